@@ -1,0 +1,1 @@
+//! One pump's regret-matching controller.

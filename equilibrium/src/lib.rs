@@ -1,0 +1,1 @@
+//! Perturbed games and their robust correlated equilibria.

@@ -1,0 +1,1 @@
+//! Isobar's round loop, guard, simulator, bridge and monitoring.

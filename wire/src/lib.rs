@@ -1,0 +1,1 @@
+//! Isobar's MQTT topics, messages and link.
