@@ -1,0 +1,219 @@
+//! The RCE linear programme, solved by generating rows and columns.
+//!
+//! Over distributions Ψ, a slack t ≥ 0 and a peak z ≥ 0:
+//!
+//! ```text
+//! Σ Ψ(u) = 1
+//! Σ Ψ(u) [c(a, u⁻ⁱ) − c(b, u⁻ⁱ)] ≤ t · gap_unit    for each swap
+//! Σ Ψ(u) case(u) ≤ z                               for each case of the objective
+//! ```
+//!
+//! An optimum uses few joint actions and is held by few swaps. So HiGHS starts with the cheapest
+//! joint actions and no swap, and is given the swaps that its answer breaks and the joint actions
+//! that would improve it, until there are none. The slack keeps each step feasible.
+
+use std::collections::HashSet;
+
+use crate::gap::{Swap, for_each_gain};
+use crate::lp::{Lp, TOLERANCE, largest, tidy};
+use crate::scale::{SwapUnits, normalise};
+use crate::{Error, Game, Objective};
+
+const SLACK: usize = 0;
+const PEAK: usize = 1;
+const FIRST_JOINT: usize = 2;
+const SUM_ROW: usize = 0;
+const FIRST_CASE: usize = 1;
+
+const STARTING_COLUMNS: usize = 1024;
+const COLUMNS_PER_STEP: usize = 256;
+const ROWS_PER_STEP: usize = 512;
+
+/// The weights of a sum to minimise.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Weights {
+    pub slack: f64,
+    pub peak: f64,
+    pub total: f64,
+}
+
+/// An optimum of the whole programme.
+pub(crate) struct Point {
+    pub distribution: Vec<f64>,
+    /// The gap, in the programme's gap unit.
+    pub slack: f64,
+    pub peak: f64,
+    /// The disturbances with a swap that holds the optimum, in rising order.
+    pub binding: Vec<usize>,
+}
+
+pub(crate) struct Programme<'a> {
+    game: &'a Game,
+    units: &'a SwapUnits,
+    gap_unit: f64,
+    totals: Vec<f64>,
+    /// Empty for [`Objective::Total`], which needs no peak.
+    cases: Vec<Vec<f64>>,
+    weights: Weights,
+    lp: Lp,
+    /// The joint action of each column from `FIRST_JOINT` on.
+    joints: Vec<usize>,
+    has_joint: Vec<bool>,
+    /// Each swap that is in the model, with its row.
+    swaps: Vec<(Swap, usize)>,
+    has_swap: HashSet<Swap>,
+}
+
+impl<'a> Programme<'a> {
+    /// `start` lists joint actions to include from the first step.
+    pub fn new(
+        game: &'a Game,
+        objective: Objective,
+        units: &'a SwapUnits,
+        gap_unit: f64,
+        start: &[usize],
+    ) -> Result<Self, Error> {
+        let cases = match objective {
+            Objective::Total => Vec::new(),
+            minimax => normalise(minimax.cases(game)),
+        };
+        let mut lp = Lp::new()?;
+        lp.add_column(0.0, [])?;
+        lp.add_column(0.0, [])?;
+        lp.add_row(1.0..=1.0, [])?;
+        for _ in &cases {
+            lp.add_row(f64::NEG_INFINITY..=0.0, [(PEAK, -1.0)])?;
+        }
+        let mut programme = Self {
+            game,
+            units,
+            gap_unit,
+            totals: normalise(Objective::Total.cases(game)).concat(),
+            cases,
+            weights: Weights::default(),
+            lp,
+            joints: Vec::new(),
+            has_joint: vec![false; game.joint_count()],
+            swaps: Vec::new(),
+            has_swap: HashSet::new(),
+        };
+        let cheapness = programme.totals.iter().map(|total| -total).enumerate().collect();
+        for joint in largest(cheapness, STARTING_COLUMNS).into_iter().chain(start.iter().copied()) {
+            if !programme.has_joint[joint] {
+                programme.add_joint(joint)?;
+            }
+        }
+        Ok(programme)
+    }
+
+    pub fn cap_slack(&mut self, most: f64) -> Result<(), Error> {
+        self.lp.cap(SLACK, most)
+    }
+
+    pub fn cap_peak(&mut self, most: f64) -> Result<(), Error> {
+        self.lp.cap(PEAK, most)
+    }
+
+    pub fn minimise(&mut self, weights: Weights) -> Result<Point, Error> {
+        self.weights = weights;
+        self.lp.set_cost(SLACK, weights.slack)?;
+        self.lp.set_cost(PEAK, weights.peak)?;
+        for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
+            self.lp.set_cost(column, weights.total * self.totals[joint])?;
+        }
+        // Each pass adds a row or a column that was not there, so the loop ends.
+        loop {
+            let solution = self.lp.solve()?;
+            let point = self.point(solution.columns(), solution.dual_rows());
+            let swaps = self.broken_swaps(&point);
+            let joints = self.improving_joints(solution.dual_rows());
+            if swaps.is_empty() && joints.is_empty() {
+                return Ok(point);
+            }
+            swaps.into_iter().try_for_each(|swap| self.add_swap(swap))?;
+            joints.into_iter().try_for_each(|joint| self.add_joint(joint))?;
+        }
+    }
+
+    fn point(&self, values: &[f64], duals: &[f64]) -> Point {
+        let mut distribution = vec![0.0; self.game.joint_count()];
+        for (&joint, &probability) in self.joints.iter().zip(&values[FIRST_JOINT..]) {
+            distribution[joint] = probability;
+        }
+        tidy(&mut distribution);
+        let held = self.swaps.iter().filter(|&&(_, row)| duals[row] != 0.0);
+        let mut binding: Vec<usize> = held.map(|(swap, _)| swap.disturbance).collect();
+        binding.sort_unstable();
+        binding.dedup();
+        Point { distribution, slack: values[SLACK].max(0.0), peak: values[PEAK], binding }
+    }
+
+    /// What a swap's row is divided by, so that neither side of it is far above 1.
+    fn divisor(&self, swap: Swap) -> f64 {
+        self.units.get(swap).max(self.gap_unit)
+    }
+
+    fn coefficient(&self, swap: Swap, joint: usize) -> f64 {
+        swap.saving(self.game, joint) / self.divisor(swap)
+    }
+
+    /// The floor keeps the slack in every row, and so the programme feasible.
+    fn slack_coefficient(&self, swap: Swap) -> f64 {
+        (self.gap_unit / self.divisor(swap)).max(TOLERANCE)
+    }
+
+    fn broken_swaps(&self, point: &Point) -> Vec<Swap> {
+        let mut broken = Vec::new();
+        for_each_gain(self.game, &point.distribution, |swap, gain| {
+            let excess = gain / self.divisor(swap) - point.slack * self.slack_coefficient(swap);
+            if excess > TOLERANCE && !self.has_swap.contains(&swap) {
+                broken.push((swap, excess));
+            }
+        });
+        largest(broken, ROWS_PER_STEP)
+    }
+
+    /// The joint actions outside the model that have a negative reduced cost.
+    fn improving_joints(&self, duals: &[f64]) -> Vec<usize> {
+        if self.joints.len() == self.game.joint_count() {
+            return Vec::new();
+        }
+        let mut worth: Vec<f64> =
+            self.totals.iter().map(|total| duals[SUM_ROW] - self.weights.total * total).collect();
+        for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE..]) {
+            worth.iter_mut().zip(case).for_each(|(worth, cost)| *worth += dual * cost);
+        }
+        for &(swap, row) in self.swaps.iter().filter(|&&(_, row)| duals[row] != 0.0) {
+            for joint in self.game.joints_with(swap.player, swap.from) {
+                worth[joint] += duals[row] * self.coefficient(swap, joint);
+            }
+        }
+        let improves = |&(joint, worth): &(usize, f64)| worth > TOLERANCE && !self.has_joint[joint];
+        largest(worth.into_iter().enumerate().filter(improves).collect(), COLUMNS_PER_STEP)
+    }
+
+    fn add_swap(&mut self, swap: Swap) -> Result<(), Error> {
+        let mut entries = vec![(SLACK, -self.slack_coefficient(swap))];
+        for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
+            if self.game.action(joint, swap.player) == swap.from {
+                entries.push((column, self.coefficient(swap, joint)));
+            }
+        }
+        let row = self.lp.add_row(f64::NEG_INFINITY..=0.0, entries)?;
+        self.swaps.push((swap, row));
+        self.has_swap.insert(swap);
+        Ok(())
+    }
+
+    fn add_joint(&mut self, joint: usize) -> Result<(), Error> {
+        let profile = self.game.profile(joint);
+        let mut entries = vec![(SUM_ROW, 1.0)];
+        entries.extend((FIRST_CASE..).zip(self.cases.iter().map(|case| case[joint])));
+        let told = self.swaps.iter().filter(|(swap, _)| profile[swap.player] == swap.from);
+        entries.extend(told.map(|&(swap, row)| (row, self.coefficient(swap, joint))));
+        self.lp.add_column(self.weights.total * self.totals[joint], entries)?;
+        self.joints.push(joint);
+        self.has_joint[joint] = true;
+        Ok(())
+    }
+}

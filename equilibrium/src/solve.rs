@@ -1,0 +1,151 @@
+//! Finds the best RCE or, where there is none, the least gap and the disturbances to blame.
+
+use crate::lp::{TOLERANCE, ill_conditioned};
+use crate::programme::{Point, Programme, Weights};
+use crate::scale::SwapUnits;
+use crate::{Error, Game, Objective, gap, total_cost};
+
+/// The price of slack in the first solve. Its size affects only speed: where it is too low to
+/// drive the slack out, the least gap is solved for next.
+const SLACK_PRICE: f64 = 1e3;
+/// A slack up to this is no evidence against an RCE.
+const NO_SLACK: f64 = 10.0 * TOLERANCE;
+/// A slack from this up is known to enough digits.
+const CLEAR_SLACK: f64 = 1e-4;
+
+/// What [`solve`] found.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Solution {
+    /// Whether the game has an RCE.
+    pub exists: bool,
+    /// 0 if an RCE exists, otherwise the least gap of any distribution.
+    pub gap: f64,
+    /// The cost of `distribution`, summed over players and averaged over disturbances.
+    pub total_cost: f64,
+    /// The objective's value at `distribution`.
+    pub objective_value: f64,
+    /// The best distribution at that gap: one probability per joint index.
+    pub distribution: Vec<f64>,
+    /// Disturbances that share no correlated equilibrium, although they do once any one of them is
+    /// left out. By the paper's Helly proposition there are at most |U|. Empty if an RCE exists.
+    pub conflict: Vec<usize>,
+}
+
+/// Minimises `objective` over the game's RCEs or, if it has none, over the distributions of least
+/// gap.
+pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
+    let units = SwapUnits::of(game);
+    let LeastGap { mut programme, point, gap_unit, is_best } = least_gap(game, objective, &units)?;
+    let exists = has_rce(game, &point);
+    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding)? };
+    let slack = point.slack;
+
+    let mut best = point;
+    if !is_best {
+        best = capped(&mut programme, Programme::cap_slack, slack, weights(objective))?;
+    }
+    if objective != Objective::Total {
+        programme.cap_slack(best.slack)?;
+        best = capped(&mut programme, Programme::cap_peak, best.peak, weights(Objective::Total))?;
+    }
+
+    // The answer is checked against the game itself, not against the solver's view of it.
+    let distribution = best.distribution;
+    let reached = gap(game, &distribution);
+    let allowed = slack * gap_unit + CLEAR_SLACK * units.largest();
+    if reached > allowed || (exists && slack > CLEAR_SLACK) {
+        return Err(ill_conditioned());
+    }
+    Ok(Solution {
+        exists,
+        gap: if exists { 0.0 } else { reached },
+        total_cost: total_cost(game, &distribution),
+        objective_value: objective.value(game, &distribution),
+        distribution,
+        conflict,
+    })
+}
+
+fn weights(objective: Objective) -> Weights {
+    match objective {
+        Objective::Total => Weights { total: 1.0, ..Weights::default() },
+        Objective::Worst | Objective::Fair => Weights { peak: 1.0, ..Weights::default() },
+    }
+}
+
+/// With one disturbance an RCE is a correlated equilibrium, which every finite game has.
+fn has_rce(game: &Game, least: &Point) -> bool {
+    least.slack <= NO_SLACK || game.disturbances().len() == 1
+}
+
+struct LeastGap<'a> {
+    programme: Programme<'a>,
+    point: Point,
+    gap_unit: f64,
+    /// Whether `point` already minimises the objective as well.
+    is_best: bool,
+}
+
+/// Where one player's or disturbance's costs dwarf another's, a gap among the small ones is lost
+/// in the tolerance of the large. So the gap is sought in ever finer units until it shows, or the
+/// unit is near the smallest in the game. Most games need one pass.
+fn least_gap<'a>(
+    game: &'a Game,
+    objective: Objective,
+    units: &'a SwapUnits,
+) -> Result<LeastGap<'a>, Error> {
+    let mut gap_unit = units.largest();
+    let mut support = Vec::new();
+    loop {
+        let mut programme = Programme::new(game, objective, units, gap_unit, &support)?;
+        let mut point = programme.minimise(Weights { slack: SLACK_PRICE, ..weights(objective) })?;
+        let is_best = point.slack <= TOLERANCE;
+        if !is_best {
+            point = programme.minimise(Weights { slack: 1.0, ..Weights::default() })?;
+        }
+        if point.slack >= CLEAR_SLACK || gap_unit <= 10.0 * units.smallest() {
+            return Ok(LeastGap { programme, point, gap_unit, is_best });
+        }
+        gap_unit = (gap_unit * CLEAR_SLACK).max(units.smallest());
+        support = (0..game.joint_count()).filter(|&u| point.distribution[u] > 0.0).collect();
+    }
+}
+
+/// Minimises with an earlier optimum as a cap. A cap exactly at the optimum leaves no interior and
+/// rounding can make it infeasible, so it is eased if need be.
+fn capped<'a>(
+    programme: &mut Programme<'a>,
+    cap: fn(&mut Programme<'a>, f64) -> Result<(), Error>,
+    optimum: f64,
+    weights: Weights,
+) -> Result<Point, Error> {
+    let mut attempt = |margin: f64| {
+        cap(programme, optimum + margin * optimum.max(1.0))?;
+        programme.minimise(weights)
+    };
+    attempt(0.0).or_else(|_| attempt(NO_SLACK)).or_else(|_| attempt(100.0 * NO_SLACK))
+}
+
+/// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.
+fn conflict(game: &Game, binding: &[usize]) -> Result<Vec<usize>, Error> {
+    let conflicts = |disturbances: &[usize]| -> Result<bool, Error> {
+        if disturbances.len() < 2 {
+            return Ok(false);
+        }
+        let part = game.only(disturbances)?;
+        let units = SwapUnits::of(&part);
+        Ok(!has_rce(&part, &least_gap(&part, Objective::Total, &units)?.point))
+    };
+    // By duality the binding disturbances conflict on their own, and they are few.
+    let mut kept: Vec<usize> = (0..game.disturbances().len()).collect();
+    if binding.len() < kept.len() && conflicts(binding)? {
+        kept = binding.to_vec();
+    }
+    for position in (0..kept.len()).rev() {
+        let left_out = kept.remove(position);
+        if !conflicts(&kept)? {
+            kept.insert(position, left_out);
+        }
+    }
+    Ok(kept)
+}
