@@ -13,6 +13,11 @@ const NEGLIGIBLE: f64 = 1e-12;
 /// HiGHS counts this over all the solves of one model.
 const TIME_LIMIT_S: f64 = 600.0;
 
+// Values of HiGHS's `simplex_strategy`.
+const EITHER: i32 = 0;
+const DUAL: i32 = 1;
+const PRIMAL: i32 = 4;
+
 /// A minimisation over columns that are at least 0. Rows and columns are numbered as added.
 pub(crate) struct Lp {
     /// Absent only after HiGHS has failed and dropped it.
@@ -25,14 +30,11 @@ impl Lp {
     pub fn new() -> Result<Self, Error> {
         let model = Model::try_new(ColProblem::new()).map_err(|_| failed("start"))?;
         let mut lp = Self { model: Some(model), columns: Vec::new(), rows: Vec::new() };
-        lp.set("threads", 1)?;
         lp.set("time_limit", TIME_LIMIT_S)?;
         // Presolve finds nothing in these rows, and they come scaled.
         lp.set("presolve", "off")?;
         lp.set("simplex_scale_strategy", 0)?;
         lp.set("small_matrix_value", NEGLIGIBLE)?;
-        lp.set("primal_feasibility_tolerance", TOLERANCE)?;
-        lp.set("dual_feasibility_tolerance", TOLERANCE)?;
         Ok(lp)
     }
 
@@ -73,12 +75,15 @@ impl Lp {
     /// Solves from the last basis. Every programme here is feasible and bounded, so any other
     /// verdict is numerical trouble, which another method usually gets past.
     pub fn solve(&mut self) -> Result<Solution, Error> {
-        let attempts = [("simplex", 1.0), ("ipm", 1.0), ("simplex", 100.0), ("ipm", 100.0)];
+        // A solve needs about one pivot per row; far more means that it is cycling.
+        let pivots = 10_000 + 100 * self.rows.len();
+        self.set("simplex_iteration_limit", i32::try_from(pivots).unwrap_or(i32::MAX))?;
+        let attempts = [(EITHER, 1.0), (PRIMAL, 1.0), (DUAL, 100.0), (PRIMAL, 100.0)];
         for (method, slackening) in attempts {
-            self.set("solver", method)?;
+            self.set("simplex_strategy", method)?;
             self.set("primal_feasibility_tolerance", TOLERANCE * slackening)?;
             self.set("dual_feasibility_tolerance", TOLERANCE * slackening)?;
-            let model = self.model.take().ok_or_else(|| failed("go on"))?;
+            let model = self.model.take().ok_or_else(ill_conditioned)?;
             let solved = model.try_solve().map_err(|_| ill_conditioned())?;
             let (status, solution) = (solved.status(), solved.get_solution());
             self.model = Some(solved.into());
@@ -100,7 +105,7 @@ impl Lp {
     }
 
     fn model(&mut self) -> Result<&mut Model, Error> {
-        self.model.as_mut().ok_or_else(|| failed("go on"))
+        self.model.as_mut().ok_or_else(ill_conditioned)
     }
 }
 
@@ -111,7 +116,7 @@ fn handles<T: Copy>(all: &[T], entries: impl IntoIterator<Item = (usize, f64)>) 
 
 /// Clears the solver's rounding from values that should be probabilities.
 pub(crate) fn tidy(probabilities: &mut [f64]) {
-    probabilities.iter_mut().filter(|p| **p < 1e-13).for_each(|p| *p = 0.0);
+    probabilities.iter_mut().filter(|p| **p < 1e-15).for_each(|p| *p = 0.0);
     let sum: f64 = probabilities.iter().sum();
     probabilities.iter_mut().for_each(|p| *p /= sum);
 }

@@ -25,8 +25,8 @@ const FIRST_JOINT: usize = 2;
 const SUM_ROW: usize = 0;
 const FIRST_CASE: usize = 1;
 
-const STARTING_COLUMNS: usize = 1024;
-const COLUMNS_PER_STEP: usize = 256;
+const STARTING_COLUMNS: usize = 256;
+const COLUMNS_PER_STEP: usize = 128;
 const ROWS_PER_STEP: usize = 512;
 
 /// The weights of a sum to minimise.
@@ -59,6 +59,8 @@ pub(crate) struct Programme<'a> {
     /// The joint action of each column from `FIRST_JOINT` on.
     joints: Vec<usize>,
     has_joint: Vec<bool>,
+    /// For each joint action in the model, the probability that 1 in its column stands for.
+    shares: Vec<f64>,
     /// Each swap that is in the model, with its row.
     swaps: Vec<(Swap, usize)>,
     has_swap: HashSet<Swap>,
@@ -94,6 +96,7 @@ impl<'a> Programme<'a> {
             lp,
             joints: Vec::new(),
             has_joint: vec![false; game.joint_count()],
+            shares: vec![1.0; game.joint_count()],
             swaps: Vec::new(),
             has_swap: HashSet::new(),
         };
@@ -119,7 +122,7 @@ impl<'a> Programme<'a> {
         self.lp.set_cost(SLACK, weights.slack)?;
         self.lp.set_cost(PEAK, weights.peak)?;
         for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
-            self.lp.set_cost(column, weights.total * self.totals[joint])?;
+            self.lp.set_cost(column, weights.total * self.totals[joint] * self.shares[joint])?;
         }
         // Each pass adds a row or a column that was not there, so the loop ends.
         loop {
@@ -137,8 +140,8 @@ impl<'a> Programme<'a> {
 
     fn point(&self, values: &[f64], duals: &[f64]) -> Point {
         let mut distribution = vec![0.0; self.game.joint_count()];
-        for (&joint, &probability) in self.joints.iter().zip(&values[FIRST_JOINT..]) {
-            distribution[joint] = probability;
+        for (&joint, &value) in self.joints.iter().zip(&values[FIRST_JOINT..]) {
+            distribution[joint] = value * self.shares[joint];
         }
         tidy(&mut distribution);
         let held = self.swaps.iter().filter(|&&(_, row)| duals[row] != 0.0);
@@ -162,6 +165,21 @@ impl<'a> Programme<'a> {
         (self.gap_unit / self.divisor(swap)).max(TOLERANCE)
     }
 
+    /// HiGHS lets a column go slightly below 0, which would hide a real gain if the joint action
+    /// carried a huge penalty. So such a column is scaled until no swap saves more than 1 in it.
+    fn share(&self, joint: usize) -> f64 {
+        let mut most = 1.0_f64;
+        for (player, from) in self.game.profile(joint).into_iter().enumerate() {
+            for disturbance in 0..self.game.disturbances().len() {
+                for to in 0..self.game.players()[player].actions.len() {
+                    most =
+                        most.max(self.coefficient(Swap { player, disturbance, from, to }, joint));
+                }
+            }
+        }
+        most.recip()
+    }
+
     fn broken_swaps(&self, point: &Point) -> Vec<Swap> {
         let mut broken = Vec::new();
         for_each_gain(self.game, &point.distribution, |swap, gain| {
@@ -170,7 +188,11 @@ impl<'a> Programme<'a> {
                 broken.push((swap, excess));
             }
         });
-        largest(broken, ROWS_PER_STEP)
+        // The worst swap away from an action usually stands for the others, and keeps the model small.
+        let same = |a: &(Swap, f64), b: &(Swap, f64)| Swap { to: b.0.to, ..a.0 } == b.0;
+        let worst =
+            |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
+        largest(broken.chunk_by(same).filter_map(worst).collect(), ROWS_PER_STEP)
     }
 
     /// The joint actions outside the model that have a negative reduced cost.
@@ -196,7 +218,7 @@ impl<'a> Programme<'a> {
         let mut entries = vec![(SLACK, -self.slack_coefficient(swap))];
         for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
             if self.game.action(joint, swap.player) == swap.from {
-                entries.push((column, self.coefficient(swap, joint)));
+                entries.push((column, self.coefficient(swap, joint) * self.shares[joint]));
             }
         }
         let row = self.lp.add_row(f64::NEG_INFINITY..=0.0, entries)?;
@@ -211,7 +233,10 @@ impl<'a> Programme<'a> {
         entries.extend((FIRST_CASE..).zip(self.cases.iter().map(|case| case[joint])));
         let told = self.swaps.iter().filter(|(swap, _)| profile[swap.player] == swap.from);
         entries.extend(told.map(|&(swap, row)| (row, self.coefficient(swap, joint))));
-        self.lp.add_column(self.weights.total * self.totals[joint], entries)?;
+        let share = self.share(joint);
+        let entries = entries.into_iter().map(|(row, value)| (row, value * share));
+        self.lp.add_column(self.weights.total * self.totals[joint] * share, entries)?;
+        self.shares[joint] = share;
         self.joints.push(joint);
         self.has_joint[joint] = true;
         Ok(())

@@ -3,19 +3,25 @@
 use crate::Game;
 use crate::gap::Swap;
 
-/// No coefficient may exceed the reciprocal of this, or rounding swamps the solver's tolerance.
-const LEAST_SHARE_OF_SPREAD: f64 = 1e-4;
+/// A resolution is the least unit, as a share of the largest difference. This one keeps ordinary
+/// costs apart beside a penalty a billion times their size.
+pub(crate) const FINE: f64 = 1e-6;
+/// A resolution with smaller coefficients, for when rounding defeats the solver at [`FINE`].
+pub(crate) const COARSE: f64 = 1e-4;
+/// A difference this small beside the largest is a tie that was rounded.
+const NOISE: f64 = 1e-13;
 /// Keeps the solver's tolerance above the rounding error of costs with a large offset.
-const LEAST_SHARE_OF_MAGNITUDE: f64 = 1e-6;
+const LEAST_SHARE_OF_OFFSET: f64 = 1e-6;
 
-/// The typical size of some differences between costs of up to `magnitude`, unless all are zero.
+/// The typical size of some differences between costs of at least `offset`, unless all are zero.
 /// It is the median, so that a few large penalties do not hide the ordinary costs.
-fn unit(differences: impl Iterator<Item = f64>, magnitude: f64) -> Option<f64> {
+fn unit(differences: impl Iterator<Item = f64>, offset: f64, resolution: f64) -> Option<f64> {
     let mut sizes: Vec<f64> = differences.map(f64::abs).filter(|&size| size > 0.0).collect();
     let spread = sizes.iter().copied().reduce(f64::max)?;
+    sizes.retain(|&size| size >= spread * NOISE);
     let middle = (sizes.len() - 1) / 2;
     let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;
-    Some(median.max(spread * LEAST_SHARE_OF_SPREAD).max(magnitude * LEAST_SHARE_OF_MAGNITUDE))
+    Some(median.max(spread * resolution).max(offset * LEAST_SHARE_OF_OFFSET))
 }
 
 /// The typical saving of a swap, for each disturbance and player.
@@ -26,7 +32,7 @@ pub(crate) struct SwapUnits {
 }
 
 impl SwapUnits {
-    pub fn of(game: &Game) -> Self {
+    pub fn of(game: &Game, resolution: f64) -> Self {
         let players = game.players().len();
         let unit_of = |at: usize| {
             let (disturbance, player) = (at / players, at % players);
@@ -37,7 +43,7 @@ impl SwapUnits {
             };
             let joints = || 0..game.joint_count();
             let sizes = joints().map(|joint| game.cost(disturbance, joint, player).abs());
-            unit(joints().map(to_next), sizes.fold(0.0, f64::max))
+            unit(joints().map(to_next), sizes.fold(f64::MAX, f64::min), resolution)
         };
         Self { players, units: (0..players * game.disturbances().len()).map(unit_of).collect() }
     }
@@ -61,7 +67,8 @@ pub(crate) fn normalise(mut cases: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     let least = |case: &Vec<f64>| case.iter().copied().fold(f64::MAX, f64::min);
     let floor = cases.iter().map(least).fold(f64::MIN, f64::max);
     cases.retain(|case| case.iter().any(|&cost| cost >= floor));
-    let unit = unit(cases.iter().flatten().map(|cost| cost - floor), floor.abs()).unwrap_or(1.0);
+    let unit =
+        unit(cases.iter().flatten().map(|cost| cost - floor), floor.abs(), FINE).unwrap_or(1.0);
     cases.iter_mut().flatten().for_each(|cost| *cost = (*cost - floor) / unit);
     cases
 }

@@ -2,7 +2,7 @@
 
 use crate::lp::{TOLERANCE, ill_conditioned};
 use crate::programme::{Point, Programme, Weights};
-use crate::scale::SwapUnits;
+use crate::scale::{COARSE, FINE, SwapUnits};
 use crate::{Error, Game, Objective, gap, total_cost};
 
 /// The price of slack in the first solve. Its size affects only speed: where it is too low to
@@ -34,10 +34,17 @@ pub struct Solution {
 /// Minimises `objective` over the game's RCEs or, if it has none, over the distributions of least
 /// gap.
 pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
-    let units = SwapUnits::of(game);
+    solve_at(game, objective, FINE).or_else(|error| match error == ill_conditioned() {
+        true => solve_at(game, objective, COARSE),
+        false => Err(error),
+    })
+}
+
+fn solve_at(game: &Game, objective: Objective, resolution: f64) -> Result<Solution, Error> {
+    let units = SwapUnits::of(game, resolution);
     let LeastGap { mut programme, point, gap_unit, is_best } = least_gap(game, objective, &units)?;
     let exists = has_rce(game, &point);
-    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding)? };
+    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding, resolution)? };
     let slack = point.slack;
 
     let mut best = point;
@@ -127,13 +134,13 @@ fn capped<'a>(
 }
 
 /// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.
-fn conflict(game: &Game, binding: &[usize]) -> Result<Vec<usize>, Error> {
+fn conflict(game: &Game, binding: &[usize], resolution: f64) -> Result<Vec<usize>, Error> {
     let conflicts = |disturbances: &[usize]| -> Result<bool, Error> {
         if disturbances.len() < 2 {
             return Ok(false);
         }
         let part = game.only(disturbances)?;
-        let units = SwapUnits::of(&part);
+        let units = SwapUnits::of(&part, resolution);
         Ok(!has_rce(&part, &least_gap(&part, Objective::Total, &units)?.point))
     };
     // By duality the binding disturbances conflict on their own, and they are few.

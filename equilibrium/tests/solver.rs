@@ -127,6 +127,17 @@ fn a_tie_in_fairness_goes_to_the_least_total_cost() {
 }
 
 #[test]
+fn scattered_penalties_are_solved_to_the_stated_accuracy() {
+    for seed in 0..100 {
+        let mut rng = Pcg64::seed_from_u64(seed);
+        let game =
+            game_of(&[4, 5], 2, |_, _, _| if rng.random_bool(0.1) { 1e6 } else { rng.random() });
+        let solution = solved(&game, Objective::Total);
+        assert!((gap(&game, &solution.distribution) - solution.gap).abs() < 1e-5, "seed {seed}");
+    }
+}
+
+#[test]
 fn a_huge_penalty_does_not_hide_a_small_conflict() {
     let costs = [[0.0, 1.0, 1e9], [1.0, 0.0, 1e9]];
     let solution = solved(&game_of(&[3], 2, |d, action, _| costs[d][action]), Objective::Total);
