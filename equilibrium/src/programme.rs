@@ -49,7 +49,7 @@ pub(crate) struct Point {
 
 pub(crate) struct Programme<'a> {
     game: &'a Game,
-    units: &'a SwapUnits,
+    units: SwapUnits,
     gap_unit: f64,
     totals: Vec<f64>,
     /// Empty for [`Objective::Total`], which needs no peak.
@@ -71,7 +71,7 @@ impl<'a> Programme<'a> {
     pub fn new(
         game: &'a Game,
         objective: Objective,
-        units: &'a SwapUnits,
+        units: &SwapUnits,
         gap_unit: f64,
         start: &[usize],
     ) -> Result<Self, Error> {
@@ -88,7 +88,7 @@ impl<'a> Programme<'a> {
         }
         let mut programme = Self {
             game,
-            units,
+            units: units.clone(),
             gap_unit,
             totals: normalise(Objective::Total.cases(game)).concat(),
             cases,

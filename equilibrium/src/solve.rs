@@ -2,7 +2,7 @@
 
 use crate::lp::{TOLERANCE, ill_conditioned};
 use crate::programme::{Point, Programme, Weights};
-use crate::scale::{COARSE, FINE, SwapUnits};
+use crate::scale::SwapUnits;
 use crate::{Error, Game, Objective, gap, total_cost};
 
 /// The price of slack in the first solve. Its size affects only speed: where it is too low to
@@ -12,6 +12,8 @@ const SLACK_PRICE: f64 = 1e3;
 const NO_SLACK: f64 = 10.0 * TOLERANCE;
 /// A slack from this up is known to enough digits.
 const CLEAR_SLACK: f64 = 1e-4;
+/// A unit up to this many times what a player pays leaves six digits of that cost resolved.
+const PENALTY_FACTOR: f64 = 1e3;
 
 /// What [`solve`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -34,17 +36,9 @@ pub struct Solution {
 /// Minimises `objective` over the game's RCEs or, if it has none, over the distributions of least
 /// gap.
 pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
-    solve_at(game, objective, FINE).or_else(|error| match error == ill_conditioned() {
-        true => solve_at(game, objective, COARSE),
-        false => Err(error),
-    })
-}
-
-fn solve_at(game: &Game, objective: Objective, resolution: f64) -> Result<Solution, Error> {
-    let units = SwapUnits::of(game, resolution);
-    let LeastGap { mut programme, point, gap_unit, is_best } = least_gap(game, objective, &units)?;
+    let LeastGap { mut programme, point, gap_unit, units, is_best } = least_gap(game, objective)?;
     let exists = has_rce(game, &point);
-    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding, resolution)? };
+    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding)? };
     let slack = point.slack;
 
     let mut best = point;
@@ -89,29 +83,48 @@ struct LeastGap<'a> {
     programme: Programme<'a>,
     point: Point,
     gap_unit: f64,
+    units: SwapUnits,
     /// Whether `point` already minimises the objective as well.
     is_best: bool,
+}
+
+/// Savings measured against the largest give the best-conditioned programme. But a huge penalty
+/// then hides the ordinary costs, so in that case alone the units are made finer.
+fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
+    let is_blurred = |least: &LeastGap| {
+        let distribution = &least.point.distribution;
+        let gap = gap(game, distribution);
+        gap > 0.0 && least.units.dwarf(game, distribution, gap, PENALTY_FACTOR)
+    };
+    let mut least = least_gap_at(game, objective, 1.0)?;
+    for resolution in [1e-3, 1e-6] {
+        if is_blurred(&least) {
+            let finer = |resolution| least_gap_at(game, objective, resolution);
+            least = finer(resolution).or_else(|error| match error == ill_conditioned() {
+                true => finer(10.0 * resolution),
+                false => Err(error),
+            })?;
+        }
+    }
+    Ok(least)
 }
 
 /// Where one player's or disturbance's costs dwarf another's, a gap among the small ones is lost
 /// in the tolerance of the large. So the gap is sought in ever finer units until it shows, or the
 /// unit is near the smallest in the game. Most games need one pass.
-fn least_gap<'a>(
-    game: &'a Game,
-    objective: Objective,
-    units: &'a SwapUnits,
-) -> Result<LeastGap<'a>, Error> {
+fn least_gap_at(game: &Game, objective: Objective, resolution: f64) -> Result<LeastGap<'_>, Error> {
+    let units = SwapUnits::of(game, resolution);
     let mut gap_unit = units.largest();
     let mut support = Vec::new();
     loop {
-        let mut programme = Programme::new(game, objective, units, gap_unit, &support)?;
+        let mut programme = Programme::new(game, objective, &units, gap_unit, &support)?;
         let mut point = programme.minimise(Weights { slack: SLACK_PRICE, ..weights(objective) })?;
         let is_best = point.slack <= TOLERANCE;
         if !is_best {
             point = programme.minimise(Weights { slack: 1.0, ..Weights::default() })?;
         }
         if point.slack >= CLEAR_SLACK || gap_unit <= 10.0 * units.smallest() {
-            return Ok(LeastGap { programme, point, gap_unit, is_best });
+            return Ok(LeastGap { programme, point, gap_unit, units, is_best });
         }
         gap_unit = (gap_unit * CLEAR_SLACK).max(units.smallest());
         support = (0..game.joint_count()).filter(|&u| point.distribution[u] > 0.0).collect();
@@ -134,14 +147,13 @@ fn capped<'a>(
 }
 
 /// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.
-fn conflict(game: &Game, binding: &[usize], resolution: f64) -> Result<Vec<usize>, Error> {
+fn conflict(game: &Game, binding: &[usize]) -> Result<Vec<usize>, Error> {
     let conflicts = |disturbances: &[usize]| -> Result<bool, Error> {
         if disturbances.len() < 2 {
             return Ok(false);
         }
         let part = game.only(disturbances)?;
-        let units = SwapUnits::of(&part, resolution);
-        Ok(!has_rce(&part, &least_gap(&part, Objective::Total, &units)?.point))
+        Ok(!has_rce(&part, &least_gap(&part, Objective::Total)?.point))
     };
     // By duality the binding disturbances conflict on their own, and they are few.
     let mut kept: Vec<usize> = (0..game.disturbances().len()).collect();

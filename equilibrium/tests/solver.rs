@@ -112,6 +112,23 @@ fn pumps_under_three_demands_conflict_and_match_the_whole_programme() {
 }
 
 #[test]
+fn pumps_whose_costs_are_flat_but_for_noise_reach_the_gap_of_the_clean_game() {
+    // The weaker pump delivers nothing against its check valve, whatever its speed.
+    let clean = game_of(&[31, 31], 3, |demand, joint, pump| {
+        let speeds = [joint / 31, joint % 31].map(|action| 0.7 + 0.01 * action as f64);
+        let heads = [70.0 * speeds[0].powi(2), 65.0 * speeds[1].powi(2)];
+        let open = [0, 1].map(|own| f64::from(heads[own] > heads[1 - own] - 5.0));
+        let head = (heads[0] * open[0] + heads[1] * open[1]).powf(0.8);
+        2.0 * (head - 25.0 - 12.0 * demand as f64).powi(2)
+            + 25.0 * speeds[pump].powi(3) * open[pump]
+    });
+    let mut rng = Pcg64::seed_from_u64(1);
+    let noisy = game_of(&[31, 31], 3, |d, u, p| clean.cost(d, u, p) + 1e-7 * rng.random::<f64>());
+    let found = solved(&noisy, Objective::Total).gap;
+    assert!((found - reference(&clean, None)).abs() < 1e-5, "{found}");
+}
+
+#[test]
 fn the_helly_bound_is_reached_when_each_disturbance_rules_out_one_action() {
     let game = game_of(&[5], 8, |disturbance, action, _| f64::from(disturbance % 5 == action));
     let solution = solved(&game, Objective::Total);
