@@ -6,8 +6,10 @@ use highs::{Col, ColProblem, HighsModelStatus, HighsOptionValue, Model, Row, Sol
 
 use crate::Error;
 
-/// How far a scaled row or reduced cost may be on the wrong side.
-pub(crate) const TOLERANCE: f64 = 1e-9;
+/// How far a scaled row may be on the wrong side.
+pub(crate) const TOLERANCE: f64 = 1e-8;
+/// How far a reduced cost may be on the wrong side.
+pub(crate) const COST_TOLERANCE: f64 = 1e-7;
 /// The smallest coefficient that HiGHS can be told to keep.
 const NEGLIGIBLE: f64 = 1e-12;
 /// HiGHS counts this over all the solves of one model.
@@ -78,11 +80,11 @@ impl Lp {
         // A solve needs about one pivot per row; far more means that it is cycling.
         let pivots = 10_000 + 100 * self.rows.len();
         self.set("simplex_iteration_limit", i32::try_from(pivots).unwrap_or(i32::MAX))?;
-        let attempts = [(EITHER, 1.0), (PRIMAL, 1.0), (DUAL, 100.0), (PRIMAL, 100.0)];
+        let attempts = [(EITHER, 1.0), (PRIMAL, 1.0), (DUAL, 10.0), (PRIMAL, 10.0)];
         for (method, slackening) in attempts {
             self.set("simplex_strategy", method)?;
             self.set("primal_feasibility_tolerance", TOLERANCE * slackening)?;
-            self.set("dual_feasibility_tolerance", TOLERANCE * slackening)?;
+            self.set("dual_feasibility_tolerance", COST_TOLERANCE * slackening)?;
             let model = self.model.take().ok_or_else(ill_conditioned)?;
             let solved = model.try_solve().map_err(|_| ill_conditioned())?;
             let (status, solution) = (solved.status(), solved.get_solution());

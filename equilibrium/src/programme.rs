@@ -15,7 +15,7 @@
 use std::collections::HashSet;
 
 use crate::gap::{Swap, for_each_gain};
-use crate::lp::{Lp, TOLERANCE, largest, tidy};
+use crate::lp::{COST_TOLERANCE, Lp, TOLERANCE, largest, tidy};
 use crate::scale::{SwapUnits, normalise};
 use crate::{Error, Game, Objective};
 
@@ -210,7 +210,8 @@ impl<'a> Programme<'a> {
                 worth[joint] += duals[row] * self.coefficient(swap, joint);
             }
         }
-        let improves = |&(joint, worth): &(usize, f64)| worth > TOLERANCE && !self.has_joint[joint];
+        let improves =
+            |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
         largest(worth.into_iter().enumerate().filter(improves).collect(), COLUMNS_PER_STEP)
     }
 

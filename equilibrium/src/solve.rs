@@ -5,14 +5,14 @@ use crate::programme::{Point, Programme, Weights};
 use crate::scale::SwapUnits;
 use crate::{Error, Game, Objective, gap, total_cost};
 
-/// The price of slack in the first solve. Its size affects only speed: where it is too low to
-/// drive the slack out, the least gap is solved for next.
-const SLACK_PRICE: f64 = 1e3;
+/// The price of slack against cost. Where it is too low to drive the slack out, cost is given less
+/// weight next.
+const SLACK_PRICE: f64 = 1e5;
 /// A slack up to this is no evidence against an RCE.
 const NO_SLACK: f64 = 10.0 * TOLERANCE;
 /// A slack from this up is known to enough digits.
 const CLEAR_SLACK: f64 = 1e-4;
-/// A unit up to this many times what a player pays leaves six digits of that cost resolved.
+/// A unit up to this many times what a player pays leaves four digits of that cost resolved.
 const PENALTY_FACTOR: f64 = 1e3;
 
 /// What [`solve`] found.
@@ -94,7 +94,7 @@ fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
     let is_blurred = |least: &LeastGap| {
         let distribution = &least.point.distribution;
         let gap = gap(game, distribution);
-        gap > 0.0 && least.units.dwarf(game, distribution, gap, PENALTY_FACTOR)
+        gap > 0.0 && least.units.dwarf(game, distribution, gap / CLEAR_SLACK, PENALTY_FACTOR)
     };
     let mut least = least_gap_at(game, objective, 1.0)?;
     for resolution in [1e-3, 1e-6] {
@@ -119,9 +119,13 @@ fn least_gap_at(game: &Game, objective: Objective, resolution: f64) -> Result<Le
     loop {
         let mut programme = Programme::new(game, objective, &units, gap_unit, &support)?;
         let mut point = programme.minimise(Weights { slack: SLACK_PRICE, ..weights(objective) })?;
-        let is_best = point.slack <= TOLERANCE;
-        if !is_best {
-            point = programme.minimise(Weights { slack: 1.0, ..Weights::default() })?;
+        let is_best = point.slack <= NO_SLACK;
+        // With no weight at all on cost, every point without slack ties and the simplex method
+        // wanders among them. So that weight is taken away in steps.
+        for total in [1e-2, 0.0] {
+            if point.slack > NO_SLACK {
+                point = programme.minimise(Weights { slack: SLACK_PRICE, peak: 0.0, total })?;
+            }
         }
         if point.slack >= CLEAR_SLACK || gap_unit <= 10.0 * units.smallest() {
             return Ok(LeastGap { programme, point, gap_unit, units, is_best });
@@ -143,7 +147,7 @@ fn capped<'a>(
         cap(programme, optimum + margin * optimum.max(1.0))?;
         programme.minimise(weights)
     };
-    attempt(0.0).or_else(|_| attempt(NO_SLACK)).or_else(|_| attempt(100.0 * NO_SLACK))
+    attempt(0.0).or_else(|_| attempt(TOLERANCE)).or_else(|_| attempt(NO_SLACK))
 }
 
 /// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.
