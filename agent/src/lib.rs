@@ -1,1 +1,13 @@
-//! One pump's regret-matching controller.
+//! One pump's controller: it hears what each round cost, and answers with an action.
+//!
+//! [`Agent`] is the whole of its behaviour and does no I/O. It knows nothing of the network or of
+//! other pumps. [`host`] holds what the `agent` and `plant` binaries both need from their machine.
+
+mod agent;
+pub mod checkpoint;
+pub mod daemon;
+pub mod host;
+pub mod learner;
+
+pub use agent::Agent;
+pub use learner::Controller;

@@ -1,2 +1,75 @@
-//! Binary.
-fn main() {}
+//! The `agent` binary.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+use isobar_agent::daemon::{Daemon, KEYS};
+use isobar_agent::host::logging;
+use isobar_agent::host::settings::{Settings, SharedFlags};
+
+/// Controls one pump: hears what each round cost, learns by regret matching, and answers with an action.
+#[derive(Parser)]
+#[command(name = "agent", version, after_help = EXAMPLES)]
+struct Flags {
+    /// The pump, as the plant's scenario names it
+    #[arg(long, value_name = "PUMP")]
+    id: Option<String>,
+    /// tracking, robust, pcrm or pcrm-printed [default: tracking for a pump, robust for a game]
+    #[arg(long, value_name = "NAME")]
+    controller: Option<String>,
+    /// Seeds the learner's draws, together with the id [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<String>,
+    /// Keep the learner's state in this file, and resume from it
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<String>,
+    /// The least time between checkpoints [default: 30]
+    #[arg(long, value_name = "SECONDS")]
+    checkpoint_interval: Option<String>,
+    #[command(flatten)]
+    shared: SharedFlags,
+    /// Print a completion script for a shell, and exit
+    #[arg(long, value_name = "SHELL")]
+    completions: Option<clap_complete::Shell>,
+    /// Stop when standard input closes, as it does when a parent `plant --local` dies
+    #[arg(long, hide = true)]
+    stop_with_stdin: bool,
+}
+
+const EXAMPLES: &str = "Examples:
+  agent --id west --broker mqtt://localhost:1883
+  agent --config /etc/isobar/west/agent.toml";
+
+fn run(flags: Flags) -> Result<ExitCode> {
+    if let Some(shell) = flags.completions {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Flags::command(), "agent", &mut script);
+        std::io::stdout().write_all(&script)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let values =
+        [flags.id, flags.controller, flags.seed, flags.checkpoint, flags.checkpoint_interval];
+    let settings =
+        Settings::load(&flags.shared, &KEYS.into_iter().zip(values).collect::<Vec<_>>())?;
+    logging::start(&settings)?;
+    let daemon = Daemon::new(&settings)?;
+    let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();
+    let mut alive = Some(alive);
+    if let Some(alive) = alive.take_if(|_| flags.stop_with_stdin) {
+        std::thread::spawn(move || {
+            let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+            drop(alive);
+        });
+    }
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(daemon.run(async { drop(orphaned.await) }));
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result.map(|()| ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    logging::finish(run(Flags::parse()))
+}

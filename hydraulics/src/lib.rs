@@ -1,1 +1,19 @@
-//! A safe wrapper of the EPANET engine, in SI units.
+//! A safe wrapper of the EPANET engine, in SI units whatever the file's.
+//!
+//! Never ask "what if?" of a [`Simulation`]: an extra solve changes the course of the run, even if
+//! the speed is put back. Give its [`Conditions`] to a [`WhatIf`], which has an engine of its own.
+
+#[allow(unsafe_code)]
+mod engine;
+mod model;
+mod network;
+mod simulation;
+mod units;
+mod what_if;
+
+pub use engine::Error;
+pub use model::{Demand, Draw, Duty, LEAK_REFERENCE, Plan, Solution, Storage};
+pub use network::{Link, Network, Node, Pattern, Tank};
+pub use simulation::Simulation;
+pub use units::{Metres, Speed};
+pub use what_if::{Conditions, WhatIf};

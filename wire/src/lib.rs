@@ -1,1 +1,22 @@
-//! Isobar's MQTT topics, messages and link.
+//! Isobar's MQTT topics, messages, access rules and link.
+//!
+//! `docs/protocol.md` describes the same bytes for implementers in other languages.
+
+mod address;
+mod link;
+mod message;
+mod role;
+mod tls;
+mod topic;
+
+pub use address::{AddressError, BrokerUrl};
+pub use link::{
+    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will,
+};
+pub use message::{
+    Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,
+    Round,
+};
+pub use role::{Role, covers};
+pub use tls::TlsFiles;
+pub use topic::{MAX_NAME, NameError, Site, check_name, escape};

@@ -1,0 +1,162 @@
+//! The learner's state on disk, so that an agent resumes where it was killed.
+//!
+//! The file is `ISOBARCK`, a version byte, a little-endian CRC-32 of the rest, then the site, the
+//! id and the [`Agent`] in postcard. A change to any learner's fields needs a new version and a
+//! migration from this one.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{ErrorKind, Read};
+use std::path::Path;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread::{self, JoinHandle};
+
+use anyhow::{Context, Result, bail, ensure};
+use isobar_wire::Site;
+use serde::{Deserialize, Serialize};
+
+use crate::Agent;
+use crate::host::files;
+
+/// The first bytes of every checkpoint.
+pub const MAGIC: &[u8; 8] = b"ISOBARCK";
+const VERSION: u8 = 1;
+/// Twice the size of the largest learner.
+const MAX_SIZE: u64 = 8 << 20;
+
+/// What a checkpoint holds.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Checkpoint {
+    /// The site's name.
+    pub site: String,
+    /// The pump's id.
+    pub id: String,
+    /// The learner and its place in the run.
+    pub agent: Agent,
+}
+
+impl Checkpoint {
+    /// The bytes of the file.
+    pub fn encode(&self) -> Vec<u8> {
+        let body = postcard::to_stdvec(self).expect("plain data always serialises into a Vec");
+        [&MAGIC[..], &[VERSION], &crc32fast::hash(&body).to_le_bytes(), &body].concat()
+    }
+
+    /// Reads the bytes of a file.
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        let rest = bytes.strip_prefix(MAGIC).context("it is not a checkpoint")?;
+        let (&[version, a, b, c, d], body) = rest.split_first_chunk().context("it is cut short")?;
+        ensure!(
+            version == VERSION,
+            "it has version {version}, and this release reads version {VERSION}"
+        );
+        ensure!(u32::from_le_bytes([a, b, c, d]) == crc32fast::hash(body), "it is damaged");
+        match postcard::take_from_bytes::<Self>(body) {
+            Ok((checkpoint, [])) if checkpoint.agent.is_sound() => Ok(checkpoint),
+            _ => bail!("it is damaged"),
+        }
+    }
+
+    /// Reads a file. `None` if there is none.
+    pub fn read(path: &Path) -> Result<Option<Self>> {
+        let mut bytes = Vec::new();
+        match File::open(path).and_then(|file| file.take(MAX_SIZE).read_to_end(&mut bytes)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            read => Self::decode(&read.map(|_| bytes)?).map(Some),
+        }
+    }
+}
+
+/// One agent's checkpoint file. A thread writes it, so a slow or full disk never delays an answer.
+pub struct Store {
+    site: String,
+    id: String,
+    drafts: SyncSender<Vec<u8>>,
+    writer: JoinHandle<()>,
+}
+
+impl Store {
+    /// Locks the file against a second agent, and resumes `agent` from it if it matches.
+    pub fn open(path: &Path, site: &Site, id: &str, agent: &mut Agent) -> Result<Self> {
+        let name = path.display();
+        ensure!(!path.is_dir(), "checkpoint {name} is a folder; name a file");
+        let lock = lock(path).with_context(|| format!("checkpoint {name}"))?;
+        let found = Checkpoint::read(path).and_then(|found| match found {
+            Some(found) if (found.site.as_str(), found.id.as_str()) != (site.name(), id) => {
+                bail!("it belongs to pump {:?} of site {:?}", found.id, found.site)
+            }
+            Some(found) if !found.agent.same_settings(agent) => {
+                bail!("it was made with another controller or seed")
+            }
+            found => Ok(found),
+        });
+        match found {
+            Ok(Some(found)) => {
+                *agent = found.agent;
+                tracing::info!("resumed from {name} after {} rounds of learning", agent.learned());
+            }
+            Ok(None) => {}
+            Err(cause) => {
+                let aside = files::set_aside(path)
+                    .with_context(|| format!("cannot set {name} aside ({cause})"))?;
+                tracing::warn!(
+                    "checkpoint {name} is set aside as {}: {cause}; starting afresh",
+                    aside.display()
+                );
+            }
+        }
+        let (drafts, queue) = mpsc::sync_channel(1);
+        let path = path.to_owned();
+        let writer = thread::spawn(move || write_each(&path, queue, lock));
+        Ok(Self { site: site.name().to_owned(), id: id.to_owned(), drafts, writer })
+    }
+
+    fn draft(&self, agent: &Agent) -> Vec<u8> {
+        Checkpoint { site: self.site.clone(), id: self.id.clone(), agent: agent.clone() }.encode()
+    }
+
+    /// Queues a write, unless the disk is still busy with the last.
+    pub fn save(&self, agent: &Agent) {
+        let _ = self.drafts.try_send(self.draft(agent));
+    }
+
+    /// Writes the final state and waits for it.
+    pub fn close(self, agent: &Agent) {
+        let _ = self.drafts.send(self.draft(agent));
+        drop(self.drafts);
+        let _ = self.writer.join();
+    }
+}
+
+/// `None` where the disk is too full for a lock file: that must not keep a pump without its agent.
+fn lock(path: &Path) -> Result<Option<File>> {
+    let opened = fs::create_dir_all(path.parent().unwrap_or(Path::new("")))
+        .and_then(|()| File::create(files::with_suffix(path, ".lock")));
+    let file = match opened {
+        Err(error) if error.kind() == ErrorKind::StorageFull => return Ok(None),
+        opened => opened?,
+    };
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            bail!("another agent on this host is using it; run one agent for each pump")
+        }
+        _ => Ok(Some(file)),
+    }
+}
+
+fn write_each(path: &Path, queue: mpsc::Receiver<Vec<u8>>, _lock: Option<File>) {
+    let mut failing = false;
+    for draft in queue {
+        let written = files::replace(path, &draft);
+        match &written {
+            Err(error) if !failing => tracing::warn!(
+                "cannot write checkpoint {}: {error}; control goes on",
+                path.display()
+            ),
+            Ok(()) if failing => {
+                tracing::info!("checkpoint {} is being written again", path.display())
+            }
+            _ => {}
+        }
+        failing = written.is_err();
+    }
+}

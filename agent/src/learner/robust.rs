@@ -1,0 +1,69 @@
+//! A search for an action with no regret under any disturbance, inside a regret budget.
+//!
+//! `docs/theory.md` has the argument for its guarantee.
+
+use isobar_wire::Cost;
+use serde::{Deserialize, Serialize};
+
+use super::stationary::Stationary;
+use super::{Strategy, largest, stay_or_leave};
+
+/// The budget is this, times the largest difference of costs seen, times the root of the round count.
+const BUDGET: f64 = 1.0;
+const REDRAW_PROBABILITY: f64 = 0.5;
+/// Differences of cost below this share of the largest are rounding, not regret.
+const TIE: f64 = 1e-12;
+
+/// Stays while a round shows no regret and otherwise may redraw. While its cumulative regret is
+/// over budget it plays regret matching+ instead.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Robust {
+    rounds: u64,
+    /// Cumulative conditional regrets, floored at 0 after each round, row by row.
+    regrets: Vec<f64>,
+    /// The largest entry of each row.
+    peaks: Vec<f64>,
+    spread: f64,
+    stationary: Stationary,
+}
+
+impl Robust {
+    /// A learner with no regrets.
+    pub fn new(actions: usize) -> Self {
+        let (regrets, peaks) = (vec![0.0; actions * actions], vec![0.0; actions]);
+        Self { rounds: 0, regrets, peaks, spread: 0.0, stationary: Stationary::new(actions) }
+    }
+
+    /// Learns from one round and writes the next strategy.
+    pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
+        self.rounds += 1;
+        let (n, a) = (self.peaks.len(), usize::from(cost.applied));
+        let row = &mut self.regrets[a * n..][..n];
+        let (mut least, mut most) = (0.0, 0.0);
+        for &(b, what_if) in &cost.what_ifs {
+            let (loss, regret) = (cost.cost - what_if, &mut row[usize::from(b)]);
+            *regret = (*regret + loss).max(0.0);
+            (least, most) = (loss.min(least), loss.max(most));
+        }
+        self.peaks[a] = largest(row);
+        self.spread = self.spread.max(most - least);
+
+        if largest(&self.peaks) > BUDGET * self.spread * (self.rounds as f64).sqrt() {
+            self.stationary.solve(&self.regrets);
+            self.stationary.write(&cost.allowed, strategy);
+        } else {
+            let redraw = if most > TIE * self.spread { REDRAW_PROBABILITY } else { 0.0 };
+            let each = redraw / cost.allowed.len() as f64;
+            stay_or_leave(cost, strategy, |_| each);
+        }
+    }
+
+    /// An upper bound on the largest conditional regret per round.
+    pub fn regret(&self) -> f64 {
+        largest(&self.peaks) / self.rounds.max(1) as f64
+    }
+
+    pub(super) fn fits(&self, n: usize) -> bool {
+        self.regrets.len() == n * n && self.peaks.len() == n && self.stationary.fits(n)
+    }
+}

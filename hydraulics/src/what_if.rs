@@ -1,0 +1,128 @@
+//! One instant of a simulation, solved again at other speeds.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use epanet_sys as sys;
+
+use crate::engine::{Engine, Result};
+use crate::model::{Model, SHUT};
+use crate::{Demand, Metres, Network, Plan, Solution, Speed};
+
+/// What a control or rule has done to a link.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum LinkState {
+    Shut,
+    Open,
+    Set(f64),
+}
+
+impl LinkState {
+    pub(crate) fn read(engine: &Engine, link: usize) -> Result<Self> {
+        // Only this property tells a shut link from one that a full tank holds closed for now.
+        let status = engine.link(link, sys::EN_LinkProperty_EN_PUMP_STATE)?;
+        let (kind, setting) =
+            (engine.link_type(link)?, engine.link(link, sys::EN_LinkProperty_EN_SETTING)?);
+        let has_setting = match kind {
+            sys::EN_LinkType_EN_CVPIPE | sys::EN_LinkType_EN_PIPE | sys::EN_LinkType_EN_GPV => {
+                false
+            }
+            sys::EN_LinkType_EN_PUMP => status != SHUT,
+            // A regulating valve may have shut itself. One that was fixed open or shut reads 0.
+            _ => setting != 0.0 || status > f64::from(sys::EN_PumpStateType_EN_PUMP_OPEN),
+        };
+        Ok(match (has_setting, status == SHUT) {
+            (true, _) => Self::Set(setting),
+            (false, true) => Self::Shut,
+            (false, false) => Self::Open,
+        })
+    }
+
+    fn write(self, engine: &mut Engine, link: usize) -> Result<()> {
+        match self {
+            Self::Shut => engine.set_link(link, sys::EN_LinkProperty_EN_STATUS, 0.0),
+            Self::Open => engine.set_link(link, sys::EN_LinkProperty_EN_STATUS, 1.0),
+            Self::Set(setting) => engine.set_link(link, sys::EN_LinkProperty_EN_SETTING, setting),
+        }
+    }
+}
+
+/// Everything but the plan's speeds that decides one instant.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Conditions {
+    /// Seconds since the start, which select the patterns' factors.
+    pub time_s: u64,
+    /// The disturbance.
+    pub demand: Demand,
+    pub(crate) levels: Vec<Metres>,
+    pub(crate) links: Vec<LinkState>,
+}
+
+/// An engine with no clock and no controls. Each solve starts from the flows of the last.
+pub struct WhatIf {
+    model: Model,
+    pattern_start_s: u64,
+    loaded: Conditions,
+}
+
+impl WhatIf {
+    /// Opens an engine for the same network and plan as the simulation that it will follow.
+    pub fn new(network: &Arc<Network>, plan: &Plan) -> Result<Self> {
+        let mut model = Model::open(network, plan, |_| true)?;
+        model.engine.set_time(sys::EN_TimeParameter_EN_DURATION, 0)?;
+        model.engine.open_solver()?;
+        let pattern_start_s = model.engine.time(sys::EN_TimeParameter_EN_PATTERNSTART)?;
+        Ok(Self { model, pattern_start_s, loaded: Conditions::default() })
+    }
+
+    /// Goes to an instant.
+    pub fn load(&mut self, conditions: &Conditions) -> Result<()> {
+        let model = &mut self.model;
+        model.engine.set_time(
+            sys::EN_TimeParameter_EN_PATTERNSTART,
+            self.pattern_start_s + conditions.time_s,
+        )?;
+        model.set_demand(&conditions.demand)?;
+        for (tank, level) in conditions.levels.iter().enumerate() {
+            if self.loaded.levels.get(tank) != Some(level) {
+                model.set_level(tank, *level)?;
+            }
+        }
+        for (position, (&link, state)) in model.switched.iter().zip(&conditions.links).enumerate() {
+            if self.loaded.links.get(position) != Some(state) {
+                state.write(&mut model.engine, link)?;
+            }
+        }
+        self.loaded.clone_from(conditions);
+        Ok(())
+    }
+
+    /// Solves the loaded instant at these speeds. `None` if it converges neither warm nor cold.
+    pub fn solve(&mut self, speeds: &[Speed]) -> Option<Solution> {
+        self.attempt(speeds)
+            .or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds)))
+            .or_else(|| {
+                // The failed guess would poison the next solve.
+                let _ = self.forget();
+                None
+            })
+    }
+
+    /// The time spent inside the engine's solver so far.
+    pub fn engine_time(&self) -> Duration {
+        self.model.engine_time
+    }
+
+    fn attempt(&mut self, speeds: &[Speed]) -> Option<Solution> {
+        self.model.set_speeds(speeds).ok()?;
+        let converged = self.model.run();
+        self.model.solution(converged).ok().filter(|solution| solution.converged)
+    }
+
+    fn forget(&mut self) -> Result<()> {
+        self.model.engine.restart()?;
+        self.model.speeds.fill(None);
+        let conditions = std::mem::take(&mut self.loaded);
+        self.load(&conditions)
+    }
+}

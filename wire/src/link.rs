@@ -1,0 +1,366 @@
+//! One MQTT connection that comes back by itself.
+//!
+//! Everything travels at QoS 0 in a clean session, and nothing is queued while the link is down. A
+//! late cost or command is worse than none, and the plant repeats whatever went unanswered.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use rumqttc::{
+    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing,
+    Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
+};
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use tokio::time::{Instant, sleep, timeout, timeout_at};
+
+use crate::{BrokerUrl, TlsFiles, tls};
+
+/// The largest MQTT packet, either way, in bytes. Brokers should be set to the same limit.
+pub const MAX_PACKET: usize = 64 * 1024;
+/// The longest pause between attempts to connect: well under a round.
+pub const MAX_BACKOFF: Duration = Duration::from_secs(1);
+const MIN_BACKOFF: Duration = Duration::from_millis(50);
+/// A connection that lasted this long was sound, so back-off starts again from its minimum.
+const STEADY: Duration = Duration::from_secs(5);
+/// A cut link is noticed after at most twice this.
+const KEEP_ALIVE: Duration = Duration::from_secs(5);
+/// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
+const OUTBOX: usize = 32 * 1024;
+const INBOX: usize = 256;
+
+/// Where a broker is, and how to prove who we are.
+#[derive(Clone)]
+pub struct Connection {
+    /// The broker.
+    pub broker: BrokerUrl,
+    /// Needed for `mqtts`.
+    pub tls: Option<TlsFiles>,
+    /// The user name, where it is not the session's identity.
+    pub username: Option<String>,
+    /// The password, if the broker wants one.
+    pub password: Option<String>,
+}
+
+/// What the broker publishes, retained, when the link is lost.
+#[derive(Debug, Clone)]
+pub struct Will {
+    /// The topic.
+    pub topic: String,
+    /// The message.
+    pub payload: Vec<u8>,
+}
+
+/// What the link sets up each time that it connects.
+#[derive(Debug, Clone)]
+pub struct Session {
+    /// The client id.
+    pub identity: String,
+    /// Topic filters.
+    pub subscriptions: Vec<String>,
+    /// The last will.
+    pub will: Option<Will>,
+}
+
+/// Why the link is down.
+#[derive(Debug, Clone, thiserror::Error, PartialEq, Eq)]
+pub enum LinkError {
+    /// Our own settings cannot work.
+    #[error("{0}")]
+    Settings(String),
+    /// The broker answered, and one side would not accept the other.
+    #[error("connection to the broker at {0} refused: {1}")]
+    Refused(BrokerUrl, String),
+    /// There was no answer, or the connection broke.
+    #[error("cannot reach the broker at {0}: {1}")]
+    Unreachable(BrokerUrl, String),
+}
+
+/// A message from the broker.
+#[derive(Debug)]
+pub struct Received(rumqttc::Publish);
+
+impl Received {
+    /// The topic that it came on.
+    pub fn topic(&self) -> &str {
+        &self.0.topic
+    }
+
+    /// Its bytes.
+    pub fn payload(&self) -> &[u8] {
+        &self.0.payload
+    }
+
+    /// Whether the broker replayed it from storage, so that it may be of any age.
+    pub fn retained(&self) -> bool {
+        self.0.retain
+    }
+}
+
+/// What happened on the link.
+#[derive(Debug)]
+pub enum Event {
+    /// Connected and subscribed.
+    Up,
+    /// The connection broke, or an attempt failed. The link tries again by itself.
+    Down(LinkError),
+    /// A message arrived.
+    Message(Received),
+}
+
+/// The sending half of a [`Link`]. It never blocks, and works from any thread.
+#[derive(Clone)]
+pub struct Publisher {
+    client: AsyncClient,
+    up: Arc<AtomicBool>,
+}
+
+impl Publisher {
+    /// Whether the link is connected now.
+    pub fn is_up(&self) -> bool {
+        self.up.load(Ordering::Relaxed)
+    }
+
+    /// Sends a message. Returns false if it was dropped: the link is down or full, or it is too big.
+    pub fn publish(&self, topic: &str, payload: Vec<u8>) -> bool {
+        self.send(topic, payload, false)
+    }
+
+    /// As [`Self::publish`], and the broker keeps the message for later subscribers.
+    pub fn retain(&self, topic: &str, payload: Vec<u8>) -> bool {
+        self.send(topic, payload, true)
+    }
+
+    fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
+        // rumqttc accepts an oversized message and then drops the connection.
+        let fits = topic.len() + payload.len() + 8 <= MAX_PACKET;
+        fits && self.is_up()
+            && self.client.try_publish(topic, QoS::AtMostOnce, retain, payload).is_ok()
+    }
+}
+
+/// A connection to a broker that reconnects with back-off and subscribes again.
+pub struct Link {
+    publisher: Publisher,
+    events: mpsc::Receiver<Event>,
+    task: JoinHandle<()>,
+    early: std::collections::VecDeque<Event>,
+}
+
+impl Connection {
+    /// Checks the settings and reads the certificates, without connecting.
+    pub fn check(&self) -> Result<(), LinkError> {
+        self.transport().map(drop)
+    }
+
+    fn transport(&self) -> Result<Transport, LinkError> {
+        let refuse = |why: &str| Err(LinkError::Settings(format!("{}: {why}", self.broker)));
+        match (&self.tls, self.broker.tls) {
+            (Some(files), true) => Ok(Transport::Tls(TlsConfiguration::Rustls(files.load()?))),
+            (None, false) => Ok(Transport::Tcp),
+            (None, true) => {
+                refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker")
+            }
+            (Some(_), false) => refuse("certificates are set, but the address is not mqtts://"),
+        }
+    }
+}
+
+impl Link {
+    /// Starts connecting in the background. Must be called within a tokio runtime.
+    pub fn open(connection: &Connection, session: Session) -> Result<Self, LinkError> {
+        let broker = connection.broker.clone();
+        let mut options = MqttOptions::new(&session.identity, &broker.host, broker.port);
+        options.set_transport(connection.transport()?);
+        options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(MAX_PACKET, MAX_PACKET);
+        if connection.username.is_some() || connection.password.is_some() {
+            let username = connection.username.as_ref().unwrap_or(&session.identity);
+            options.set_credentials(username, connection.password.clone().unwrap_or_default());
+        }
+        if let Some(will) = session.will {
+            options.set_last_will(LastWill::new(will.topic, will.payload, QoS::AtMostOnce, true));
+        }
+        let (client, mut event_loop) = AsyncClient::new(options, OUTBOX);
+        // Nagle's algorithm would add 40 ms or more to every round.
+        event_loop.network_options.set_tcp_nodelay(true);
+        let publisher = Publisher { client, up: Arc::default() };
+        let (sender, events) = mpsc::channel(INBOX);
+        let task = tokio::spawn(keep_up(
+            event_loop,
+            publisher.clone(),
+            session.subscriptions,
+            broker,
+            sender,
+        ));
+        Ok(Self { publisher, events, task, early: Default::default() })
+    }
+
+    /// Opens the link and waits for its first connection, which [`Self::next`] then reports.
+    ///
+    /// A refusal is an error at once, and an absent broker is one after `patience`. With no
+    /// `patience`, it logs each new cause and waits for ever.
+    pub async fn connect(
+        connection: &Connection,
+        session: Session,
+        patience: Option<Duration>,
+    ) -> Result<Self, LinkError> {
+        let mut link = Self::open(connection, session)?;
+        let give_up = patience.map(|patience| Instant::now() + patience);
+        let mut last = LinkError::Unreachable(connection.broker.clone(), "no answer".to_owned());
+        loop {
+            let event = match give_up {
+                Some(give_up) => timeout_at(give_up, link.events.recv()).await.ok().flatten(),
+                None => link.events.recv().await,
+            };
+            match event {
+                None => return Err(last),
+                Some(Event::Down(error @ LinkError::Refused(..))) => return Err(error),
+                Some(Event::Down(error)) => {
+                    if patience.is_none() && error != last {
+                        tracing::warn!("{error}; trying again");
+                    }
+                    last = error;
+                }
+                Some(event) => {
+                    link.early.push_back(event);
+                    return Ok(link);
+                }
+            }
+        }
+    }
+
+    /// The sending half.
+    pub fn publisher(&self) -> &Publisher {
+        &self.publisher
+    }
+
+    /// Waits for the next event. Safe to cancel.
+    pub async fn next(&mut self) -> Event {
+        match self.early.pop_front() {
+            Some(event) => event,
+            None => match self.events.recv().await {
+                Some(event) => event,
+                None => std::future::pending().await,
+            },
+        }
+    }
+
+    /// Sends what is queued and disconnects, so that the last will is not published.
+    pub async fn close(mut self) {
+        self.events.close();
+        if self.publisher.is_up() && self.publisher.client.try_disconnect().is_ok() {
+            let _ = timeout(Duration::from_secs(2), &mut self.task).await;
+        }
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+async fn keep_up(
+    mut event_loop: EventLoop,
+    publisher: Publisher,
+    subscriptions: Vec<String>,
+    broker: BrokerUrl,
+    events: mpsc::Sender<Event>,
+) {
+    let mut backoff = MIN_BACKOFF;
+    loop {
+        let began = Instant::now();
+        let Err(error) = serve(&mut event_loop, &publisher, &subscriptions, &broker, &events).await
+        else {
+            return;
+        };
+        let was_up = publisher.up.swap(false, Ordering::Relaxed);
+        event_loop.clean();
+        event_loop.pending.clear();
+        event_loop.state.events.clear();
+        if events.send(Event::Down(error)).await.is_err() {
+            return;
+        }
+        if was_up && began.elapsed() > STEADY {
+            backoff = MIN_BACKOFF;
+        }
+        // Jitter keeps a site's agents from all knocking at once.
+        let jitter = 0.5 + (RandomState::new().hash_one(()) % 512) as f64 / 1024.0;
+        sleep(backoff.mul_f64(jitter)).await;
+        backoff = (backoff * 2).min(MAX_BACKOFF);
+    }
+}
+
+/// Runs one connection, until we disconnect (`Ok`) or it fails.
+async fn serve(
+    event_loop: &mut EventLoop,
+    publisher: &Publisher,
+    subscriptions: &[String],
+    broker: &BrokerUrl,
+    events: &mpsc::Sender<Event>,
+) -> Result<(), LinkError> {
+    use rumqttc::Event::{Incoming, Outgoing as Sent};
+    let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
+    let mut leaving = false;
+    loop {
+        let event = match event_loop.poll().await {
+            // Closing first, with input unread, would reset the connection and lose our last words.
+            Err(_) if leaving => return Ok(()),
+            Err(error) => return Err(diagnose(broker, &error)),
+            Ok(Incoming(Packet::Publish(message))) => Event::Message(Received(message)),
+            Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
+                let filters = subscriptions
+                    .iter()
+                    .map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
+                publisher
+                    .client
+                    .try_subscribe_many(filters)
+                    .map_err(|_| refused("a topic filter is invalid"))?;
+                continue;
+            }
+            Ok(Incoming(Packet::SubAck(ack)))
+                if ack.return_codes.contains(&SubscribeReasonCode::Failure) =>
+            {
+                return Err(refused(&format!(
+                    "this identity may not read {}",
+                    subscriptions.join(", ")
+                )));
+            }
+            Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
+                publisher.up.store(true, Ordering::Relaxed);
+                Event::Up
+            }
+            Ok(Sent(Outgoing::Disconnect)) => {
+                leaving = true;
+                continue;
+            }
+            Ok(_) => continue,
+        };
+        // This fails only once the link is closing, when what is queued must still go out.
+        let _ = events.send(event).await;
+    }
+}
+
+fn diagnose(broker: &BrokerUrl, error: &ConnectionError) -> LinkError {
+    if let Some(cause) = tls::explain(error) {
+        return LinkError::Refused(broker.clone(), cause);
+    }
+    let cause = match error {
+        ConnectionError::ConnectionRefused(
+            ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized,
+        ) => {
+            let cause = "not authorised; check the user name, the password or the certificate";
+            return LinkError::Refused(broker.clone(), cause.to_owned());
+        }
+        ConnectionError::Io(error) => error.to_string(),
+        ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => "no answer".to_owned(),
+        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => {
+            "it stopped answering".to_owned()
+        }
+        ConnectionError::MqttState(error) => format!("the connection broke ({error})"),
+        other => other.to_string(),
+    };
+    LinkError::Unreachable(broker.clone(), cause)
+}
