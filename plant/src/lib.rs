@@ -1,1 +1,26 @@
-//! Isobar's round loop, guard, simulator, bridge and monitoring.
+//! The plant: it measures a network or a game, prices each round, tells each agent its own cost,
+//! and lets their answers through a guard.
+//!
+//! Start at [`process::Process`], which a [`water::Zone`] and a [`game::Match`] implement, and at
+//! [`run::Rounds`], which drives one over MQTT. [`study`] drives the same cores with no broker.
+
+pub mod alarm;
+pub mod bridge;
+pub mod cli;
+pub mod game;
+pub mod guard;
+pub mod init;
+pub mod local;
+pub mod monitor;
+pub mod process;
+pub mod provision;
+pub mod record;
+pub mod regret;
+pub mod report;
+pub mod round;
+pub mod run;
+pub mod scenario;
+pub mod study;
+pub mod subject;
+pub mod table;
+pub mod water;

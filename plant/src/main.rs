@@ -1,2 +1,5 @@
-//! Binary.
-fn main() {}
+//! The `plant` binary.
+
+fn main() -> std::process::ExitCode {
+    isobar_agent::host::logging::finish(isobar_plant::cli::main())
+}

@@ -1,0 +1,6 @@
+apiVersion: 1
+providers:
+  - name: isobar
+    type: file
+    options:
+      path: /etc/grafana/isobar

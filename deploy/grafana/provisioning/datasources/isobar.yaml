@@ -1,0 +1,21 @@
+# `plant provision` fills in the broker, and the contents of the three PEM files.
+apiVersion: 1
+datasources:
+  - name: Isobar MQTT
+    uid: isobar-mqtt
+    type: grafana-mqtt-datasource
+    access: proxy
+    jsonData:
+      uri: "tls://localhost:8883"
+      tlsAuth: true
+      tlsAuthWithCACert: true
+      tlsSkipVerify: false
+    secureJsonData:
+      tlsCACert: "<ca.pem>"
+      tlsClientCert: "<cert.pem>"
+      tlsClientKey: "<key.pem>"
+  - name: Isobar Prometheus
+    uid: isobar-prometheus
+    type: prometheus
+    access: proxy
+    url: http://localhost:9090

@@ -1,0 +1,180 @@
+//! The command line of `plant`. Results go to standard output, and all else to standard error.
+
+mod check;
+mod operate;
+mod solve;
+mod study;
+
+use std::io::{ErrorKind, Write};
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::{CommandFactory, Parser, Subcommand};
+use isobar_agent::host::logging;
+use isobar_agent::host::settings::{Settings, SharedFlags};
+
+use crate::monitor::status::SiteStatus;
+use crate::provision::{Order, provision};
+use crate::subject::Subject;
+
+const EXAMPLES: &str = "Examples:
+  plant --sim --local                     a simulated day of the built-in scenario
+  plant --sim --local --pace 30 --http 8080
+  plant init city.inp > city.toml && plant study city.toml --out results
+  plant solve examples/games/irrigation.toml
+  plant --bridge site.toml --shadow --config plant/plant.toml";
+
+/// Holds a water network's pressure with one independent agent for each pump.
+#[derive(Parser)]
+#[command(name = "plant", version, after_help = EXAMPLES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+struct Flags {
+    #[command(flatten)]
+    operate: operate::Flags,
+    /// Print a completion script for a shell, and exit
+    #[arg(long, value_name = "SHELL", exclusive = true)]
+    completions: Option<clap_complete::Shell>,
+    #[command(subcommand)]
+    command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compare controllers on the same disturbances, in one process with no broker
+    Study(study::Flags),
+    /// Find the robust correlated equilibrium of a game or a scenario, or check a distribution
+    Solve(solve::Flags),
+    /// Print a scenario for an EPANET network
+    Init {
+        /// The network
+        #[arg(value_name = "NETWORK.inp")]
+        network: PathBuf,
+        #[command(flatten)]
+        wishes: crate::init::Wishes,
+    },
+    /// Validate a scenario, site, game, network, settings or state file, without connecting
+    Check(check::Flags),
+    /// Write a CA, a Mosquitto configuration, and a folder for each host
+    Provision(ProvisionFlags),
+    /// Show a running site from its monitoring topics; exit 2 on an alarm or a plant that is not running
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+        #[command(flatten)]
+        shared: SharedFlags,
+    },
+}
+
+#[derive(clap::Args)]
+struct ProvisionFlags {
+    /// The scenario or site [default: the built-in two-stations]
+    scenario: Option<PathBuf>,
+    /// The folder to write or update
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The name or address by which clients reach the broker
+    #[arg(long, value_name = "NAME")]
+    host: String,
+    /// The broker's port
+    #[arg(long, value_name = "N", default_value_t = 8883)]
+    port: u16,
+    /// The address that the broker listens on; 0.0.0.0 for all
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1")]
+    listen: IpAddr,
+    /// How long new certificates last
+    #[arg(long, value_name = "N", default_value_t = 1825, value_parser = clap::value_parser!(u32).range(1..=7300))]
+    days: u32,
+    /// Give this folder, or `all`, a new certificate for the same key
+    #[arg(long, value_name = "FOLDER")]
+    renew: Vec<String>,
+    /// Revoke this folder's certificates, and give it a new key
+    #[arg(long, value_name = "FOLDER")]
+    revoke: Vec<String>,
+}
+
+/// Writes a result. A reader that has had enough, such as `head`, is no error.
+fn print(text: impl std::fmt::Display) -> Result<()> {
+    match write!(std::io::stdout(), "{text}") {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn print_json(value: &impl serde::Serialize) -> Result<()> {
+    print(serde_json::to_string_pretty(value)? + "\n")
+}
+
+/// Runs a future on this thread, and does not wait for a name lookup that hangs.
+fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let result = runtime.block_on(future);
+    runtime.shutdown_background();
+    result
+}
+
+/// Runs the command that the arguments give.
+pub fn main() -> Result<ExitCode> {
+    let flags = Flags::parse();
+    if let Some(shell) = flags.completions {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Flags::command(), "plant", &mut script);
+        return print(String::from_utf8_lossy(&script)).map(|()| ExitCode::SUCCESS);
+    }
+    let Some(command) = flags.command else {
+        return operate::run(flags.operate).map(|()| ExitCode::SUCCESS);
+    };
+    let shared = if let Command::Status { shared, .. } = &command {
+        shared.clone()
+    } else {
+        SharedFlags::default()
+    };
+    let settings = Settings::load(&shared, &operate::KEYS.map(|key| (key, None)))?;
+    logging::start(&settings)?;
+    match command {
+        Command::Study(flags) => study::run(flags)?,
+        Command::Solve(flags) => solve::run(&flags)?,
+        Command::Init { network, wishes } => print(crate::init::propose(&network, &wishes)?)?,
+        Command::Check(flags) => check::run(&flags)?,
+        Command::Provision(flags) => run_provision(flags)?,
+        Command::Status { json, .. } => {
+            let status = block_on(SiteStatus::fetch(
+                &settings.connection()?,
+                &settings.site()?,
+                settings.patience()?,
+            ))?;
+            if json { print_json(&status) } else { print(&status) }?;
+            return Ok(if status.ok { ExitCode::SUCCESS } else { ExitCode::from(2) });
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn run_provision(flags: ProvisionFlags) -> Result<()> {
+    let ProvisionFlags { scenario, out, host, port, listen, days, renew, revoke } = flags;
+    let Subject::Water(scenario) = Subject::read(scenario.as_slice())? else {
+        bail!("provision takes a scenario or a site, not a game")
+    };
+    let address = host.parse::<IpAddr>().ok();
+    let url = if address.is_some_and(|ip| ip.is_ipv6()) {
+        format!("mqtts://[{host}]:{port}")
+    } else {
+        format!("mqtts://{host}:{port}")
+    };
+    let Ok(broker) = url.parse() else {
+        bail!("--host {host:?} with --port {port} is not a name or an IP address with a port")
+    };
+    if listen.is_loopback() && host != "localhost" && !address.is_some_and(|ip| ip.is_loopback()) {
+        tracing::warn!(
+            "the broker will listen on {listen} only; add --listen 0.0.0.0 for other hosts to reach it"
+        );
+    }
+    let lines =
+        provision(&scenario, &Order { out: out.clone(), broker, listen, days, renew, revoke })?;
+    print(format_args!(
+        "{}\nStart the broker with: mosquitto -c {}\n",
+        lines.join("\n"),
+        crate::local::shell_word(&out.join("mosquitto.conf").to_string_lossy())
+    ))
+}

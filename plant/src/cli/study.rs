@@ -1,0 +1,81 @@
+//! `plant study`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use super::{print, print_json};
+use crate::game::Disturbances;
+use crate::process::FeedbackMode;
+use crate::record::free_folder;
+use crate::study::{Contender, Study};
+use crate::subject::Subject;
+
+#[derive(clap::Args)]
+pub struct Flags {
+    /// A scenario, a TOML game, or an .nfg file for each disturbance [default: the built-in two-stations]
+    #[arg(value_name = "SCENARIO|GAME")]
+    files: Vec<PathBuf>,
+    /// tracking, robust, pcrm, pcrm-printed, fixed, pi, minimax, optimum or file; repeat for more
+    #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
+    controllers: Vec<Contender>,
+    /// What the learners are told [default: the scenario's, or full]
+    #[arg(long, value_name = "full|cost-only")]
+    feedback: Option<FeedbackMode>,
+    /// For a game: random, periodic, periodic:ROUNDS or adversarial [default: random]
+    #[arg(long, value_name = "KIND")]
+    disturbances: Option<Disturbances>,
+    /// The length of each run [default: the scenario's duration, or 100000 for a game]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    rounds: Option<u64>,
+    /// The first seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// How many seeds to run, counting up from the first
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=10_000))]
+    seeds: u64,
+    /// Write report.html here, and each controller's rounds.csv and summary.json, never over an earlier run
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print JSON instead of a table
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(flags: Flags) -> Result<()> {
+    let subject = Subject::read(&flags.files)?;
+    ensure!(
+        flags.disturbances.is_none() || matches!(subject, Subject::Game(..)),
+        "--disturbances is for games; a scenario has [demand]"
+    );
+    let mut contenders = Vec::new();
+    for contender in
+        if flags.controllers.is_empty() { Contender::defaults(&subject) } else { flags.controllers }
+    {
+        ensure!(!contenders.contains(&contender), "the controller {contender} is named twice");
+        contenders.push(contender);
+    }
+    if contenders != [Contender::File] {
+        subject.announce();
+    }
+    let usual = Study::of(subject);
+    let study = Study {
+        feedback: flags.feedback.unwrap_or(usual.feedback),
+        disturbances: flags.disturbances.unwrap_or(usual.disturbances),
+        rounds: flags.rounds.unwrap_or(usual.rounds),
+        ..usual
+    };
+    let names: Vec<String> = contenders.iter().map(Contender::to_string).collect();
+    let folder = flags
+        .out
+        .map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>()))
+        .transpose()?;
+    let seeds: Vec<u64> = (0..flags.seeds).map(|n| flags.seed.wrapping_add(n)).collect();
+    let results = study.compare(&contenders, &seeds, folder.as_deref())?;
+    if flags.json { print_json(&results.json()?) } else { print(results.table()) }?;
+    if let Some(folder) = folder {
+        crate::report::write(&folder, &results)?;
+        tracing::info!("the records and report.html are in {}", folder.display());
+    }
+    Ok(())
+}

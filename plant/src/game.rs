@@ -1,0 +1,227 @@
+//! A perturbed matrix game, played round after round.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use isobar_equilibrium::Game;
+use isobar_wire::{Cost, Feedback, MAX_ACTIONS, MAX_COST, Round, check_name};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use crate::process::{Choice, FeedbackMode, Process, State};
+use crate::regret::Regret;
+
+/// How each round's disturbance is picked. It never sees that round's actions.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Disturbances {
+    /// Uniformly, and independently of the past.
+    #[default]
+    Random,
+    /// Each in turn, for this many rounds.
+    Periodic(u64),
+    /// The one under which the last round's actions are most regretted. It punishes staying.
+    Adversarial,
+}
+
+impl FromStr for Disturbances {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let period = name
+            .strip_prefix("periodic:")
+            .and_then(|rounds| rounds.parse().ok())
+            .filter(|&rounds| rounds > 0);
+        match name {
+            "random" => Ok(Self::Random),
+            "adversarial" => Ok(Self::Adversarial),
+            "periodic" => Ok(Self::Periodic(100)),
+            _ => period
+                .map(Self::Periodic)
+                .ok_or("write random, periodic, periodic:ROUNDS or adversarial"),
+        }
+    }
+}
+
+/// A game in play.
+pub struct Match {
+    game: Arc<Game>,
+    feedback: FeedbackMode,
+    disturbances: Disturbances,
+    rng: Pcg64Mcg,
+    round: Round,
+    disturbance: usize,
+    upcoming: usize,
+    played: Vec<usize>,
+    joint: usize,
+    chosen: Vec<usize>,
+    counts: Vec<u64>,
+    regrets: Vec<Regret>,
+}
+
+impl Match {
+    /// The first actions are drawn uniformly, as in the paper.
+    pub fn new(
+        game: &Arc<Game>,
+        feedback: FeedbackMode,
+        disturbances: Disturbances,
+        seed: u64,
+    ) -> Result<Self> {
+        for player in game.players() {
+            check_name(&player.name).with_context(|| format!("player {:?}", player.name))?;
+            let actions = player.actions.len();
+            ensure!(
+                actions <= usize::from(MAX_ACTIONS),
+                "player {:?} has {actions} actions; an agent takes at most {MAX_ACTIONS}",
+                player.name
+            );
+        }
+        ensure!(
+            game.cost(0, 0, 0).abs() + game.cost_range() <= MAX_COST,
+            "an agent takes costs up to {MAX_COST:e}; scale the game down"
+        );
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let chosen: Vec<usize> =
+            game.players().iter().map(|player| rng.random_range(0..player.actions.len())).collect();
+        Ok(Self {
+            game: Arc::clone(game),
+            feedback,
+            disturbances,
+            rng,
+            round: Round(0),
+            disturbance: 0,
+            upcoming: 0,
+            played: chosen.clone(),
+            joint: 0,
+            chosen,
+            counts: vec![0; game.joint_count()],
+            regrets: game
+                .players()
+                .iter()
+                .map(|player| Regret::new(player.actions.len()))
+                .collect(),
+        })
+    }
+
+    /// The game.
+    pub fn game(&self) -> &Game {
+        &self.game
+    }
+
+    /// The latest round.
+    pub fn round(&self) -> Round {
+        self.round
+    }
+
+    /// Its disturbance.
+    pub fn disturbance(&self) -> usize {
+        self.disturbance
+    }
+
+    /// The next round's disturbance, which only the `optimum` baseline may know.
+    pub fn upcoming(&self) -> usize {
+        self.upcoming
+    }
+
+    /// The latest round's actions.
+    pub fn played(&self) -> &[usize] {
+        &self.played
+    }
+
+    /// What the latest round cost one player.
+    pub fn cost(&self, player: usize) -> f64 {
+        self.game.cost(self.disturbance, self.joint, player)
+    }
+
+    /// Each player's true regret.
+    pub fn regrets(&self) -> &[Regret] {
+        &self.regrets
+    }
+
+    /// The empirical distribution of joint actions.
+    pub fn distribution(&self) -> Vec<f64> {
+        let rounds = self.counts.iter().sum::<u64>().max(1) as f64;
+        self.counts.iter().map(|&count| count as f64 / rounds).collect()
+    }
+
+    /// How far the empirical distribution is from a robust correlated equilibrium.
+    pub fn gap(&self) -> f64 {
+        isobar_equilibrium::gap(&self.game, &self.distribution())
+    }
+
+    /// One player's cost for each of its actions, against what the others played.
+    fn alternatives(&self, disturbance: usize, player: usize) -> impl Iterator<Item = f64> {
+        let stride = self.game.stride(player);
+        let first = self.joint - self.played[player] * stride;
+        let actions = 0..self.game.players()[player].actions.len();
+        actions.map(move |action| self.game.cost(disturbance, first + action * stride, player))
+    }
+
+    fn pick(&mut self) -> usize {
+        let count = self.game.disturbances().len();
+        match self.disturbances {
+            Disturbances::Random => self.rng.random_range(0..count),
+            Disturbances::Periodic(rounds) => (self.round.next().0 / rounds) as usize % count,
+            Disturbances::Adversarial => {
+                let regret = |d, i| {
+                    self.game.cost(d, self.joint, i)
+                        - self.alternatives(d, i).fold(f64::INFINITY, f64::min)
+                };
+                let harm = |d| (0..self.played.len()).map(|i| regret(d, i)).sum::<f64>();
+                (0..count)
+                    .map(|d| (d, harm(d)))
+                    .max_by(|a, b| a.1.total_cmp(&b.1))
+                    .map_or(0, |worst| worst.0)
+            }
+        }
+    }
+}
+
+impl Process for Match {
+    fn players(&self) -> Vec<String> {
+        self.game.players().iter().map(|player| player.name.clone()).collect()
+    }
+
+    fn measure(&mut self, round: Round) -> Result<()> {
+        self.round = round;
+        self.played.copy_from_slice(&self.chosen);
+        self.joint = self.game.index(&self.played);
+        self.counts[self.joint] += 1;
+        self.disturbance = self.upcoming;
+        self.upcoming = self.pick();
+        Ok(())
+    }
+
+    fn price(&mut self, costs: &mut [Cost]) {
+        for (player, cost) in costs.iter_mut().enumerate() {
+            cost.actions = self.game.players()[player].actions.len() as u16;
+            if cost.allowed.len() != usize::from(cost.actions) {
+                cost.allowed = (0..cost.actions).collect();
+            }
+            (cost.applied, cost.cost, cost.feedback) =
+                (self.played[player] as u16, self.cost(player), Feedback::Full);
+            cost.what_ifs.clear();
+            cost.what_ifs
+                .extend((0..cost.actions).zip(self.alternatives(self.disturbance, player)));
+            self.regrets[player].add(cost);
+            self.feedback.censor(cost);
+        }
+    }
+
+    fn apply(&mut self, choices: &[Choice]) -> Result<()> {
+        for ((chosen, choice), player) in
+            self.chosen.iter_mut().zip(choices).zip(self.game.players())
+        {
+            if let Choice::Act(action) = *choice
+                && usize::from(action) < player.actions.len()
+            {
+                *chosen = usize::from(action);
+            }
+        }
+        Ok(())
+    }
+
+    fn state(&self) -> State<'_> {
+        State::Game(self)
+    }
+}

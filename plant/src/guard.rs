@@ -1,0 +1,364 @@
+//! The guard of one pump. Nothing reaches a pump but what [`Guard::decide`] returns.
+//!
+//! It does no I/O and is handed the time. The equipment's limits (range, bands, ramp, run and rest
+//! times, starts) always hold. Within them it obeys, in this order: hand mode and faults, the hard
+//! maximum pressure, protection against no flow, the hard minimum pressure, the fallback, the agent.
+
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+
+use isobar_hydraulics::{Duty, Speed};
+
+const HOUR_S: f64 = 3600.0;
+
+/// What a pump may do. An action is a place on the ladder.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Limits {
+    /// Every permitted speed, rising, with forbidden bands left out. It starts at 0 if the pump may stop.
+    pub ladder: Vec<Speed>,
+    /// The most rungs that a running pump may move in a round. Fast changes cause water hammer.
+    pub ramp: usize,
+    /// Present if the pump may stop.
+    pub switching: Option<Switching>,
+    /// Under this flow a turning pump heats the water in its casing.
+    pub min_flow_lps: Option<f64>,
+    /// How long it may turn under that flow before the guard acts.
+    pub no_flow_s: f64,
+    /// The action to ramp to when nobody is in control. `None` holds the speed.
+    pub fallback: Option<usize>,
+}
+
+/// The rules for starting and stopping. Each start heats the motor and wears the check valve.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Switching {
+    /// The least time from a start to a stop.
+    pub min_run_s: f64,
+    /// The least time from a stop to a start.
+    pub min_rest_s: f64,
+    /// The most starts in any 60 minutes.
+    pub starts_per_hour: usize,
+    /// The highest action to start at or stop from.
+    pub highest: usize,
+}
+
+impl Limits {
+    /// The action whose speed is closest.
+    pub fn nearest(&self, speed: Speed) -> usize {
+        let above = self.ladder.partition_point(|rung| *rung < speed).min(self.top());
+        let below = above.saturating_sub(1);
+        if speed.0 - self.ladder[below].0 < self.ladder[above].0 - speed.0 { below } else { above }
+    }
+
+    /// The slowest action at which the pump turns.
+    pub fn slowest(&self) -> usize {
+        usize::from(self.switching.is_some())
+    }
+
+    /// A name for each action.
+    pub fn labels(&self) -> Vec<String> {
+        self.ladder
+            .iter()
+            .map(|speed| if speed.is_running() { speed.to_string() } else { "off".to_owned() })
+            .collect()
+    }
+
+    /// The fastest action.
+    pub fn top(&self) -> usize {
+        self.ladder.len() - 1
+    }
+}
+
+/// Who has the pump.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Mode {
+    /// We do.
+    #[default]
+    Auto,
+    /// Someone at the panel.
+    Hand,
+    /// It has tripped, or is out of service.
+    Fault,
+    /// Its drive, or its mode, cannot be read.
+    Unreachable,
+}
+
+/// How a pressure stands to a hard limit.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Closeness {
+    /// Well inside.
+    #[default]
+    Clear,
+    /// Inside, within the margin: no move towards the limit is allowed.
+    Near,
+    /// Past it: the guard overrides the agent.
+    Past,
+}
+
+/// The worst of the nodes that a pump answers for.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Pressure {
+    /// Against the hard minimum.
+    pub low: Closeness,
+    /// Against the hard maximum.
+    pub high: Closeness,
+}
+
+/// What is asked of the guard.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Request {
+    /// An agent's action.
+    Act(usize),
+    /// Keep the speed.
+    Hold(Reason),
+    /// Ramp to the fallback.
+    Fallback(Reason),
+}
+
+/// Why a pump got its command.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Reason {
+    /// Its agent asked for it.
+    #[default]
+    Agent,
+    /// Its agent did not answer, so it holds.
+    Held,
+    /// What its agent asked for breaks a limit, so it holds.
+    Refused,
+    /// Another pump starts or stops in this round, so it holds.
+    Queued,
+    /// Fallback: its agent has been silent too long.
+    FallbackAgent,
+    /// Fallback: the plant has no broker.
+    FallbackBroker,
+    /// Fallback: a sensor has failed.
+    FallbackSensor,
+    /// Override: the hard minimum pressure.
+    LowPressure,
+    /// Override: the hard maximum pressure.
+    HighPressure,
+    /// Override: it turns with no flow.
+    NoFlow,
+    /// Left alone: hand mode.
+    Hand,
+    /// Left alone: a fault.
+    Fault,
+    /// Left alone: it cannot be read.
+    Unreachable,
+}
+
+impl Reason {
+    /// The name in records and topics.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Agent => "agent",
+            Self::Held => "held",
+            Self::Refused => "refused",
+            Self::Queued => "queued",
+            Self::FallbackAgent => "fallback_agent",
+            Self::FallbackBroker => "fallback_broker",
+            Self::FallbackSensor => "fallback_sensor",
+            Self::LowPressure => "low_pressure",
+            Self::HighPressure => "high_pressure",
+            Self::NoFlow => "no_flow",
+            Self::Hand => "hand",
+            Self::Fault => "fault",
+            Self::Unreachable => "unreachable",
+        }
+    }
+
+    /// Whether the guard chose the speed itself, or turned the agent down.
+    pub fn is_override(self) -> bool {
+        !matches!(
+            self,
+            Self::Agent | Self::Held | Self::Queued | Self::Hand | Self::Fault | Self::Unreachable
+        )
+    }
+}
+
+/// What a pump is to do.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Command {
+    /// `None` means that nothing is written to it.
+    pub speed: Option<Speed>,
+    /// Why.
+    pub reason: Reason,
+}
+
+/// One pump's limits, and the history that they depend on.
+#[derive(Debug, Clone)]
+pub struct Guard {
+    limits: Limits,
+    shadow: bool,
+    now_s: f64,
+    mode: Mode,
+    pressure: Pressure,
+    /// Ramps count from the last command, so that a slow drive cannot widen them.
+    position: Option<usize>,
+    /// Whether the pump may have moved without us since the last round.
+    detached: bool,
+    /// Nothing is known of the time before start-up, so start-up counts as a switch.
+    switched_s: f64,
+    starts_s: VecDeque<f64>,
+    starved_since_s: Option<f64>,
+}
+
+impl Guard {
+    /// In `shadow`, no command takes effect, so each starts from the speed read back.
+    pub fn new(limits: Limits, shadow: bool) -> Self {
+        Self {
+            limits,
+            shadow,
+            now_s: 0.0,
+            mode: Mode::Unreachable,
+            pressure: Pressure::default(),
+            position: None,
+            detached: true,
+            switched_s: 0.0,
+            starts_s: VecDeque::new(),
+            starved_since_s: None,
+        }
+    }
+
+    /// Its limits.
+    pub fn limits(&self) -> &Limits {
+        &self.limits
+    }
+
+    /// Takes in a round's measurements. A value that could not be read is NaN.
+    pub fn observe(&mut self, now_s: f64, duty: &Duty, mode: Mode, pressure: Pressure) {
+        (self.now_s, self.mode, self.pressure) = (now_s, mode, pressure);
+        self.starts_s.retain(|start| now_s - start < HOUR_S);
+        self.detached |= self.shadow || mode != Mode::Auto;
+        if self.detached && duty.speed.0.is_finite() {
+            self.move_to(self.limits.nearest(duty.speed));
+            self.detached = mode != Mode::Auto;
+        }
+        let starved = duty.speed.is_running()
+            && self.limits.min_flow_lps.is_some_and(|least| duty.flow_lps < least);
+        self.starved_since_s = starved.then(|| self.starved_since_s.unwrap_or(now_s));
+    }
+
+    /// Whether the pump is ours to command.
+    pub fn in_control(&self) -> bool {
+        !self.detached
+    }
+
+    /// Whether it has turned with too little flow for too long.
+    pub fn is_starved(&self) -> bool {
+        self.starved_since_s.is_some_and(|since| self.now_s - since >= self.limits.no_flow_s)
+    }
+
+    /// Whether taking this action would start or stop the pump.
+    pub fn switches(&self, action: usize) -> bool {
+        self.is_off(action) != self.is_off(self.at())
+    }
+
+    /// The actions that an agent may ask for now, rising. Never empty.
+    pub fn allowed(&self) -> impl Iterator<Item = usize> {
+        let forced =
+            if self.detached { Some(self.at()) } else { self.forced().map(|forced| forced.0) };
+        let reach = self.reach();
+        let actions = (*reach.start() > 0).then_some(0).into_iter().chain(reach);
+        actions.filter(move |&action| {
+            forced.map_or_else(|| self.permits(action), |forced| action == forced)
+        })
+    }
+
+    /// The command for this round.
+    pub fn decide(&mut self, request: Request) -> Command {
+        if self.detached {
+            let reason = match self.mode {
+                Mode::Hand => Reason::Hand,
+                Mode::Fault => Reason::Fault,
+                Mode::Auto | Mode::Unreachable => Reason::Unreachable,
+            };
+            return Command { speed: None, reason };
+        }
+        let at = self.at();
+        let (action, reason) = self.forced().unwrap_or_else(|| match request {
+            Request::Act(action) if self.permits(action) => (action, Reason::Agent),
+            Request::Act(_) => (at, Reason::Refused),
+            Request::Hold(reason) => (at, reason),
+            Request::Fallback(reason) => {
+                let step = self.toward(self.limits.fallback.unwrap_or(at));
+                (if self.permits(step) { step } else { at }, reason)
+            }
+        });
+        if !self.shadow {
+            self.move_to(action);
+        }
+        Command { speed: Some(self.limits.ladder[action]), reason }
+    }
+
+    fn at(&self) -> usize {
+        self.position.unwrap_or(0)
+    }
+
+    fn is_off(&self, action: usize) -> bool {
+        action < self.limits.slowest()
+    }
+
+    fn move_to(&mut self, action: usize) {
+        if self.position.is_none() || self.switches(action) {
+            self.switched_s = self.now_s;
+            if self.position.is_some() && !self.is_off(action) {
+                self.starts_s.push_back(self.now_s);
+            }
+        }
+        self.position = Some(action);
+    }
+
+    /// Whether the pump may start, if it is stopped, or stop, if it is running.
+    fn may_switch(&self) -> bool {
+        let since_s = self.now_s - self.switched_s;
+        self.limits.switching.is_some_and(|rules| match self.is_off(self.at()) {
+            true => since_s >= rules.min_rest_s && self.starts_s.len() < rules.starts_per_hour,
+            false => since_s >= rules.min_run_s && self.at() <= rules.highest,
+        })
+    }
+
+    /// The actions that the equipment's limits leave open, but for stopping a running pump.
+    fn reach(&self) -> RangeInclusive<usize> {
+        let (at, limits) = (self.at(), &self.limits);
+        match limits.switching {
+            Some(rules) if self.is_off(at) => 0..=if self.may_switch() { rules.highest } else { 0 },
+            _ => {
+                at.saturating_sub(limits.ramp).max(limits.slowest())
+                    ..=(at + limits.ramp).min(limits.top())
+            }
+        }
+    }
+
+    /// The action nearest to `target` that the equipment's limits leave open.
+    fn toward(&self, target: usize) -> usize {
+        let reach = self.reach();
+        if self.is_off(target) && self.may_switch() {
+            target
+        } else {
+            target.clamp(*reach.start(), *reach.end())
+        }
+    }
+
+    fn permits(&self, action: usize) -> bool {
+        let starves = self.starved_since_s.is_some() && !self.is_off(action);
+        self.toward(action) == action
+            && (action >= self.at() || (self.pressure.low == Closeness::Clear && !starves))
+            && (action <= self.at() || self.pressure.high == Closeness::Clear)
+    }
+
+    fn forced(&self) -> Option<(usize, Reason)> {
+        let (at, slowest) = (self.at(), self.limits.slowest());
+        let faster = || self.toward(at + self.limits.ramp);
+        if self.pressure.high == Closeness::Past {
+            // A burst main is worse than low pressure elsewhere. Slow down first, and stop last.
+            Some((self.toward(if at > slowest { slowest } else { 0 }), Reason::HighPressure))
+        } else if self.is_starved() && !self.is_off(at) {
+            let stop = self.may_switch() && self.pressure.low != Closeness::Past;
+            Some((if stop { 0 } else { faster() }, Reason::NoFlow))
+        } else if self.pressure.low == Closeness::Past {
+            Some((faster(), Reason::LowPressure))
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! What a network does under its own controls.
+
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+use isobar_hydraulics::{Conditions, Duty, Network, Plan, Simulation, Solution, Speed, WhatIf};
+
+const STEP_S: u64 = 1800;
+/// A week shows every tank's cycle. A large network gets two days, to keep `init` quick.
+const DAYS: (u64, u64) = (7, 2);
+const LARGE: usize = 1000;
+/// How many instants each pump is tried at.
+const TRIALS: usize = 4;
+
+/// Samples of one value, sorted.
+pub struct Samples(Vec<f64>);
+
+impl Samples {
+    pub fn new(values: impl Iterator<Item = f64>) -> Self {
+        let mut values: Vec<f64> = values.collect();
+        values.sort_by(f64::total_cmp);
+        Self(values)
+    }
+
+    /// The value under which this share of the samples lie. 0 if there are none.
+    pub fn quantile(&self, share: f64) -> f64 {
+        self.0
+            .get((share * self.0.len().saturating_sub(1) as f64).round() as usize)
+            .copied()
+            .unwrap_or(0.0)
+    }
+}
+
+/// What a pump can do.
+pub struct PumpSurvey {
+    /// At nominal speed.
+    pub rated: Duty,
+    /// The slowest speed tried at which it delivers a tenth of that.
+    pub slowest: Speed,
+    /// Its speed at time 0.
+    pub initial: Speed,
+    /// The fastest that the file runs it.
+    pub fastest: Speed,
+}
+
+/// The converged instants of a run with every pump and node in the plan.
+pub struct Survey {
+    network: Arc<Network>,
+    plan: Plan,
+    pub days: u64,
+    instants: Vec<(Conditions, Solution)>,
+}
+
+impl Survey {
+    pub fn run(network: &Arc<Network>) -> Result<Self> {
+        let plan = Plan {
+            pumps: network.pumps().collect(),
+            nodes: (0..network.nodes.len()).collect(),
+            draws: Vec::new(),
+        };
+        let days = if network.nodes.len() > LARGE { DAYS.1 } else { DAYS.0 };
+        let mut simulation = Simulation::new(network, &plan, STEP_S, false)?;
+        let mut instants = Vec::new();
+        for _ in 0..days * 86_400 / STEP_S {
+            let solution = simulation.solve()?;
+            if solution.converged {
+                instants.push((simulation.conditions()?, solution));
+            }
+            simulation.advance()?;
+        }
+        ensure!(!instants.is_empty(), "{}: EPANET never converges on it", network.name);
+        Ok(Self { network: Arc::clone(network), plan, days, instants })
+    }
+
+    pub fn pressures(&self, node: usize) -> Samples {
+        Samples::new(self.instants.iter().map(|(_, solution)| solution.pressures[node].0))
+    }
+
+    pub fn final_level(&self, tank: usize) -> f64 {
+        self.instants.last().map_or(0.0, |(_, solution)| solution.tanks[tank].level.0)
+    }
+
+    /// Tries each of these pumps at falling speeds, at a few instants of the run.
+    pub fn pumps(&self, links: &[usize]) -> Result<Vec<PumpSurvey>> {
+        let mut what_if =
+            WhatIf::new(&self.network, &Plan { nodes: Vec::new(), ..self.plan.clone() })?;
+        let mut survey = |&link: &usize| -> Result<PumpSurvey> {
+            let pump = self.plan.pumps.iter().position(|&other| other == link).unwrap_or(0);
+            let delivering: Vec<_> = self
+                .instants
+                .iter()
+                .filter(|(_, solution)| solution.pumps[pump].flow_lps > 0.0)
+                .collect();
+            let instants =
+                if delivering.is_empty() { self.instants.iter().collect() } else { delivering };
+            let (mut rated, mut slowest) = (Duty::default(), 20);
+            for (conditions, solution) in instants.iter().step_by(instants.len().div_ceil(TRIALS)) {
+                what_if.load(conditions)?;
+                let mut speeds: Vec<Speed> = solution.pumps.iter().map(|duty| duty.speed).collect();
+                let mut at = |twentieths: u8| {
+                    speeds[pump] = Speed(f64::from(twentieths) / 20.0);
+                    what_if.solve(&speeds).map(|solution| solution.pumps[pump]).unwrap_or_default()
+                };
+                let full = at(20);
+                rated = if full.flow_lps > rated.flow_lps { full } else { rated };
+                // Under half speed a motor cools badly, and the pump curves no longer hold.
+                while slowest > 10 && at(slowest - 1).flow_lps > 0.1 * rated.flow_lps {
+                    slowest -= 1;
+                }
+            }
+            let speeds = || self.instants.iter().map(|(_, solution)| solution.pumps[pump].speed.0);
+            let (initial, fastest) =
+                (Speed(speeds().next().unwrap_or(0.0)), Speed(speeds().fold(1.0, f64::max)));
+            Ok(PumpSurvey { rated, slowest: Speed(f64::from(slowest) / 20.0), initial, fastest })
+        };
+        links.iter().map(&mut survey).collect()
+    }
+
+    /// In each part of the network that only pumps join to the rest, the consumer with the lowest
+    /// pressure. The lowest of all comes first.
+    pub fn critical_nodes(&self) -> Vec<usize> {
+        let network = &self.network;
+        let mut parents: Vec<usize> = (0..network.nodes.len()).collect();
+        fn root(parents: &mut [usize], mut node: usize) -> usize {
+            while parents[node] != node {
+                parents[node] = parents[parents[node]];
+                node = parents[node];
+            }
+            node
+        }
+        for link in network.links.iter().filter(|link| !link.is_pump) {
+            let (from, to) = (root(&mut parents, link.ends.0), root(&mut parents, link.ends.1));
+            parents[from] = to;
+        }
+        let has_consumers = network.nodes.iter().any(|node| node.has_demand);
+        let candidates = (0..network.nodes.len()).filter(|&node| {
+            network.nodes[node].has_demand || (!has_consumers && network.nodes[node].is_junction)
+        });
+        let mut lowest: Vec<(usize, f64)> =
+            candidates.map(|node| (node, self.pressures(node).quantile(0.1))).collect();
+        lowest.sort_by(|a, b| a.1.total_cmp(&b.1));
+        let mut zones = std::collections::BTreeSet::new();
+        lowest
+            .into_iter()
+            .map(|(node, _)| node)
+            .filter(|&node| zones.insert(root(&mut parents, node)))
+            .collect()
+    }
+}

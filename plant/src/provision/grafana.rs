@@ -1,0 +1,82 @@
+//! Grafana's and Telegraf's files for a site, filled in from those in `deploy/`.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::Result;
+use isobar_agent::host::{files, text};
+use isobar_wire::{BrokerUrl, Site, escape};
+use serde_json::{Value, json};
+
+use crate::scenario::Scenario;
+
+const LIVE: &str = include_str!("../../../deploy/grafana/dashboards/live.json");
+const HISTORY: &str = include_str!("../../../deploy/grafana/dashboards/history.json");
+const PROVIDER: &str = include_str!("../../../deploy/grafana/provisioning/dashboards/isobar.yaml");
+const SOURCES: &str = include_str!("../../../deploy/grafana/provisioning/datasources/isobar.yaml");
+const TELEGRAF: &str = include_str!("../../../deploy/telegraf.conf");
+/// The broker in those files.
+const BROKER: &str = "localhost:8883";
+
+/// The shipped dashboard, with one query for each of this site's nodes, pumps or agents.
+fn dashboard(scenario: &Scenario) -> Result<Value> {
+    let (site, file) = (&scenario.site, &scenario.file);
+    let mut dashboard: Value = serde_json::from_str(LIVE)?;
+    dashboard["title"] = json!(format!("Isobar live: {site}"));
+    for panel in dashboard["panels"].as_array_mut().into_iter().flatten() {
+        let model = panel["targets"][0].clone();
+        let rest = model["topic"]
+            .as_str()
+            .unwrap_or("")
+            .trim_start_matches(&Site::default().topic("monitor/"));
+        let (class, ids): (_, Vec<String>) = match rest.split_once('/') {
+            Some((class @ "node", _)) => {
+                (class, file.nodes.iter().map(|node| escape(&node.id)).collect())
+            }
+            Some((class, _)) => (class, file.pumps.iter().map(|pump| escape(&pump.id)).collect()),
+            None => {
+                panel["targets"][0]["topic"] = json!(site.topic(&format!("monitor/{rest}")));
+                continue;
+            }
+        };
+        // A wildcard would merge the messages and lose whose they are.
+        let query = |id: &String| json!({ "datasource": model["datasource"], "refId": id, "topic": site.topic(&format!("monitor/{class}/{id}")) });
+        let name = |id: &String| {
+            let properties =
+                [json!({ "id": "displayName", "value": format!("{id} ${{__field.name}}") })];
+            json!({ "matcher": { "id": "byFrameRefID", "options": id }, "properties": properties })
+        };
+        panel["targets"] = ids.iter().map(query).collect();
+        panel["fieldConfig"]["overrides"] = ids.iter().map(name).collect();
+    }
+    Ok(dashboard)
+}
+
+/// Adds Grafana's files to the folder that holds its certificate.
+pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> Result<()> {
+    let mut sources = SOURCES.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
+    for name in ["ca.pem", "cert.pem", "key.pem"] {
+        sources = sources
+            .replace(&format!("\"<{name}>\""), &json!(text::read(&folder.join(name))?).to_string());
+    }
+    for (name, contents) in [
+        ("dashboards/live.json", serde_json::to_string_pretty(&dashboard(scenario)?)?.as_str()),
+        ("dashboards/history.json", HISTORY),
+        ("provisioning/dashboards/isobar.yaml", PROVIDER),
+        ("provisioning/datasources/isobar.yaml", &sources),
+    ] {
+        let path = folder.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(folder))?;
+        // Made afresh, so that the one with the key in it is private.
+        let _ = fs::remove_file(&path);
+        files::create_private(&path, contents.as_bytes())?;
+    }
+    Ok(())
+}
+
+/// Telegraf's configuration for a site.
+pub fn telegraf(site: &Site, broker: &BrokerUrl) -> String {
+    TELEGRAF
+        .replace(Site::DEFAULT, &escape(site.name()))
+        .replace(BROKER, &format!("{}:{}", broker.host, broker.port))
+}

@@ -1,0 +1,164 @@
+//! The round loop over MQTT.
+
+mod operator;
+mod port;
+mod progress;
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use anyhow::Result;
+use isobar_wire::{Connection, Cost, Round, Site};
+
+pub use operator::{Operator, SavedSetPoints};
+use port::Port;
+use progress::Progress;
+
+use crate::alarm::Alarm;
+use crate::monitor::{Monitor, View};
+use crate::process::Process;
+use crate::record::Recorder;
+use crate::round::Counts;
+
+/// Microseconds since 1970.
+pub fn unix_us() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as u64
+}
+
+/// How a run is timed, and where it runs.
+#[derive(Clone)]
+pub struct Options {
+    /// The site.
+    pub site: Site,
+    /// The broker.
+    pub connection: Connection,
+    /// How long to try for the first connection. `None` is for ever.
+    pub patience: Option<Duration>,
+    /// How many rounds to run. `None` is for ever.
+    pub rounds: Option<u64>,
+    /// The least time from one round to the next.
+    pub period: Duration,
+    /// How long the agents have to answer.
+    pub deadline: Duration,
+    /// How long the first round waits for the other agents once one has answered. With `None`
+    /// it is a round like any other.
+    pub join: Option<Duration>,
+}
+
+/// A plant that is connected and holds its site.
+pub struct Rounds {
+    options: Options,
+    port: Port,
+    alarms: Vec<Alarm>,
+}
+
+impl Rounds {
+    /// Connects, and makes sure that no older plant has the site.
+    pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
+        Ok(Self { port: Port::connect(&options, players).await?, options, alarms: Vec::new() })
+    }
+
+    /// The run's number.
+    pub fn run(&self) -> u64 {
+        self.port.run
+    }
+
+    /// What became of the agents' messages so far.
+    pub fn counts(&self) -> Counts {
+        self.port.collector.counts()
+    }
+
+    /// Runs the rounds. Cancelling it leaves the record whole, up to the last round applied.
+    pub async fn play(
+        &mut self,
+        process: &mut dyn Process,
+        operator: &mut Operator,
+        recorder: &mut Recorder,
+        mut monitor: Option<&mut Monitor>,
+    ) -> Result<()> {
+        let mut costs = vec![Cost::default(); self.port.players.len()];
+        let mut progress = Progress::new(self.options.rounds);
+        let mut due = self.port.now();
+        for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
+            self.port.idle_until(due).await?;
+            for (node, request) in self.port.set_points() {
+                recorder.note(
+                    "set_point",
+                    &format!("node {node}"),
+                    &operator.handle(process, &node, &request),
+                );
+            }
+            let began = self.port.now();
+
+            process.measure(round)?;
+            process.price(&mut costs);
+            self.port.publish(round, &mut costs);
+            if let Some(wait) = self.options.join.filter(|_| round == Round(0)) {
+                self.port.gather(wait).await?;
+            }
+            let choices = self.port.collect().await?;
+            process.apply(&choices)?;
+
+            let round_time = self.port.now() - began;
+            self.raise_alarms(process, recorder);
+            recorder.round(process.state(), Some(self.counts()));
+            if let Some(monitor) = &mut monitor {
+                let (port, state) = (&self.port, process.state());
+                let (players, collector) = (&port.players, &port.collector);
+                let view = View {
+                    run: port.run,
+                    round,
+                    state,
+                    players,
+                    collector,
+                    recorder,
+                    alarms: &self.alarms,
+                    round_time,
+                };
+                monitor.round(
+                    &view,
+                    port.link.publisher(),
+                    Some(round.next().0) == self.options.rounds,
+                );
+            }
+            progress.show(round);
+            // A late round is never made up for: the guard counts its ramp in rounds.
+            due = if round_time > self.options.period {
+                self.port.now()
+            } else {
+                began + self.options.period
+            };
+        }
+        Ok(())
+    }
+
+    fn raise_alarms(&mut self, process: &dyn Process, recorder: &mut Recorder) {
+        let mut alarms = match process.state() {
+            crate::process::State::Water(zone) => zone.reading.alarms.clone(),
+            _ => Vec::new(),
+        };
+        self.port.alarms(&mut alarms);
+        alarms.extend(recorder.alarm());
+        alarms.sort_by_key(|alarm| alarm.kind);
+        for alarm in Alarm::missing(&alarms, &self.alarms) {
+            progress::clear();
+            tracing::warn!("alarm {}: {alarm}", alarm.kind.name());
+            recorder.note(
+                "alarm",
+                &alarm.subject,
+                &format!("{}: {}", alarm.kind.name(), alarm.message),
+            );
+        }
+        for alarm in Alarm::missing(&self.alarms, &alarms) {
+            progress::clear();
+            tracing::info!("cleared {}: {}", alarm.kind.name(), alarm.subject);
+            recorder.note("cleared", &alarm.subject, alarm.kind.name());
+        }
+        self.alarms = alarms;
+    }
+
+    /// Gives up the site and disconnects.
+    pub async fn close(self) {
+        progress::clear();
+        self.port.close().await;
+    }
+}

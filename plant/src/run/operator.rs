@@ -1,0 +1,125 @@
+//! Set points that an operator changes at run time, kept across restarts.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use isobar_agent::host::{files, text};
+use isobar_hydraulics::Metres;
+use isobar_wire::escape;
+use serde::{Deserialize, Serialize};
+
+use crate::process::{Process, State};
+
+/// The file `setpoints.json`.
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SavedSetPoints {
+    version: u32,
+    setpoints_m: BTreeMap<String, f64>,
+}
+
+impl SavedSetPoints {
+    /// Reads the file.
+    pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
+        let saved: Self =
+            serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
+        ensure!(
+            saved.version == 1,
+            "{}: version {} is not one that this release reads (it reads 1)",
+            path.display(),
+            saved.version
+        );
+        Ok(saved.setpoints_m)
+    }
+}
+
+/// The operator's standing requests. The default keeps them in memory only.
+#[derive(Default)]
+pub struct Operator {
+    set_points: BTreeMap<String, f64>,
+    /// The file, and the lock that keeps a second plant on this host out of its folder.
+    store: Option<(PathBuf, File)>,
+}
+
+impl Operator {
+    /// Locks a state folder, and puts the set points saved there in force.
+    pub fn resume(folder: &Path, process: &mut dyn Process) -> Result<Self> {
+        let lock = fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
+        let lock = lock.with_context(|| format!("state folder {}", folder.display()))?;
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            bail!("another plant is using the state folder {}; stop it first", folder.display());
+        }
+        let path = folder.join("setpoints.json");
+        let mut set_points = BTreeMap::new();
+        match path.exists().then(|| SavedSetPoints::read(&path)) {
+            Some(Ok(saved)) => set_points = saved,
+            Some(Err(cause)) => tracing::warn!(
+                "{cause:#}; it is set aside as {}",
+                files::set_aside(&path)?.display()
+            ),
+            None => {}
+        }
+        for (node, &value) in &set_points {
+            match process.set_point(node, Some(Metres(value))) {
+                Ok(()) => {
+                    tracing::info!("node {node}: the operator's set point of {value} m is in force")
+                }
+                Err(cause) => {
+                    tracing::warn!("node {node}: the saved set point is not used: {cause}")
+                }
+            }
+        }
+        Ok(Self { set_points, store: Some((path, lock)) })
+    }
+
+    /// Acts on a request for the node with this topic level, and says what came of it.
+    pub fn handle(&mut self, process: &mut dyn Process, level: &str, request: &str) -> String {
+        let outcome = match self.change(process, level, request.trim()) {
+            Ok(Some(value)) => format!("the operator set {value}"),
+            Ok(None) => "the operator went back to the schedule".to_owned(),
+            Err(cause) => format!("refused: {cause:#}"),
+        };
+        tracing::info!("set point of {level:?}: {outcome}");
+        outcome
+    }
+
+    fn change(
+        &mut self,
+        process: &mut dyn Process,
+        level: &str,
+        request: &str,
+    ) -> Result<Option<Metres>> {
+        let State::Water(zone) = process.state() else { bail!("a game has no set points") };
+        let mut ids = zone.scenario().file.nodes.iter().map(|node| &node.id);
+        let node = ids.find(|id| escape(id) == level).context("there is no such node")?.clone();
+        let value = match request {
+            "schedule" => None,
+            number => Some(
+                number
+                    .parse()
+                    .ok()
+                    .with_context(|| format!("{number:?} is neither metres nor \"schedule\""))?,
+            ),
+        };
+        process.set_point(&node, value.map(Metres))?;
+        match value {
+            Some(value) => self.set_points.insert(node, value),
+            None => self.set_points.remove(&node),
+        };
+        if let Some((path, _)) = &self.store {
+            let saved = serde_json::to_vec_pretty(&SavedSetPoints {
+                version: 1,
+                setpoints_m: self.set_points.clone(),
+            })?;
+            if let Err(error) = files::replace(path, &saved) {
+                tracing::error!(
+                    "the set point is in force, but will not survive a restart: {}: {error}",
+                    path.display()
+                );
+            }
+        }
+        Ok(value.map(Metres))
+    }
+}

@@ -1,0 +1,242 @@
+//! The plant's connection: it feeds what arrives to the cores, and sends what they ask for.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use isobar_wire::{Cost, Event, Link, Message, Received, Role, Round, Session, Site, Will};
+use tokio::time::{Instant, timeout_at};
+
+use super::{Options, unix_us};
+use crate::alarm::{Alarm, Kind};
+use crate::process::Choice;
+use crate::round::{Claim, Collector, Standing, Status, Step, Tenure};
+use crate::scenario::check::MAX_ITEMS;
+use crate::scenario::values::some_of;
+
+/// How often the first cost is repeated for agents that have yet to start.
+const GATHER_RESEND: Duration = Duration::from_millis(250);
+/// How long the broker gets to echo the plant's announcement.
+const ECHO: Duration = Duration::from_secs(10);
+/// A set point is a number, so anything longer is not read.
+const MAX_SET_POINT: usize = 64;
+
+enum Route {
+    Action(usize),
+    Presence(usize),
+    Status,
+}
+
+pub struct Port {
+    pub run: u64,
+    pub players: Vec<String>,
+    pub link: Link,
+    pub collector: Collector,
+    site: Site,
+    claim: Claim,
+    start: Instant,
+    routes: HashMap<String, Route>,
+    /// Each player's cost topic, and its message in this round.
+    outbox: Vec<(String, Vec<u8>)>,
+    /// The latest request on each set-point topic, by its last level.
+    set_points: BTreeMap<String, String>,
+    outage: Option<String>,
+}
+
+impl Port {
+    pub async fn connect(options: &Options, players: Vec<String>) -> Result<Self> {
+        let (site, run) = (options.site.clone(), unix_us());
+        let will =
+            Will { topic: site.status(), payload: Status::encode(run, Tenure::Lost, run / 1000) };
+        let session = Session {
+            identity: Role::Plant.identity(&site),
+            subscriptions: Role::Plant.reads(&site),
+            will: Some(will),
+        };
+        let link = Link::connect(&options.connection, session, options.patience).await?;
+        let mut routes = HashMap::from([(site.status(), Route::Status)]);
+        for (player, id) in players.iter().enumerate() {
+            routes.extend([
+                (site.action(id), Route::Action(player)),
+                (site.presence(id), Route::Presence(player)),
+            ]);
+        }
+        let mut port = Self {
+            run,
+            link,
+            collector: Collector::new(run, players.len(), options.deadline),
+            claim: Claim::new(run),
+            start: Instant::now(),
+            routes,
+            outbox: players.iter().map(|id| (site.cost(id), Vec::new())).collect(),
+            set_points: BTreeMap::new(),
+            outage: None,
+            players,
+            site,
+        };
+        while port.claim.standing(port.now()) == Standing::Unheard {
+            if port.now() > ECHO {
+                let (broker, topic) = (&options.connection.broker, port.site.status());
+                bail!(
+                    "the broker at {broker} does not pass on {topic}; does its ACL make this identity the plant of this site?"
+                );
+            }
+            port.receive(port.now() + GATHER_RESEND).await;
+        }
+        port.idle_until(Duration::ZERO).await?;
+        Ok(port)
+    }
+
+    pub fn now(&self) -> Duration {
+        self.start.elapsed()
+    }
+
+    /// Handles messages until `due`, and for as long after that as the site may be another plant's.
+    pub async fn idle_until(&mut self, due: Duration) -> Result<()> {
+        loop {
+            let now = self.now();
+            match self.claim.standing(now) {
+                Standing::Outranked(run) => bail!(
+                    "another plant (run {run}) already commands site {:?}; stop it first",
+                    self.site.name()
+                ),
+                Standing::Probation(until) => self.receive(until).await,
+                _ if now < due => self.receive(due).await,
+                _ => return Ok(()),
+            }
+        }
+    }
+
+    /// Opens a round and sends each agent its cost.
+    pub fn publish(&mut self, round: Round, costs: &mut [Cost]) {
+        self.collector.open(round, costs, self.now());
+        for ((_, message), cost) in self.outbox.iter_mut().zip(costs) {
+            *message = cost.encode();
+        }
+        self.send_unanswered();
+    }
+
+    /// Holds the first round open for agents that start later than the plant.
+    pub async fn gather(&mut self, wait: Duration) -> Result<()> {
+        let (began, mut told) = (self.now(), false);
+        let (mut give_up, mut resend) = (None, began + GATHER_RESEND);
+        loop {
+            let (missing, now) = (self.collector.unanswered().count(), self.now());
+            if missing < self.players.len()
+                && (missing == 0 || now >= *give_up.get_or_insert(now + wait))
+            {
+                return Ok(());
+            }
+            if now >= resend {
+                self.send_unanswered();
+                resend = now + GATHER_RESEND;
+            }
+            if now > began + Duration::from_secs(1) && !std::mem::replace(&mut told, true) {
+                let ids = some_of(
+                    self.collector.unanswered().map(|player| self.players[player].as_str()),
+                );
+                tracing::info!(
+                    "waiting for {ids}; start each with: agent --id ID --site {} --broker URL",
+                    self.site
+                );
+            }
+            self.receive(resend).await;
+            self.idle_until(Duration::ZERO).await?;
+        }
+    }
+
+    /// Waits for the agents' answers, and closes the round.
+    pub async fn collect(&mut self) -> Result<Vec<Choice>> {
+        loop {
+            match self.collector.poll(self.now()) {
+                Step::Wait(until) => self.receive(until).await,
+                Step::Resend => self.send_unanswered(),
+                Step::Done => break,
+            }
+        }
+        self.idle_until(Duration::ZERO).await?;
+        Ok(self.collector.close(self.outage.is_some()))
+    }
+
+    /// Takes the operator's requests: a node's topic level, and the text sent.
+    pub fn set_points(&mut self) -> BTreeMap<String, String> {
+        std::mem::take(&mut self.set_points)
+    }
+
+    pub fn alarms(&self, alarms: &mut Vec<Alarm>) {
+        match &self.outage {
+            Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause)),
+            None => self.collector.alarms(&self.players, alarms),
+        }
+        if let Some(run) = self.claim.rival(self.now()) {
+            alarms.push(Alarm::plant(
+                Kind::SecondPlant,
+                format!("a second plant (run {run}) tried to take this site"),
+            ));
+        }
+    }
+
+    pub async fn close(self) {
+        if !matches!(self.claim.standing(self.now()), Standing::Outranked(_)) {
+            self.announce(Tenure::Stopped);
+        }
+        self.link.close().await;
+    }
+
+    fn announce(&self, tenure: Tenure) {
+        self.link
+            .publisher()
+            .retain(&self.site.status(), Status::encode(self.run, tenure, unix_us() / 1000));
+    }
+
+    fn send(&self, player: usize) {
+        let (topic, message) = &self.outbox[player];
+        self.link.publisher().publish(topic, message.clone());
+    }
+
+    fn send_unanswered(&self) {
+        self.collector.unanswered().for_each(|player| self.send(player));
+    }
+
+    /// Handles one event, if one comes before `until`.
+    async fn receive(&mut self, until: Duration) {
+        match timeout_at(self.start + until, self.link.next()).await {
+            Ok(Event::Message(message)) => self.route(&message),
+            Ok(Event::Up) => {
+                self.outage = None;
+                self.announce(Tenure::Online);
+            }
+            Ok(Event::Down(error)) => self.outage = Some(error.to_string()),
+            Err(_) => {}
+        }
+    }
+
+    fn route(&mut self, message: &Received) {
+        let (topic, payload) = (message.topic(), message.payload());
+        match self.routes.get(topic) {
+            Some(&Route::Action(player)) => {
+                self.collector.handle_action(player, payload, message.retained())
+            }
+            Some(&Route::Presence(player)) => {
+                if self.collector.handle_presence(player, payload) {
+                    self.send(player);
+                }
+            }
+            Some(Route::Status) => self.claim.handle(payload, message.retained(), self.now()),
+            None => match topic.strip_prefix(&self.site.topic("setpoint/")) {
+                Some(node) if message.retained() => {
+                    tracing::warn!("ignoring a retained set point for {node:?}: its age is unknown")
+                }
+                Some(node) if !payload.is_empty() && self.set_points.len() < MAX_ITEMS => {
+                    let text = if payload.len() > MAX_SET_POINT {
+                        "(too long)".into()
+                    } else {
+                        String::from_utf8_lossy(payload)
+                    };
+                    self.set_points.insert(node.to_owned(), text.into_owned());
+                }
+                _ => {}
+            },
+        }
+    }
+}

@@ -1,0 +1,141 @@
+//! Watching a zone's measurements: hard limits for the guards, and alarms for people.
+
+use isobar_hydraulics::Metres;
+
+use super::{Reading, Target};
+use crate::alarm::{Alarm, Kind};
+use crate::guard::{Closeness, Command, Guard, Mode, Pressure};
+use crate::scenario::Scenario;
+use crate::scenario::format::NodeSpec;
+
+/// An error counts as large beyond this.
+pub const TOLERANCE: Metres = Metres(2.0);
+/// A change of set point is followed within this many rounds, so a longer error is a fault.
+const SETTLING_ROUNDS: u32 = 18;
+/// A drive gets this many rounds to reach its command.
+const FOLLOWING_ROUNDS: u32 = 3;
+/// A tank this near its lowest level is empty.
+pub const EMPTY: Metres = Metres(0.01);
+
+fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
+    let judge = |room: Option<f64>| match room {
+        Some(room) if room < 0.0 => Closeness::Past,
+        Some(room) if room < node.hard_margin_m => Closeness::Near,
+        _ => Closeness::Clear,
+    };
+    Pressure {
+        low: judge(node.hard_min_m.map(|min| pressure.0 - min)),
+        high: judge(node.hard_max_m.map(|max| max - pressure.0)),
+    }
+}
+
+/// For each pump, the worst of the nodes that it answers for.
+pub fn pressures(scenario: &Scenario, reading: &Reading) -> Vec<Pressure> {
+    let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
+    for (node, &pressure) in scenario.file.nodes.iter().zip(&reading.values.pressures) {
+        let found = closeness(node, pressure);
+        if reading.values.converged && found != Pressure::default() {
+            for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
+                if node.pumps.is_empty() || node.pumps.contains(&pump.id) {
+                    *worst = Pressure {
+                        low: worst.low.max(found.low),
+                        high: worst.high.max(found.high),
+                    };
+                }
+            }
+        }
+    }
+    worst
+}
+
+/// Counts how long each slow fault has lasted.
+pub struct Watch {
+    off_target: Vec<u32>,
+    astray: Vec<u32>,
+}
+
+fn count(rounds: &mut u32, holds: bool) -> u32 {
+    *rounds = if holds { rounds.saturating_add(1) } else { 0 };
+    *rounds
+}
+
+impl Watch {
+    pub fn new(scenario: &Scenario) -> Self {
+        Self {
+            off_target: vec![0; scenario.file.nodes.len()],
+            astray: vec![0; scenario.file.pumps.len()],
+        }
+    }
+
+    pub fn nodes(
+        &mut self,
+        scenario: &Scenario,
+        reading: &Reading,
+        targets: &[Target],
+        alarms: &mut Vec<Alarm>,
+    ) {
+        if !reading.values.converged {
+            return alarms.push(Alarm::plant(
+                Kind::Model,
+                "the simulation did not converge, so learning is paused",
+            ));
+        }
+        for (index, node) in scenario.file.nodes.iter().enumerate() {
+            let pressure = reading.values.pressures[index];
+            let (found, error) = (closeness(node, pressure), targets[index].error(pressure));
+            let mut raise = |kind, what: &str| {
+                alarms.push(Alarm::on(kind, "node", &node.id, format!("{pressure:.1} is {what}")))
+            };
+            if found.low == Closeness::Past {
+                raise(Kind::LowPressure, "under the hard minimum");
+            }
+            if found.high == Closeness::Past {
+                raise(Kind::HighPressure, "over the hard maximum");
+            }
+            if count(&mut self.off_target[index], error.0.abs() > TOLERANCE.0) > SETTLING_ROUNDS {
+                raise(Kind::OffSetpoint, &format!("off its target by {error:+.1}"));
+            }
+        }
+        let Some(network) = &scenario.network else { return };
+        for (tank, storage) in network.tanks.iter().zip(&reading.values.tanks) {
+            if storage.level < tank.min_level + EMPTY {
+                alarms.push(Alarm::on(
+                    Kind::TankEmpty,
+                    "tank",
+                    &network.nodes[tank.node].id,
+                    "it is empty",
+                ));
+            }
+        }
+    }
+
+    /// `written` is what the pumps were last told, or empty if they are told nothing.
+    pub fn pumps(
+        &mut self,
+        scenario: &Scenario,
+        reading: &Reading,
+        guards: &[Guard],
+        written: &[Command],
+        alarms: &mut Vec<Alarm>,
+    ) {
+        for (index, pump) in scenario.file.pumps.iter().enumerate() {
+            let (mode, speed) = (reading.modes[index], reading.values.pumps[index].speed);
+            let mut raise =
+                |kind, message: String| alarms.push(Alarm::on(kind, "pump", &pump.id, message));
+            if mode == Mode::Fault {
+                raise(Kind::PumpFault, "it has tripped or is out of service".to_owned());
+            }
+            if guards[index].is_starved() {
+                raise(Kind::NoFlow, "it turns with too little flow".to_owned());
+            }
+            let told =
+                written.get(index).and_then(|command| command.speed).filter(|_| mode == Mode::Auto);
+            let told = told.filter(|told| (told.0 - speed.0).abs() > 1.5 * pump.step);
+            if let (FOLLOWING_ROUNDS.., Some(told)) =
+                (count(&mut self.astray[index], told.is_some()), told)
+            {
+                raise(Kind::NotFollowing, format!("it runs at {speed:.2} and was told {told:.2}"));
+            }
+        }
+    }
+}
