@@ -12,7 +12,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let report = serde_json::json!({
         "seconds": start.elapsed().as_secs_f64(),
         "exists": solution.exists,
-        "gap": solution.gap,"x":solution.distribution,
+        "gap": solution.gap,
         "total_cost": solution.total_cost,
     });
     println!("{report}");

@@ -53,16 +53,6 @@ impl SwapUnits {
         self.positive().reduce(f64::max).unwrap_or(1.0)
     }
 
-    /// Whether some unit is over `floor`, and over `factor` times what that player pays under
-    /// `distribution`. That is the mark of a huge penalty which the distribution avoids.
-    pub fn dwarf(&self, game: &Game, distribution: &[f64], floor: f64, factor: f64) -> bool {
-        self.units.iter().enumerate().any(|(at, &unit)| {
-            let cost = |joint| game.cost(at / self.players, joint, at % self.players).abs();
-            let paid: f64 = distribution.iter().enumerate().map(|(u, p)| p * cost(u)).sum();
-            unit > floor.max(factor * paid)
-        })
-    }
-
     fn positive(&self) -> impl Iterator<Item = f64> {
         self.units.iter().copied().filter(|&unit| unit > 0.0)
     }

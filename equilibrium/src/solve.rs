@@ -1,5 +1,6 @@
 //! Finds the best RCE or, where there is none, the least gap and the disturbances to blame.
 
+use crate::gap::for_each_gain;
 use crate::lp::{TOLERANCE, ill_conditioned};
 use crate::programme::{Point, Programme, Weights};
 use crate::scale::SwapUnits;
@@ -91,40 +92,60 @@ struct LeastGap<'a> {
 /// Savings measured against the largest give the best-conditioned programme. But a huge penalty
 /// then hides the ordinary costs, so in that case alone the units are made finer.
 fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
-    let is_blurred = |least: &LeastGap| {
-        let distribution = &least.point.distribution;
-        let gap = gap(game, distribution);
-        gap > 0.0 && least.units.dwarf(game, distribution, gap / CLEAR_SLACK, PENALTY_FACTOR)
-    };
-    let mut least = least_gap_at(game, objective, 1.0)?;
+    let at = |resolution, price| least_gap_at(game, objective, resolution, price);
+    let mut least = retry(at(1.0, SLACK_PRICE), || at(1.0, 1e3))?;
     for resolution in [1e-3, 1e-6] {
-        if is_blurred(&least) {
-            let finer = |resolution| least_gap_at(game, objective, resolution);
-            least = finer(resolution).or_else(|error| match error == ill_conditioned() {
-                true => finer(10.0 * resolution),
-                false => Err(error),
-            })?;
+        if is_blurred(game, &least) {
+            // Fine units and a high price together give duals that are too large for HiGHS.
+            let second = retry(at(resolution, 1e2), || at(resolution, 1.0));
+            least = retry(second, || at(10.0 * resolution, 10.0))?;
         }
     }
     Ok(least)
 }
 
+/// Tries again after numerical trouble, but not after the time limit.
+fn retry<T>(first: Result<T, Error>, again: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    first.or_else(|error| if error == ill_conditioned() { again() } else { Err(error) })
+}
+
+/// Whether a swap that sets the gap has a unit that dwarfs both its gain and what its player pays.
+fn is_blurred(game: &Game, least: &LeastGap) -> bool {
+    let distribution = &least.point.distribution;
+    let gap = gap(game, distribution);
+    let mut blurred = false;
+    for_each_gain(game, distribution, |swap, gain| {
+        let unit = least.units.get(swap);
+        if !blurred && gain > gap / 2.0 && gain < CLEAR_SLACK * unit {
+            let cost = |joint| game.cost(swap.disturbance, joint, swap.player).abs();
+            let paid: f64 = distribution.iter().enumerate().map(|(u, p)| p * cost(u)).sum();
+            blurred = unit > PENALTY_FACTOR * paid;
+        }
+    });
+    blurred
+}
+
 /// Where one player's or disturbance's costs dwarf another's, a gap among the small ones is lost
 /// in the tolerance of the large. So the gap is sought in ever finer units until it shows, or the
 /// unit is near the smallest in the game. Most games need one pass.
-fn least_gap_at(game: &Game, objective: Objective, resolution: f64) -> Result<LeastGap<'_>, Error> {
+fn least_gap_at(
+    game: &Game,
+    objective: Objective,
+    resolution: f64,
+    price: f64,
+) -> Result<LeastGap<'_>, Error> {
     let units = SwapUnits::of(game, resolution);
     let mut gap_unit = units.largest();
     let mut support = Vec::new();
     loop {
         let mut programme = Programme::new(game, objective, &units, gap_unit, &support)?;
-        let mut point = programme.minimise(Weights { slack: SLACK_PRICE, ..weights(objective) })?;
+        let mut point = programme.minimise(Weights { slack: price, ..weights(objective) })?;
         let is_best = point.slack <= NO_SLACK;
         // With no weight at all on cost, every point without slack ties and the simplex method
         // wanders among them. So that weight is taken away in steps.
         for total in [1e-2, 0.0] {
             if point.slack > NO_SLACK {
-                point = programme.minimise(Weights { slack: SLACK_PRICE, peak: 0.0, total })?;
+                point = programme.minimise(Weights { slack: price, peak: 0.0, total })?;
             }
         }
         if point.slack >= CLEAR_SLACK || gap_unit <= 10.0 * units.smallest() {
@@ -147,7 +168,8 @@ fn capped<'a>(
         cap(programme, optimum + margin * optimum.max(1.0))?;
         programme.minimise(weights)
     };
-    attempt(0.0).or_else(|_| attempt(TOLERANCE)).or_else(|_| attempt(NO_SLACK))
+    let margins = [TOLERANCE, NO_SLACK, 10.0 * NO_SLACK];
+    margins.into_iter().fold(attempt(0.0), |last, margin| retry(last, || attempt(margin)))
 }
 
 /// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.
