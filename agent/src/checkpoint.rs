@@ -45,10 +45,7 @@ impl Checkpoint {
     pub fn decode(bytes: &[u8]) -> Result<Self> {
         let rest = bytes.strip_prefix(MAGIC).context("it is not a checkpoint")?;
         let (&[version, a, b, c, d], body) = rest.split_first_chunk().context("it is cut short")?;
-        ensure!(
-            version == VERSION,
-            "it has version {version}, and this release reads version {VERSION}"
-        );
+        ensure!(version == VERSION, "it has version {version}, and this release reads version {VERSION}");
         ensure!(u32::from_le_bytes([a, b, c, d]) == crc32fast::hash(body), "it is damaged");
         match postcard::take_from_bytes::<Self>(body) {
             Ok((checkpoint, [])) if checkpoint.agent.is_sound() => Ok(checkpoint),
@@ -96,12 +93,8 @@ impl Store {
             }
             Ok(None) => {}
             Err(cause) => {
-                let aside = files::set_aside(path)
-                    .with_context(|| format!("cannot set {name} aside ({cause})"))?;
-                tracing::warn!(
-                    "checkpoint {name} is set aside as {}: {cause}; starting afresh",
-                    aside.display()
-                );
+                let aside = files::set_aside(path).with_context(|| format!("cannot set {name} aside ({cause})"))?;
+                tracing::warn!("checkpoint {name} is set aside as {}: {cause}; starting afresh", aside.display());
             }
         }
         let (drafts, queue) = mpsc::sync_channel(1);
@@ -148,10 +141,9 @@ fn write_each(path: &Path, queue: mpsc::Receiver<Vec<u8>>, _lock: Option<File>) 
     for draft in queue {
         let written = files::replace(path, &draft);
         match &written {
-            Err(error) if !failing => tracing::warn!(
-                "cannot write checkpoint {}: {error}; control goes on",
-                path.display()
-            ),
+            Err(error) if !failing => {
+                tracing::warn!("cannot write checkpoint {}: {error}; control goes on", path.display())
+            }
             Ok(()) if failing => {
                 tracing::info!("checkpoint {} is being written again", path.display())
             }

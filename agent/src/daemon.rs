@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use isobar_wire::{
-    Connection, Cost, Event, Link, Message, Presence, Role, Session, Site, Will, check_name,
-};
+use isobar_wire::{Connection, Cost, Event, Link, Message, Presence, Role, Session, Site, Will, check_name};
 
 use crate::checkpoint::Store;
 use crate::host::service::Service;
@@ -38,11 +36,7 @@ impl Daemon {
     pub fn new(settings: &Settings) -> Result<Self> {
         let id: String = settings.get("id")?.context("no pump is named; give --id PUMP")?;
         check_name(&id).with_context(|| format!("id {id:?}"))?;
-        let agent = Agent::new(
-            &id,
-            settings.get::<Controller>("controller")?,
-            settings.get("seed")?.unwrap_or(0),
-        );
+        let agent = Agent::new(&id, settings.get::<Controller>("controller")?, settings.get("seed")?.unwrap_or(0));
         let connection = settings.connection()?;
         connection.check()?;
         Ok(Self {
@@ -52,19 +46,14 @@ impl Daemon {
             connection,
             patience: settings.patience()?,
             checkpoint: settings.path("checkpoint"),
-            checkpoint_interval: settings
-                .seconds("checkpoint_interval")?
-                .unwrap_or(DEFAULT_CHECKPOINT_INTERVAL),
+            checkpoint_interval: settings.seconds("checkpoint_interval")?.unwrap_or(DEFAULT_CHECKPOINT_INTERVAL),
         })
     }
 
     /// Runs until a stop signal, or until `orphaned` completes.
     pub async fn run(mut self, orphaned: impl Future<Output = ()>) -> Result<()> {
         let mut service = Service::new()?;
-        let store = self
-            .checkpoint
-            .as_ref()
-            .map(|path| Store::open(path, &self.site, &self.id, &mut self.agent));
+        let store = self.checkpoint.as_ref().map(|path| Store::open(path, &self.site, &self.id, &mut self.agent));
         let store = store.transpose()?;
         let instance = RandomState::new().hash_one(std::process::id());
         self.agent.set_instance(instance);
@@ -107,11 +96,7 @@ impl Daemon {
             match link.next().await {
                 Event::Up => {
                     link.publisher().retain(&self.site.presence(id), online.to_vec());
-                    tracing::info!(
-                        "{id} is listening to {} at {}",
-                        self.site.cost(id),
-                        self.connection.broker
-                    );
+                    tracing::info!("{id} is listening to {} at {}", self.site.cost(id), self.connection.broker);
                     outages.up = Some(Instant::now());
                 }
                 Event::Down(error) => outages.report(id, error.to_string()),
@@ -123,11 +108,7 @@ impl Daemon {
                         let Some(action) = self.agent.handle(&cost) else { continue };
                         link.publisher().publish(&action_topic, action.encode());
                         if run.replace(cost.run) != Some(cost.run) {
-                            tracing::info!(
-                                "{id} follows run {} from round {}",
-                                cost.run,
-                                cost.round
-                            );
+                            tracing::info!("{id} follows run {} from round {}", cost.run, cost.round);
                         }
                         if let Some(store) = store
                             && saved.is_none_or(|saved| saved.elapsed() >= self.checkpoint_interval)
@@ -165,9 +146,7 @@ impl Outages {
         if let Some(up) = up {
             self.brief = if up.elapsed() < BRIEF { self.brief + 1 } else { 0 };
             if self.brief == 3 {
-                tracing::error!(
-                    "{id} keeps being disconnected: is a second agent running for this pump?"
-                );
+                tracing::error!("{id} keeps being disconnected: is a second agent running for this pump?");
             }
         }
         self.cause = cause;

@@ -49,10 +49,8 @@ fn run(flags: Flags) -> Result<ExitCode> {
         std::io::stdout().write_all(&script)?;
         return Ok(ExitCode::SUCCESS);
     }
-    let values =
-        [flags.id, flags.controller, flags.seed, flags.checkpoint, flags.checkpoint_interval];
-    let settings =
-        Settings::load(&flags.shared, &KEYS.into_iter().zip(values).collect::<Vec<_>>())?;
+    let values = [flags.id, flags.controller, flags.seed, flags.checkpoint, flags.checkpoint_interval];
+    let settings = Settings::load(&flags.shared, &KEYS.into_iter().zip(values).collect::<Vec<_>>())?;
     logging::start(&settings)?;
     let daemon = Daemon::new(&settings)?;
     let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();

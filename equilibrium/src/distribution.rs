@@ -16,8 +16,7 @@ const A_PROBABILITY: &str = "a probability from 0 to 1, such as 0.25 or \"1/3\""
 pub fn parse_distribution(game: &Game, name: &str, text: &str) -> Result<Vec<f64>, Error> {
     let read = || {
         let text = admit(text)?;
-        let mut distribution =
-            if text.contains('=') { tables(game, text) } else { list(game, text) }?;
+        let mut distribution = if text.contains('=') { tables(game, text) } else { list(game, text) }?;
         let sum: f64 = distribution.iter().sum();
         if (sum - 1.0).abs() > SUM_TOLERANCE {
             return Err(invalid!("the probabilities sum to {sum:.4}; they must sum to 1"));
@@ -36,9 +35,9 @@ fn list(game: &Game, text: &str) -> Result<Vec<f64>, Error> {
     let inner = text.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
     let words = inner.split(|c: char| c == ',' || c.is_whitespace()).filter(|w| !w.is_empty());
     let read = |(index, word): (usize, &str)| {
-        number(word.trim_matches('"')).filter(is_probability).ok_or_else(|| {
-            invalid!("entry {}: found {}, expected {A_PROBABILITY}", index + 1, quoted(word))
-        })
+        number(word.trim_matches('"'))
+            .filter(is_probability)
+            .ok_or_else(|| invalid!("entry {}: found {}, expected {A_PROBABILITY}", index + 1, quoted(word)))
     };
     let distribution = words.enumerate().map(read).collect::<Result<Vec<_>, _>>()?;
     let (found, joints) = (distribution.len(), game.joint_count());
@@ -58,8 +57,7 @@ fn tables(game: &Game, text: &str) -> Result<Vec<f64>, Error> {
         let joint = joint(game, &table)?;
         let value = table.required("probability", A_PROBABILITY)?;
         let probability = fields::number(value).filter(is_probability);
-        let probability = probability
-            .ok_or_else(|| mismatch(&table.path("probability"), value, A_PROBABILITY))?;
+        let probability = probability.ok_or_else(|| mismatch(&table.path("probability"), value, A_PROBABILITY))?;
         if distribution[joint].replace(probability).is_some() {
             let (path, label) = (table.path("actions"), game.label(joint));
             return Err(invalid!("{path}: {label} appears twice; give each joint action once"));

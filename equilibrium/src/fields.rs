@@ -37,9 +37,7 @@ pub(crate) struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub fn new(table: &'a Table, place: String, known: &[&str]) -> Result<Self, Error> {
         match table.keys().find(|key| !known.contains(&key.as_str())) {
-            Some(key) => {
-                Err(invalid!("{place}unknown key {} (known keys: {})", quoted(key), listed(known)))
-            }
+            Some(key) => Err(invalid!("{place}unknown key {} (known keys: {})", quoted(key), listed(known))),
             None => Ok(Self { table, place }),
         }
     }
@@ -54,9 +52,7 @@ impl<'a> Fields<'a> {
     }
 
     pub fn optional_text(&self, key: &str) -> Result<Option<&'a str>, Error> {
-        let read = |value: &'a Value| {
-            value.as_str().ok_or_else(|| mismatch(&self.path(key), value, "text in quotes"))
-        };
+        let read = |value: &'a Value| value.as_str().ok_or_else(|| mismatch(&self.path(key), value, "text in quotes"));
         self.table.get(key).map(read).transpose()
     }
 

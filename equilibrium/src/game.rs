@@ -43,12 +43,7 @@ pub struct Game {
 impl Game {
     /// Builds a game from costs laid out `[disturbance][joint action][player]`, with the last
     /// player's action varying fastest.
-    pub fn new(
-        title: String,
-        players: Vec<Player>,
-        disturbances: Vec<String>,
-        costs: Vec<f64>,
-    ) -> Result<Self, Error> {
+    pub fn new(title: String, players: Vec<Player>, disturbances: Vec<String>, costs: Vec<f64>) -> Result<Self, Error> {
         let counts = action_counts(&players);
         let joint_count = Self::check_size(&counts, disturbances.len())?;
         check_names(&players, &disturbances)?;
@@ -76,9 +71,7 @@ impl Game {
             return Err(invalid!("the game has {players} players; use 1 to {MAX_PLAYERS}"));
         }
         if !(1..=MAX_DISTURBANCES).contains(&disturbances) {
-            return Err(invalid!(
-                "the game has {disturbances} disturbances; use 1 to {MAX_DISTURBANCES}"
-            ));
+            return Err(invalid!("the game has {disturbances} disturbances; use 1 to {MAX_DISTURBANCES}"));
         }
         if let Some(player) = actions.iter().position(|n| !(1..=MAX_ACTIONS).contains(n)) {
             let (number, count) = (player + 1, actions[player]);
@@ -109,10 +102,7 @@ impl Game {
         let (mut names, mut costs) = (Vec::new(), Vec::new());
         for &index in disturbances {
             let name = self.disturbances.get(index).ok_or_else(|| {
-                invalid!(
-                    "no disturbance has index {index}; use 0 to {}",
-                    self.disturbances.len() - 1
-                )
+                invalid!("no disturbance has index {index}; use 0 to {}", self.disturbances.len() - 1)
             })?;
             names.push(name.clone());
             costs.extend_from_slice(&self.costs[index * block..][..block]);
@@ -233,14 +223,8 @@ pub(crate) fn check_names(players: &[Player], disturbances: &[String]) -> Result
 fn check_group<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Error> {
     let mut seen = HashSet::new();
     for name in names {
-        if name.trim().is_empty()
-            || name.chars().count() > MAX_NAME_CHARS
-            || name.contains(char::is_control)
-        {
-            return Err(invalid!(
-                "{kind} name {} must be one line of 1 to {MAX_NAME_CHARS} characters",
-                quoted(name)
-            ));
+        if name.trim().is_empty() || name.chars().count() > MAX_NAME_CHARS || name.contains(char::is_control) {
+            return Err(invalid!("{kind} name {} must be one line of 1 to {MAX_NAME_CHARS} characters", quoted(name)));
         }
         if !seen.insert(name) {
             return Err(invalid!("{kind} {} appears twice; each must differ", quoted(name)));

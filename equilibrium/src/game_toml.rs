@@ -21,8 +21,7 @@ impl Game {
             out += &format!("\n[[player]]\nname = {name}\nactions = {actions}\n");
         }
         for (disturbance, name) in self.disturbances().iter().enumerate() {
-            out +=
-                &format!("\n[[disturbance]]\nname = {}\ncosts = [\n", Value::from(name.as_str()));
+            out += &format!("\n[[disturbance]]\nname = {}\ncosts = [\n", Value::from(name.as_str()));
             for first in self.joints_of_first_player() {
                 out += &format!("  {},\n", self.nested_costs(disturbance, 1, first));
             }
@@ -42,9 +41,7 @@ impl Game {
                 .map(|action| joint + action * self.stride(player))
                 .map(|joint| self.nested_costs(disturbance, player + 1, joint))
                 .collect(),
-            None => (0..player)
-                .map(|payer| format!("{:?}", self.cost(disturbance, joint, payer)))
-                .collect(),
+            None => (0..player).map(|payer| format!("{:?}", self.cost(disturbance, joint, payer))).collect(),
         };
         format!("[{}]", items.join(", "))
     }
@@ -69,8 +66,7 @@ fn read(name: &str, text: &str) -> Result<Game, Error> {
 
     let mut costs = Vec::new();
     for (table, disturbance) in tables.iter().zip(&disturbances) {
-        let value =
-            table.required("costs", "a list with one entry per action of the first player")?;
+        let value = table.required("costs", "a list with one entry per action of the first player")?;
         let mut walk = Walk { players: &players, disturbance, path: Vec::new(), costs: &mut costs };
         walk.descend(value)?;
     }
@@ -117,9 +113,10 @@ impl Walk<'_> {
 
     fn cell(&mut self, value: &Value) -> Result<(), Error> {
         let count = self.players.len();
-        let items = value.as_array().filter(|items| items.len() == count).ok_or_else(|| {
-            self.mismatch(value, &format!("a list of {count}, one cost per player"))
-        })?;
+        let items = value
+            .as_array()
+            .filter(|items| items.len() == count)
+            .ok_or_else(|| self.mismatch(value, &format!("a list of {count}, one cost per player")))?;
         for item in items {
             let cost = fields::number(item).ok_or_else(|| self.mismatch(item, A_NUMBER))?;
             self.costs.push(cost);

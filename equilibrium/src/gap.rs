@@ -35,8 +35,7 @@ impl Swap {
     pub fn saving(self, game: &Game, joint: usize) -> f64 {
         let stride = game.stride(self.player);
         let swapped = joint + self.to * stride - self.from * stride;
-        game.cost(self.disturbance, joint, self.player)
-            - game.cost(self.disturbance, swapped, self.player)
+        game.cost(self.disturbance, joint, self.player) - game.cost(self.disturbance, swapped, self.player)
     }
 }
 

@@ -40,11 +40,7 @@ impl Lp {
         Ok(lp)
     }
 
-    pub fn add_column(
-        &mut self,
-        cost: f64,
-        entries: impl IntoIterator<Item = (usize, f64)>,
-    ) -> Result<usize, Error> {
+    pub fn add_column(&mut self, cost: f64, entries: impl IntoIterator<Item = (usize, f64)>) -> Result<usize, Error> {
         let entries = handles(&self.rows, entries);
         let column = self.model()?.try_add_column(cost, 0.0.., entries);
         self.columns.push(column.map_err(|_| failed("add a column"))?);

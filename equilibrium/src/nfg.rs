@@ -24,12 +24,7 @@ impl Game {
                 let own = reader.costs(&action_counts(&header.players))?;
                 costs.extend_from_slice(&own);
                 // Built alone, so that a cost out of range is blamed on the file that holds it.
-                Self::new(
-                    String::new(),
-                    header.players.clone(),
-                    disturbances(&[(name, text)]),
-                    own,
-                )?;
+                Self::new(String::new(), header.players.clone(), disturbances(&[(name, text)]), own)?;
                 first.get_or_insert(header);
                 Ok(())
             };
@@ -138,10 +133,7 @@ impl<'a> Reader<'a> {
             labels.resize(count, String::new());
             Player { name, actions: distinct(labels, "") }
         };
-        Ok(Header {
-            title,
-            players: names.into_iter().zip(labels).zip(counts).map(player).collect(),
-        })
+        Ok(Header { title, players: names.into_iter().zip(labels).zip(counts).map(player).collect() })
     }
 
     /// Reads the body, and returns its costs in [`Game`]'s order.

@@ -35,14 +35,13 @@ impl Objective {
         let (players, disturbances) = (game.players().len(), game.disturbances().len());
         let case = |cost: &dyn Fn(usize) -> f64| (0..game.joint_count()).map(cost).collect();
         let mean = |joint: usize, player: usize| {
-            (0..disturbances).map(|d| game.cost(d, joint, player)).sum::<f64>()
-                / disturbances as f64
+            (0..disturbances).map(|d| game.cost(d, joint, player)).sum::<f64>() / disturbances as f64
         };
         match self {
             Self::Total => vec![case(&|joint| (0..players).map(|p| mean(joint, p)).sum())],
-            Self::Worst => (0..disturbances)
-                .map(|d| case(&|joint| (0..players).map(|p| game.cost(d, joint, p)).sum()))
-                .collect(),
+            Self::Worst => {
+                (0..disturbances).map(|d| case(&|joint| (0..players).map(|p| game.cost(d, joint, p)).sum())).collect()
+            }
             Self::Fair => (0..players).map(|p| case(&|joint| mean(joint, p))).collect(),
         }
     }
@@ -67,8 +66,7 @@ impl FromStr for Objective {
 
     fn from_str(name: &str) -> Result<Self, Error> {
         let known = Self::ALL.into_iter().find(|objective| objective.name() == name);
-        known
-            .ok_or_else(|| invalid!("unknown objective {}; use total, worst or fair", quoted(name)))
+        known.ok_or_else(|| invalid!("unknown objective {}; use total, worst or fair", quoted(name)))
     }
 }
 

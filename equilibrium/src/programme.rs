@@ -172,8 +172,7 @@ impl<'a> Programme<'a> {
         for (player, from) in self.game.profile(joint).into_iter().enumerate() {
             for disturbance in 0..self.game.disturbances().len() {
                 for to in 0..self.game.players()[player].actions.len() {
-                    most =
-                        most.max(self.coefficient(Swap { player, disturbance, from, to }, joint));
+                    most = most.max(self.coefficient(Swap { player, disturbance, from, to }, joint));
                 }
             }
         }
@@ -190,8 +189,7 @@ impl<'a> Programme<'a> {
         });
         // The worst swap away from an action usually stands for the others, and keeps the model small.
         let same = |a: &(Swap, f64), b: &(Swap, f64)| Swap { to: b.0.to, ..a.0 } == b.0;
-        let worst =
-            |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
+        let worst = |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
         largest(broken.chunk_by(same).filter_map(worst).collect(), ROWS_PER_STEP)
     }
 
@@ -200,8 +198,7 @@ impl<'a> Programme<'a> {
         if self.joints.len() == self.game.joint_count() {
             return Vec::new();
         }
-        let mut worth: Vec<f64> =
-            self.totals.iter().map(|total| duals[SUM_ROW] - self.weights.total * total).collect();
+        let mut worth: Vec<f64> = self.totals.iter().map(|total| duals[SUM_ROW] - self.weights.total * total).collect();
         for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE..]) {
             worth.iter_mut().zip(case).for_each(|(worth, cost)| *worth += dual * cost);
         }
@@ -210,8 +207,7 @@ impl<'a> Programme<'a> {
                 worth[joint] += duals[row] * self.coefficient(swap, joint);
             }
         }
-        let improves =
-            |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
+        let improves = |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
         largest(worth.into_iter().enumerate().filter(improves).collect(), COLUMNS_PER_STEP)
     }
 

@@ -24,19 +24,13 @@ impl SwapUnits {
             let (disturbance, player) = (at / players, at % players);
             let (mut spread, mut offset) = (0.0_f64, f64::MAX);
             for first in game.joints_with(player, 0) {
-                let costs = (0..game.players()[player].actions.len()).map(|action| {
-                    game.cost(disturbance, first + action * game.stride(player), player)
-                });
-                let (low, high) =
-                    costs.fold((f64::MAX, f64::MIN), |(l, h), c| (l.min(c), h.max(c)));
+                let costs = (0..game.players()[player].actions.len())
+                    .map(|action| game.cost(disturbance, first + action * game.stride(player), player));
+                let (low, high) = costs.fold((f64::MAX, f64::MIN), |(l, h), c| (l.min(c), h.max(c)));
                 spread = spread.max(high - low);
                 offset = offset.min(low.abs());
             }
-            if spread > 0.0 {
-                (spread * resolution).max(offset * LEAST_SHARE_OF_OFFSET)
-            } else {
-                0.0
-            }
+            if spread > 0.0 { (spread * resolution).max(offset * LEAST_SHARE_OF_OFFSET) } else { 0.0 }
         };
         Self { players, units: (0..players * game.disturbances().len()).map(unit).collect() }
     }

@@ -12,15 +12,13 @@ const ROWS_PER_STEP: usize = 64;
 pub fn security_strategy(game: &Game, player: usize) -> Result<Vec<f64>, Error> {
     let last = game.players().len() - 1;
     let own = game.players().get(player);
-    let actions =
-        own.ok_or_else(|| invalid!("no player has index {player}; use 0 to {last}"))?.actions.len();
+    let actions = own.ok_or_else(|| invalid!("no player has index {player}; use 0 to {last}"))?.actions.len();
 
     // One case for each disturbance and each joint action of the others.
     let mut cases = Vec::new();
     for disturbance in 0..game.disturbances().len() {
         for first in game.joints_with(player, 0) {
-            let cost =
-                |action| game.cost(disturbance, first + action * game.stride(player), player);
+            let cost = |action| game.cost(disturbance, first + action * game.stride(player), player);
             cases.push((0..actions).map(cost).collect());
         }
     }

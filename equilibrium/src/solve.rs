@@ -128,12 +128,7 @@ fn is_blurred(game: &Game, least: &LeastGap) -> bool {
 /// Where one player's or disturbance's costs dwarf another's, a gap among the small ones is lost
 /// in the tolerance of the large. So the gap is sought in ever finer units until it shows, or the
 /// unit is near the smallest in the game. Most games need one pass.
-fn least_gap_at(
-    game: &Game,
-    objective: Objective,
-    resolution: f64,
-    price: f64,
-) -> Result<LeastGap<'_>, Error> {
+fn least_gap_at(game: &Game, objective: Objective, resolution: f64, price: f64) -> Result<LeastGap<'_>, Error> {
     let units = SwapUnits::of(game, resolution);
     let mut gap_unit = units.largest();
     let mut support = Vec::new();

@@ -77,11 +77,7 @@ fn a_faulty_toml_game_is_named_with_its_key() {
         ("version = 1", "version = 2\nnew = 1", "g.toml: version 2 needs a newer Isobar"),
         ("title", "titel", "unknown key \"titel\" (known keys: version, title,"),
         ("costs =", "payoffs =", "disturbance 1: unknown key \"payoffs\""),
-        (
-            "[7.5, 0]",
-            "[7.5]",
-            "\"drought\": costs at (C, O): found a list of 1, expected a list of 2",
-        ),
+        ("[7.5, 0]", "[7.5]", "\"drought\": costs at (C, O): found a list of 1, expected a list of 2"),
         ("[7.5, 0]", "[nan, 0]", "costs at (C, O): found nan, expected a finite number"),
         (", [7.5, 0]", "", "costs at (C): found a list of 1, expected a list of 2, one entry per"),
         ("\"O\"]", "\"C\"]", "player \"farm-1\": action \"C\" appears twice"),
@@ -175,11 +171,9 @@ fn any_game() -> impl Strategy<Value = Game> {
         |(title, players, disturbances, mut costs)| {
             let joints: usize = players.values().map(|actions| actions.len()).product();
             costs.truncate(joints * players.len() * disturbances.len());
-            let players = players
-                .into_iter()
-                .map(|(name, actions)| Player { name, actions: actions.into_iter().collect() });
-            Game::new(title, players.collect(), disturbances.into_iter().collect(), costs)
-                .expect("the game is valid")
+            let players =
+                players.into_iter().map(|(name, actions)| Player { name, actions: actions.into_iter().collect() });
+            Game::new(title, players.collect(), disturbances.into_iter().collect(), costs).expect("the game is valid")
         },
     )
 }

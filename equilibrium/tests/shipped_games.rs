@@ -1,8 +1,6 @@
 //! The figures that the paper and the comments in `examples/games` state.
 
-use isobar_equilibrium::{
-    Game, Objective, deviations, gap, parse_distribution, security_strategy, solve,
-};
+use isobar_equilibrium::{Game, Objective, deviations, gap, parse_distribution, security_strategy, solve};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 

@@ -1,20 +1,14 @@
 //! The solver on random games, against the whole programme written out as the paper states it.
 
 use highs::{HighsModelStatus, RowProblem, Sense};
-use isobar_equilibrium::{
-    Game, Objective, Player, Solution, deviations, gap, security_strategy, solve,
-};
+use isobar_equilibrium::{Game, Objective, Player, Solution, deviations, gap, security_strategy, solve};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 /// A game whose cost is a function of disturbance, joint index and player.
-fn game_of(
-    actions: &[usize],
-    disturbances: usize,
-    mut cost: impl FnMut(usize, usize, usize) -> f64,
-) -> Game {
+fn game_of(actions: &[usize], disturbances: usize, mut cost: impl FnMut(usize, usize, usize) -> f64) -> Game {
     let names = |count: usize| (0..count).map(|n| n.to_string()).collect::<Vec<_>>();
     let players = names(actions.len()).into_iter().zip(actions);
     let players = players.map(|(name, &count)| Player { name, actions: names(count) }).collect();
@@ -119,8 +113,7 @@ fn pumps_whose_costs_are_flat_but_for_noise_reach_the_gap_of_the_clean_game() {
         let heads = [70.0 * speeds[0].powi(2), 65.0 * speeds[1].powi(2)];
         let open = [0, 1].map(|own| f64::from(heads[own] > heads[1 - own] - 5.0));
         let head = (heads[0] * open[0] + heads[1] * open[1]).powf(0.8);
-        2.0 * (head - 25.0 - 12.0 * demand as f64).powi(2)
-            + 25.0 * speeds[pump].powi(3) * open[pump]
+        2.0 * (head - 25.0 - 12.0 * demand as f64).powi(2) + 25.0 * speeds[pump].powi(3) * open[pump]
     });
     let mut rng = Pcg64::seed_from_u64(1);
     let noisy = game_of(&[31, 31], 3, |d, u, p| clean.cost(d, u, p) + 1e-7 * rng.random::<f64>());
@@ -147,8 +140,7 @@ fn a_tie_in_fairness_goes_to_the_least_total_cost() {
 fn scattered_penalties_are_solved_to_the_stated_accuracy() {
     for seed in 0..100 {
         let mut rng = Pcg64::seed_from_u64(seed);
-        let game =
-            game_of(&[4, 5], 2, |_, _, _| if rng.random_bool(0.1) { 1e6 } else { rng.random() });
+        let game = game_of(&[4, 5], 2, |_, _, _| if rng.random_bool(0.1) { 1e6 } else { rng.random() });
         let solution = solved(&game, Objective::Total);
         assert!((gap(&game, &solution.distribution) - solution.gap).abs() < 1e-5, "seed {seed}");
     }

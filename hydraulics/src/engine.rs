@@ -64,8 +64,7 @@ fn check(code: c_int) -> Result<c_int> {
 }
 
 fn text(buffer: &[c_char]) -> String {
-    let bytes: Vec<u8> =
-        buffer.iter().map(|c| c.to_ne_bytes()[0]).take_while(|&byte| byte != 0).collect();
+    let bytes: Vec<u8> = buffer.iter().map(|c| c.to_ne_bytes()[0]).take_while(|&byte| byte != 0).collect();
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
@@ -109,9 +108,7 @@ impl Engine {
             call!(engine, EN_open, c_input.as_ptr(), c_report.as_ptr(), c"".as_ptr())
         };
         // Some faults, such as an unconnected node, are found only when the solver is set up.
-        if let Err(error) =
-            opened.and_then(|_| call!(engine, EN_openH)).and_then(|_| call!(engine, EN_closeH))
-        {
+        if let Err(error) = opened.and_then(|_| call!(engine, EN_openH)).and_then(|_| call!(engine, EN_closeH)) {
             // Closing flushes the report.
             let _ = call!(engine, EN_close);
             let report = std::fs::read(&report).unwrap_or_default();
@@ -143,13 +140,7 @@ impl Engine {
     }
 
     pub fn set_time(&mut self, parameter: u32, seconds: u64) -> Result<()> {
-        call!(
-            self,
-            EN_settimeparam,
-            parameter as c_int,
-            c_long::try_from(seconds).unwrap_or(c_long::MAX)
-        )
-        .map(drop)
+        call!(self, EN_settimeparam, parameter as c_int, c_long::try_from(seconds).unwrap_or(c_long::MAX)).map(drop)
     }
 
     pub fn node_id(&self, node: usize) -> Result<String> {
@@ -185,8 +176,7 @@ impl Engine {
 
     pub fn link_ends(&self, link: usize) -> Result<(usize, usize)> {
         let (mut from, mut to) = (0, 0);
-        call!(self, EN_getlinknodes, one_based(link), &mut from, &mut to)
-            .map(|_| (zero_based(from), zero_based(to)))
+        call!(self, EN_getlinknodes, one_based(link), &mut from, &mut to).map(|_| (zero_based(from), zero_based(to)))
     }
 
     pub fn link(&self, link: usize, property: u32) -> Result<f64> {
@@ -207,9 +197,7 @@ impl Engine {
     /// A junction's base demands, each with the number of its pattern, or 0 for the default one.
     pub fn demands(&self, node: usize) -> Result<Vec<(f64, c_int)>> {
         let node = one_based(node);
-        let demand = |n| {
-            Ok((get!(self, EN_getbasedemand, node, n)?, get!(self, EN_getdemandpattern, node, n)?))
-        };
+        let demand = |n| Ok((get!(self, EN_getbasedemand, node, n)?, get!(self, EN_getdemandpattern, node, n)?));
         (1..=get!(self, EN_getnumdemands, node)?).map(demand).collect()
     }
 
@@ -232,16 +220,7 @@ impl Engine {
     pub fn controls(&self) -> Result<Vec<usize>> {
         let link_of = |control| {
             let (mut kind, mut link, mut setting, mut node, mut level) = (0, 0, 0.0, 0, 0.0);
-            call!(
-                self,
-                EN_getcontrol,
-                one_based(control),
-                &mut kind,
-                &mut link,
-                &mut setting,
-                &mut node,
-                &mut level
-            )?;
+            call!(self, EN_getcontrol, one_based(control), &mut kind, &mut link, &mut setting, &mut node, &mut level)?;
             Ok(zero_based(link))
         };
         (0..self.count(sys::EN_CountType_EN_CONTROLCOUNT)?).map(link_of).collect()
@@ -258,30 +237,12 @@ impl Engine {
         for rule in (0..self.count(sys::EN_CountType_EN_RULECOUNT)?).map(one_based) {
             let (mut premises, mut thens, mut elses, mut priority) = (0, 0, 0, 0.0);
             call!(self, EN_getrule, rule, &mut premises, &mut thens, &mut elses, &mut priority)?;
-            for (otherwise, position) in
-                (1..=thens).map(|n| (false, n)).chain((1..=elses).map(|n| (true, n)))
-            {
+            for (otherwise, position) in (1..=thens).map(|n| (false, n)).chain((1..=elses).map(|n| (true, n))) {
                 let (mut link, mut status, mut setting) = (0, 0, 0.0);
                 if otherwise {
-                    call!(
-                        self,
-                        EN_getelseaction,
-                        rule,
-                        position,
-                        &mut link,
-                        &mut status,
-                        &mut setting
-                    )?;
+                    call!(self, EN_getelseaction, rule, position, &mut link, &mut status, &mut setting)?;
                 } else {
-                    call!(
-                        self,
-                        EN_getthenaction,
-                        rule,
-                        position,
-                        &mut link,
-                        &mut status,
-                        &mut setting
-                    )?;
+                    call!(self, EN_getthenaction, rule, position, &mut link, &mut status, &mut setting)?;
                 }
                 actions.push(RuleAction { rule, otherwise, position, link: zero_based(link) });
             }
@@ -334,21 +295,14 @@ fn locate(name: &str, inp: &str, report: &str, fallback: &Error) -> String {
     let is_error = |line: &&str| line.contains("Error ") && !line.starts_with("Error 200");
     let mut lines = report.lines().map(str::trim).skip_while(|line| !is_error(line));
     let Some(error) = lines.next() else { return format!("{name}: {fallback}") };
-    let words = |line: &str| {
-        line.split(';').next().unwrap_or("").split_whitespace().collect::<Vec<_>>().join(" ")
-    };
+    let words = |line: &str| line.split(';').next().unwrap_or("").split_whitespace().collect::<Vec<_>>().join(" ");
     let quoted = lines.next().filter(|_| error.ends_with(':')).map(words).unwrap_or_default();
     // The same words may stand in another section, where they are right.
-    let section =
-        error.split_once('[').and_then(|(_, rest)| rest.get(..4)).map(|start| format!("[{start}"));
-    let start = section.and_then(|section| {
-        inp.lines().position(|line| line.trim().to_uppercase().starts_with(&section))
-    });
-    let found = inp
-        .lines()
-        .enumerate()
-        .skip(start.unwrap_or(0))
-        .find(|(_, line)| !quoted.is_empty() && words(line) == quoted);
+    let section = error.split_once('[').and_then(|(_, rest)| rest.get(..4)).map(|start| format!("[{start}"));
+    let start =
+        section.and_then(|section| inp.lines().position(|line| line.trim().to_uppercase().starts_with(&section)));
+    let found =
+        inp.lines().enumerate().skip(start.unwrap_or(0)).find(|(_, line)| !quoted.is_empty() && words(line) == quoted);
     match found {
         Some((index, _)) => format!("{name} line {}: EPANET {error} {quoted}", index + 1),
         None => format!("{name}: EPANET {error} {quoted}").trim_end().to_owned(),

@@ -12,6 +12,8 @@ use crate::{Metres, Network, Speed};
 pub const LEAK_REFERENCE: Metres = Metres(30.0);
 /// A file's own accuracy, often 0.01, leaves errors larger than the effect of one step of speed.
 const ACCURACY: f64 = 1e-5;
+/// EPANET's default.
+const LOOSE_ACCURACY: f64 = 1e-3;
 const MIN_TRIALS: f64 = 100.0;
 /// A node cut off from every source comes out at minus millions of metres.
 const LOWEST_PRESSURE: f64 = -1000.0;
@@ -103,11 +105,7 @@ pub(crate) struct Model {
 
 impl Model {
     /// Opens an engine in which the file no longer acts on the links that `released` picks.
-    pub fn open(
-        network: &Arc<Network>,
-        plan: &Plan,
-        released: impl Fn(usize) -> bool,
-    ) -> Result<Self> {
+    pub fn open(network: &Arc<Network>, plan: &Plan, released: impl Fn(usize) -> bool) -> Result<Self> {
         let mut engine = Engine::open(&network.name, &network.text)?;
         for (control, link) in engine.controls()?.into_iter().enumerate().rev() {
             if released(link) {
@@ -127,13 +125,10 @@ impl Model {
         engine.set_option(sys::EN_Option_EN_UNBALANCED, 10.0)?;
         let mut draws = Vec::new();
         for &node in &plan.draws {
-            draws.push((
-                engine.add_steady_demand(node)?,
-                engine.node(node, sys::EN_NodeProperty_EN_EMITTER)?,
-            ));
+            draws.push((engine.add_steady_demand(node)?, engine.node(node, sys::EN_NodeProperty_EN_EMITTER)?));
         }
-        let switched = (0..network.links.len())
-            .filter(|link| network.links[*link].automations > 0 && !plan.pumps.contains(link));
+        let switched =
+            (0..network.links.len()).filter(|link| network.links[*link].automations > 0 && !plan.pumps.contains(link));
         Ok(Self {
             multiplier: engine.option(sys::EN_Option_EN_DEMANDMULT)?,
             engine,
@@ -152,14 +147,10 @@ impl Model {
         let multiplier = (self.multiplier * demand.factor).max(1e-9);
         self.engine.set_option(sys::EN_Option_EN_DEMANDMULT, multiplier)?;
         let units = self.network.units;
-        for ((&node, &(number, emitter)), draw) in
-            self.plan.draws.iter().zip(&self.draws).zip(&demand.draws)
-        {
+        for ((&node, &(number, emitter)), draw) in self.plan.draws.iter().zip(&self.draws).zip(&demand.draws) {
             self.engine.set_base_demand(node, number, draw.fixed_lps / units.lps / multiplier)?;
             let exponent = self.engine.option(sys::EN_Option_EN_EMITEXPON)?;
-            let leak = draw.leak_lps
-                / units.lps
-                / (LEAK_REFERENCE.0 / units.emitter_metres).powf(exponent);
+            let leak = draw.leak_lps / units.lps / (LEAK_REFERENCE.0 / units.emitter_metres).powf(exponent);
             self.engine.set_node(node, sys::EN_NodeProperty_EN_EMITTER, emitter + leak)?;
         }
         Ok(())
@@ -169,11 +160,8 @@ impl Model {
         for ((&pump, written), &speed) in self.plan.pumps.iter().zip(&mut self.speeds).zip(speeds) {
             if written.replace(speed) != Some(speed) {
                 // A setting opens a pump by itself. Setting the status to open would reset the speed to 1.
-                let property = if speed.is_running() {
-                    sys::EN_LinkProperty_EN_SETTING
-                } else {
-                    sys::EN_LinkProperty_EN_STATUS
-                };
+                let property =
+                    if speed.is_running() { sys::EN_LinkProperty_EN_SETTING } else { sys::EN_LinkProperty_EN_STATUS };
                 self.engine.set_link(pump, property, speed.0)?;
             }
         }
@@ -183,15 +171,21 @@ impl Model {
     /// Solves the present instant, and says whether it converged.
     pub fn run(&mut self) -> bool {
         let start = Instant::now();
-        let trials = self.engine.solve();
+        let limit = self.trials;
+        let converges = |engine: &mut Engine| engine.solve().is_some_and(|trials| trials <= limit);
+        let mut converged = converges(&mut self.engine);
+        // Where almost no water moves, rounding alone can keep the solver from our accuracy.
+        if !converged && self.engine.set_option(sys::EN_Option_EN_ACCURACY, LOOSE_ACCURACY).is_ok() {
+            converged = converges(&mut self.engine);
+            let _ = self.engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY);
+        }
         self.engine_time += start.elapsed();
-        trials.is_some_and(|trials| trials <= self.trials)
+        converged
     }
 
     /// Head less elevation: the engine's own pressure is in the file's units, and its level is the initial one.
     pub fn pressure(&self, node: usize) -> Result<Metres> {
-        let head =
-            self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)? * self.network.units.metres;
+        let head = self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)? * self.network.units.metres;
         Ok(Metres((head - self.network.nodes[node].elevation.0).max(LOWEST_PRESSURE)))
     }
 
@@ -214,25 +208,12 @@ impl Model {
         };
         let mut solution = Solution {
             converged,
-            pressures: self
-                .plan
-                .nodes
-                .iter()
-                .map(|&node| self.pressure(node))
-                .collect::<Result<_>>()?,
+            pressures: self.plan.nodes.iter().map(|&node| self.pressure(node)).collect::<Result<_>>()?,
             pumps: self.plan.pumps.iter().map(duty).collect::<Result<_>>()?,
-            tanks: self
-                .network
-                .tanks
-                .iter()
-                .map(|tank| storage(tank.node))
-                .collect::<Result<_>>()?,
+            tanks: self.network.tanks.iter().map(|tank| storage(tank.node)).collect::<Result<_>>()?,
         };
         solution.converged &= solution.pressures.iter().all(|pressure| pressure.0.is_finite())
-            && solution
-                .pumps
-                .iter()
-                .all(|duty| duty.power_kw.is_finite() && duty.flow_lps.is_finite())
+            && solution.pumps.iter().all(|duty| duty.power_kw.is_finite() && duty.flow_lps.is_finite())
             && solution.tanks.iter().all(|tank| tank.inflow_lps.is_finite());
         Ok(solution)
     }
@@ -242,9 +223,7 @@ impl Model {
     pub fn set_level(&mut self, tank: usize, level: Metres) -> Result<()> {
         const NEAR: f64 = 1e-7;
         let (tank, metres) = (&self.network.tanks[tank], self.network.units.metres);
-        let mut set = |level: f64| {
-            self.engine.set_node(tank.node, sys::EN_NodeProperty_EN_TANKLEVEL, level / metres)
-        };
+        let mut set = |level: f64| self.engine.set_node(tank.node, sys::EN_NodeProperty_EN_TANKLEVEL, level / metres);
         let (mut inside, mut outside) = if level.0 > tank.max_level.0 - NEAR {
             (tank.max_level.0 - NEAR, tank.max_level.0 + NEAR)
         } else if level.0 < tank.min_level.0 + NEAR {

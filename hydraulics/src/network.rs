@@ -63,11 +63,7 @@ impl Pattern {
     fn read(engine: &Engine, number: f64, base: f64) -> Result<Self> {
         let factors = engine.pattern(number)?;
         Ok(Self {
-            values: if factors.is_empty() {
-                vec![base]
-            } else {
-                factors.iter().map(|factor| factor * base).collect()
-            },
+            values: if factors.is_empty() { vec![base] } else { factors.iter().map(|factor| factor * base).collect() },
             step_s: engine.time(sys::EN_TimeParameter_EN_PATTERNSTEP)?.max(1),
             start_s: engine.time(sys::EN_TimeParameter_EN_PATTERNSTART)?,
         })
@@ -110,8 +106,7 @@ impl Network {
         let (mut nodes, mut tanks) = (Vec::new(), Vec::new());
         let mut by_pattern = BTreeMap::<i32, f64>::new();
         for node in 0..engine.count(sys::EN_CountType_EN_NODECOUNT)? {
-            let length =
-                |property| engine.node(node, property).map(|length| Metres(length * units.metres));
+            let length = |property| engine.node(node, property).map(|length| Metres(length * units.metres));
             let kind = engine.node_type(node)?;
             let is_junction = kind == sys::EN_NodeType_EN_JUNCTION;
             let demands = if is_junction { engine.demands(node)? } else { Vec::new() };
@@ -130,16 +125,14 @@ impl Network {
                     node,
                     min_level: length(sys::EN_NodeProperty_EN_MINLEVEL)?,
                     max_level: length(sys::EN_NodeProperty_EN_MAXLEVEL)?,
-                    area_m2: length(sys::EN_NodeProperty_EN_TANKDIAM)?.0.powi(2)
-                        * std::f64::consts::FRAC_PI_4,
+                    area_m2: length(sys::EN_NodeProperty_EN_TANKDIAM)?.0.powi(2) * std::f64::consts::FRAC_PI_4,
                 });
             }
         }
         let mut links = Vec::new();
         for link in 0..engine.count(sys::EN_CountType_EN_LINKCOUNT)? {
             let is_pump = engine.link_type(link)? == sys::EN_LinkType_EN_PUMP;
-            let patterned =
-                is_pump && engine.link(link, sys::EN_LinkProperty_EN_LINKPATTERN)? > 0.0;
+            let patterned = is_pump && engine.link(link, sys::EN_LinkProperty_EN_LINKPATTERN)? > 0.0;
             links.push(Link {
                 id: engine.link_id(link)?,
                 is_pump,
@@ -148,36 +141,18 @@ impl Network {
                 tariff: if is_pump { tariff(&engine, link)? } else { None },
             });
         }
-        for link in engine
-            .controls()?
-            .into_iter()
-            .chain(engine.rule_actions()?.iter().map(|action| action.link))
-        {
+        for link in engine.controls()?.into_iter().chain(engine.rule_actions()?.iter().map(|action| action.link)) {
             if let Some(link) = links.get_mut(link) {
                 link.automations += 1;
             }
         }
         let lps = units.lps * engine.option(sys::EN_Option_EN_DEMANDMULT)?;
         let default = engine.option(sys::EN_Option_EN_DEMANDPATTERN)?;
-        let demand = |(number, base)| {
-            Pattern::read(
-                &engine,
-                if number == 0 { default } else { f64::from(number) },
-                base * lps,
-            )
-        };
+        let demand =
+            |(number, base)| Pattern::read(&engine, if number == 0 { default } else { f64::from(number) }, base * lps);
         let demands = by_pattern.into_iter().map(demand).collect::<Result<_>>()?;
         let start_clock_s = engine.time(sys::EN_TimeParameter_EN_STARTTIME)?;
-        Ok(Self {
-            name: name.to_owned(),
-            nodes,
-            links,
-            tanks,
-            start_clock_s,
-            demands,
-            units,
-            text: text.to_owned(),
-        })
+        Ok(Self { name: name.to_owned(), nodes, links, tanks, start_clock_s, demands, units, text: text.to_owned() })
     }
 
     /// What all consumers ask for at this time into the run, by the file alone.
@@ -208,8 +183,7 @@ fn tariff(engine: &Engine, pump: usize) -> Result<Option<Pattern>> {
         if own > 0.0 { Ok(own) } else { engine.option(global) }
     };
     let price = own_or_global(sys::EN_LinkProperty_EN_PUMP_ECOST, sys::EN_Option_EN_GLOBALPRICE)?;
-    let pattern =
-        own_or_global(sys::EN_LinkProperty_EN_PUMP_EPAT, sys::EN_Option_EN_GLOBALPATTERN)?;
+    let pattern = own_or_global(sys::EN_LinkProperty_EN_PUMP_EPAT, sys::EN_Option_EN_GLOBALPATTERN)?;
     let tariff = Pattern::read(engine, pattern, price)?;
     Ok(Some(tariff).filter(|tariff| tariff.mean() > 0.0 && tariff.mean().is_finite()))
 }

@@ -71,10 +71,7 @@ impl Simulation {
         loop {
             match self.model.engine.step()? {
                 0 => {
-                    return Err(Error::Engine(format!(
-                        "stopped the simulation at {} s",
-                        self.time_s
-                    )));
+                    return Err(Error::Engine(format!("stopped the simulation at {} s", self.time_s)));
                 }
                 step => self.time_s += step,
             }
@@ -96,15 +93,8 @@ impl Simulation {
         Ok(Conditions {
             time_s: self.time_s,
             demand: self.demand.clone(),
-            levels: network
-                .tanks
-                .iter()
-                .map(|tank| self.model.pressure(tank.node))
-                .collect::<Result<_>>()?,
-            links: switched
-                .iter()
-                .map(|&link| LinkState::read(engine, link))
-                .collect::<Result<_>>()?,
+            levels: network.tanks.iter().map(|tank| self.model.pressure(tank.node)).collect::<Result<_>>()?,
+            links: switched.iter().map(|&link| LinkState::read(engine, link)).collect::<Result<_>>()?,
         })
     }
 

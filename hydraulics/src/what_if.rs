@@ -21,12 +21,9 @@ impl LinkState {
     pub(crate) fn read(engine: &Engine, link: usize) -> Result<Self> {
         // Only this property tells a shut link from one that a full tank holds closed for now.
         let status = engine.link(link, sys::EN_LinkProperty_EN_PUMP_STATE)?;
-        let (kind, setting) =
-            (engine.link_type(link)?, engine.link(link, sys::EN_LinkProperty_EN_SETTING)?);
+        let (kind, setting) = (engine.link_type(link)?, engine.link(link, sys::EN_LinkProperty_EN_SETTING)?);
         let has_setting = match kind {
-            sys::EN_LinkType_EN_CVPIPE | sys::EN_LinkType_EN_PIPE | sys::EN_LinkType_EN_GPV => {
-                false
-            }
+            sys::EN_LinkType_EN_CVPIPE | sys::EN_LinkType_EN_PIPE | sys::EN_LinkType_EN_GPV => false,
             sys::EN_LinkType_EN_PUMP => status != SHUT,
             // A regulating valve may have shut itself. One that was fixed open or shut reads 0.
             _ => setting != 0.0 || status > f64::from(sys::EN_PumpStateType_EN_PUMP_OPEN),
@@ -78,10 +75,7 @@ impl WhatIf {
     /// Goes to an instant.
     pub fn load(&mut self, conditions: &Conditions) -> Result<()> {
         let model = &mut self.model;
-        model.engine.set_time(
-            sys::EN_TimeParameter_EN_PATTERNSTART,
-            self.pattern_start_s + conditions.time_s,
-        )?;
+        model.engine.set_time(sys::EN_TimeParameter_EN_PATTERNSTART, self.pattern_start_s + conditions.time_s)?;
         model.set_demand(&conditions.demand)?;
         for (tank, level) in conditions.levels.iter().enumerate() {
             if self.loaded.levels.get(tank) != Some(level) {
@@ -99,13 +93,11 @@ impl WhatIf {
 
     /// Solves the loaded instant at these speeds. `None` if it converges neither warm nor cold.
     pub fn solve(&mut self, speeds: &[Speed]) -> Option<Solution> {
-        self.attempt(speeds)
-            .or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds)))
-            .or_else(|| {
-                // The failed guess would poison the next solve.
-                let _ = self.forget();
-                None
-            })
+        self.attempt(speeds).or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds))).or_else(|| {
+            // The failed guess would poison the next solve.
+            let _ = self.forget();
+            None
+        })
     }
 
     /// The time spent inside the engine's solver so far.

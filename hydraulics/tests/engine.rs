@@ -87,8 +87,7 @@ fn every_flow_unit_and_head_loss_formula_gives_si_results() {
             ("CMS", 0.001, false),
         ] {
             let found = &run(&file(units, per_lps, us, formula, roughness), &["west"], 1)[0];
-            let values =
-                |s: &Solution| [s.pressures[0].0, s.pumps[0].flow_lps, s.pumps[0].power_kw];
+            let values = |s: &Solution| [s.pressures[0].0, s.pumps[0].flow_lps, s.pumps[0].power_kw];
             assert_close(&values(found), &values(reference));
         }
         assert_close(&[reference.pumps[0].flow_lps], &[20.0]);
@@ -98,15 +97,9 @@ fn every_flow_unit_and_head_loss_formula_gives_si_results() {
 #[test]
 fn a_pipe_with_no_status_a_decimal_time_step_and_lower_case_sections_read_as_usual() {
     let clean = hill(TWO_STATIONS, BOTH);
-    assert_close(
-        &hill(&TWO_STATIONS.replace("450     100   120", "450 100 120 0 Open"), BOTH),
-        &clean,
-    );
+    assert_close(&hill(&TWO_STATIONS.replace("450     100   120", "450 100 120 0 Open"), BOTH), &clean);
     assert_close(&hill(&TWO_STATIONS.replace("0:15", "0.25"), BOTH), &clean);
-    assert_close(
-        &hill(&TWO_STATIONS.replace("[PIPES]", "[pipes]").replace("[CURVES]", "[Curves]"), BOTH),
-        &clean,
-    );
+    assert_close(&hill(&TWO_STATIONS.replace("[PIPES]", "[pipes]").replace("[CURVES]", "[Curves]"), BOTH), &clean);
 }
 
 #[test]
@@ -117,8 +110,9 @@ fn the_demands_section_overrides_a_junction() {
 
 #[test]
 fn controls_and_patterns_on_a_controlled_pump_give_way() {
-    let text = with("[CONTROLS]\nLINK west CLOSED AT TIME 1\nLINK east CLOSED IF NODE Hill ABOVE 1\n[PATTERNS]\nslow 0.5")
-        .replace("HEAD big", "HEAD big PATTERN slow");
+    let text =
+        with("[CONTROLS]\nLINK west CLOSED AT TIME 1\nLINK east CLOSED IF NODE Hill ABOVE 1\n[PATTERNS]\nslow 0.5")
+            .replace("HEAD big", "HEAD big PATTERN slow");
     assert_close(&hill(&text, BOTH), &hill(TWO_STATIONS, BOTH));
     let network = Network::parse("zone.inp", &text).unwrap();
     assert_eq!(network.links[network.pump("west").unwrap()].automations, 2);
@@ -126,24 +120,16 @@ fn controls_and_patterns_on_a_controlled_pump_give_way() {
 
 #[test]
 fn a_rule_loses_only_its_actions_on_a_controlled_pump() {
-    let rule =
-        |actions: &str| with(&format!("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN {actions}"));
-    let mixed = hill(
-        &rule(
-            "PUMP west SETTING IS 0.8\nAND PIPE P4 STATUS IS CLOSED\nELSE PUMP east STATUS IS CLOSED",
-        ),
-        BOTH,
-    );
+    let rule = |actions: &str| with(&format!("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN {actions}"));
+    let mixed =
+        hill(&rule("PUMP west SETTING IS 0.8\nAND PIPE P4 STATUS IS CLOSED\nELSE PUMP east STATUS IS CLOSED"), BOTH);
     assert_close(&mixed, &hill(&rule("PIPE P4 STATUS IS CLOSED"), BOTH));
     assert!(mixed[5] < hill(TWO_STATIONS, BOTH)[5] - 0.02);
 }
 
 #[test]
 fn a_rule_still_sets_the_speed_of_a_pump_that_is_not_controlled() {
-    let ruled = hill(
-        &with("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN PUMP east SETTING IS 0.9"),
-        &["west"],
-    );
+    let ruled = hill(&with("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN PUMP east SETTING IS 0.9"), &["west"]);
     let both = hill(TWO_STATIONS, BOTH);
     assert!(ruled[0] > both[0] + 1.0);
     assert_close(&ruled[3..], &both[3..]);
@@ -151,7 +137,8 @@ fn a_rule_still_sets_the_speed_of_a_pump_that_is_not_controlled() {
 
 #[test]
 fn what_ifs_follow_valves_parallel_and_constant_power_pumps_and_pressure_driven_demand() {
-    let valve = "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20\n[CONTROLS]\nLINK V OPEN AT TIME 1\nLINK V 15 AT TIME 2";
+    let valve =
+        "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20\n[CONTROLS]\nLINK V OPEN AT TIME 1\nLINK V 15 AT TIME 2";
     let clean = hill(TWO_STATIONS, BOTH)[5];
     for (extra, raises) in [
         (valve, false),
@@ -161,19 +148,14 @@ fn what_ifs_follow_valves_parallel_and_constant_power_pumps_and_pressure_driven_
     ] {
         // The engine wants every junction before the first link.
         let text = with(&extra.replace("[JUNCTIONS]\nLow 0 3\n", ""));
-        let text = if extra == valve {
-            text.replace("\n[RESERVOIRS]", "Low 0 3\n[RESERVOIRS]")
-        } else {
-            text
-        };
+        let text = if extra == valve { text.replace("\n[RESERVOIRS]", "Low 0 3\n[RESERVOIRS]") } else { text };
         assert_eq!(hill(&text, BOTH)[5] > clean, raises, "{extra}");
     }
 }
 
 #[test]
 fn a_what_if_agrees_while_a_tank_is_full() {
-    let text = TWO_STATIONS
-        .replace("[PIPES]", "[TANKS]\nT 41.3 3 0.1 3.7 4 0\n[PIPES]\nPT D T 100 150 120");
+    let text = TWO_STATIONS.replace("[PIPES]", "[TANKS]\nT 41.3 3 0.1 3.7 4 0\n[PIPES]\nPT D T 100 150 120");
     let last = run(&text, BOTH, 6).pop().unwrap();
     assert_close(&[last.tanks[0].level.0, last.tanks[0].inflow_lps], &[3.7, 0.0]);
 }
@@ -206,15 +188,10 @@ fn a_fire_flow_is_fixed_and_a_burst_follows_pressure() {
 
 #[test]
 fn a_tariff_follows_its_pattern() {
-    let text = with(
-        "[PATTERNS]\nprice 1 3\n[ENERGY]\nGlobal Price 0.1\nGlobal Pattern price\nPump east Price 0.2",
-    );
+    let text = with("[PATTERNS]\nprice 1 3\n[ENERGY]\nGlobal Price 0.1\nGlobal Pattern price\nPump east Price 0.2");
     let network = Network::parse("zone.inp", &text).unwrap();
     let tariff = |id| network.links[network.pump(id).unwrap()].tariff.clone().unwrap();
-    assert_close(
-        &[tariff("west").at(0), tariff("west").at(900), tariff("east").at(900)],
-        &[0.1, 0.3, 0.6],
-    );
+    assert_close(&[tariff("west").at(0), tariff("west").at(900), tariff("east").at(900)], &[0.1, 0.3, 0.6]);
 }
 
 #[test]

@@ -88,8 +88,7 @@ impl Alarm {
 
     /// The alarms in `these` that are not in `those`, whatever their messages.
     pub fn missing<'a>(these: &'a [Self], those: &[Self]) -> impl Iterator<Item = &'a Self> {
-        let known: std::collections::BTreeSet<_> =
-            those.iter().map(|alarm| (alarm.kind, &alarm.subject)).collect();
+        let known: std::collections::BTreeSet<_> = those.iter().map(|alarm| (alarm.kind, &alarm.subject)).collect();
         these.iter().filter(move |alarm| !known.contains(&(alarm.kind, &alarm.subject)))
     }
 }

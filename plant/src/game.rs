@@ -28,17 +28,12 @@ impl FromStr for Disturbances {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let period = name
-            .strip_prefix("periodic:")
-            .and_then(|rounds| rounds.parse().ok())
-            .filter(|&rounds| rounds > 0);
+        let period = name.strip_prefix("periodic:").and_then(|rounds| rounds.parse().ok()).filter(|&rounds| rounds > 0);
         match name {
             "random" => Ok(Self::Random),
             "adversarial" => Ok(Self::Adversarial),
             "periodic" => Ok(Self::Periodic(100)),
-            _ => period
-                .map(Self::Periodic)
-                .ok_or("write random, periodic, periodic:ROUNDS or adversarial"),
+            _ => period.map(Self::Periodic).ok_or("write random, periodic, periodic:ROUNDS or adversarial"),
         }
     }
 }
@@ -61,12 +56,7 @@ pub struct Match {
 
 impl Match {
     /// The first actions are drawn uniformly, as in the paper.
-    pub fn new(
-        game: &Arc<Game>,
-        feedback: FeedbackMode,
-        disturbances: Disturbances,
-        seed: u64,
-    ) -> Result<Self> {
+    pub fn new(game: &Arc<Game>, feedback: FeedbackMode, disturbances: Disturbances, seed: u64) -> Result<Self> {
         for player in game.players() {
             check_name(&player.name).with_context(|| format!("player {:?}", player.name))?;
             let actions = player.actions.len();
@@ -95,11 +85,7 @@ impl Match {
             joint: 0,
             chosen,
             counts: vec![0; game.joint_count()],
-            regrets: game
-                .players()
-                .iter()
-                .map(|player| Regret::new(player.actions.len()))
-                .collect(),
+            regrets: game.players().iter().map(|player| Regret::new(player.actions.len())).collect(),
         })
     }
 
@@ -163,15 +149,10 @@ impl Match {
             Disturbances::Random => self.rng.random_range(0..count),
             Disturbances::Periodic(rounds) => (self.round.next().0 / rounds) as usize % count,
             Disturbances::Adversarial => {
-                let regret = |d, i| {
-                    self.game.cost(d, self.joint, i)
-                        - self.alternatives(d, i).fold(f64::INFINITY, f64::min)
-                };
+                let regret =
+                    |d, i| self.game.cost(d, self.joint, i) - self.alternatives(d, i).fold(f64::INFINITY, f64::min);
                 let harm = |d| (0..self.played.len()).map(|i| regret(d, i)).sum::<f64>();
-                (0..count)
-                    .map(|d| (d, harm(d)))
-                    .max_by(|a, b| a.1.total_cmp(&b.1))
-                    .map_or(0, |worst| worst.0)
+                (0..count).map(|d| (d, harm(d))).max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |worst| worst.0)
             }
         }
     }
@@ -198,20 +179,16 @@ impl Process for Match {
             if cost.allowed.len() != usize::from(cost.actions) {
                 cost.allowed = (0..cost.actions).collect();
             }
-            (cost.applied, cost.cost, cost.feedback) =
-                (self.played[player] as u16, self.cost(player), Feedback::Full);
+            (cost.applied, cost.cost, cost.feedback) = (self.played[player] as u16, self.cost(player), Feedback::Full);
             cost.what_ifs.clear();
-            cost.what_ifs
-                .extend((0..cost.actions).zip(self.alternatives(self.disturbance, player)));
+            cost.what_ifs.extend((0..cost.actions).zip(self.alternatives(self.disturbance, player)));
             self.regrets[player].add(cost);
             self.feedback.censor(cost);
         }
     }
 
     fn apply(&mut self, choices: &[Choice]) -> Result<()> {
-        for ((chosen, choice), player) in
-            self.chosen.iter_mut().zip(choices).zip(self.game.players())
-        {
+        for ((chosen, choice), player) in self.chosen.iter_mut().zip(choices).zip(self.game.players()) {
             if let Choice::Act(action) = *choice
                 && usize::from(action) < player.actions.len()
             {

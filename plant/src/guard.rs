@@ -56,10 +56,7 @@ impl Limits {
 
     /// A name for each action.
     pub fn labels(&self) -> Vec<String> {
-        self.ladder
-            .iter()
-            .map(|speed| if speed.is_running() { speed.to_string() } else { "off".to_owned() })
-            .collect()
+        self.ladder.iter().map(|speed| if speed.is_running() { speed.to_string() } else { "off".to_owned() }).collect()
     }
 
     /// The fastest action.
@@ -168,10 +165,7 @@ impl Reason {
 
     /// Whether the guard chose the speed itself, or turned the agent down.
     pub fn is_override(self) -> bool {
-        !matches!(
-            self,
-            Self::Agent | Self::Held | Self::Queued | Self::Hand | Self::Fault | Self::Unreachable
-        )
+        !matches!(self, Self::Agent | Self::Held | Self::Queued | Self::Hand | Self::Fault | Self::Unreachable)
     }
 }
 
@@ -233,8 +227,7 @@ impl Guard {
             self.move_to(self.limits.nearest(duty.speed));
             self.detached = mode != Mode::Auto;
         }
-        let starved = duty.speed.is_running()
-            && self.limits.min_flow_lps.is_some_and(|least| duty.flow_lps < least);
+        let starved = duty.speed.is_running() && self.limits.min_flow_lps.is_some_and(|least| duty.flow_lps < least);
         self.starved_since_s = starved.then(|| self.starved_since_s.unwrap_or(now_s));
     }
 
@@ -255,13 +248,10 @@ impl Guard {
 
     /// The actions that an agent may ask for now, rising. Never empty.
     pub fn allowed(&self) -> impl Iterator<Item = usize> {
-        let forced =
-            if self.detached { Some(self.at()) } else { self.forced().map(|forced| forced.0) };
+        let forced = if self.detached { Some(self.at()) } else { self.forced().map(|forced| forced.0) };
         let reach = self.reach();
         let actions = (*reach.start() > 0).then_some(0).into_iter().chain(reach);
-        actions.filter(move |&action| {
-            forced.map_or_else(|| self.permits(action), |forced| action == forced)
-        })
+        actions.filter(move |&action| forced.map_or_else(|| self.permits(action), |forced| action == forced))
     }
 
     /// The command for this round.
@@ -322,21 +312,14 @@ impl Guard {
         let (at, limits) = (self.at(), &self.limits);
         match limits.switching {
             Some(rules) if self.is_off(at) => 0..=if self.may_switch() { rules.highest } else { 0 },
-            _ => {
-                at.saturating_sub(limits.ramp).max(limits.slowest())
-                    ..=(at + limits.ramp).min(limits.top())
-            }
+            _ => at.saturating_sub(limits.ramp).max(limits.slowest())..=(at + limits.ramp).min(limits.top()),
         }
     }
 
     /// The action nearest to `target` that the equipment's limits leave open.
     fn toward(&self, target: usize) -> usize {
         let reach = self.reach();
-        if self.is_off(target) && self.may_switch() {
-            target
-        } else {
-            target.clamp(*reach.start(), *reach.end())
-        }
+        if self.is_off(target) && self.may_switch() { target } else { target.clamp(*reach.start(), *reach.end()) }
     }
 
     fn permits(&self, action: usize) -> bool {

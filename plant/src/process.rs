@@ -42,10 +42,7 @@ impl FromStr for FeedbackMode {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        [Self::Full, Self::CostOnly]
-            .into_iter()
-            .find(|mode| mode.to_string() == name)
-            .ok_or("write full or cost-only")
+        [Self::Full, Self::CostOnly].into_iter().find(|mode| mode.to_string() == name).ok_or("write full or cost-only")
     }
 }
 

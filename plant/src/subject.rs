@@ -32,22 +32,16 @@ impl Subject {
         };
         let name = first.display().to_string();
         if has_extension(first, "inp") {
-            bail!(
-                "{name} is a network, not a scenario; make one with: plant init {name} > scenario.toml"
-            );
+            bail!("{name} is a network, not a scenario; make one with: plant init {name} > scenario.toml");
         }
-        let site = first
-            .file_stem()
-            .and_then(|stem| stem.to_string_lossy().parse().ok())
-            .unwrap_or_default();
+        let site = first.file_stem().and_then(|stem| stem.to_string_lossy().parse().ok()).unwrap_or_default();
         let contents = text::read(first)?;
         if has_extension(first, "nfg") || contents.trim_start().starts_with("NFG") {
             let mut files = vec![(name, contents)];
             for path in &paths[1..] {
                 files.push((path.display().to_string(), text::read(path)?));
             }
-            let files: Vec<_> =
-                files.iter().map(|(name, contents)| (name.as_str(), contents.as_str())).collect();
+            let files: Vec<_> = files.iter().map(|(name, contents)| (name.as_str(), contents.as_str())).collect();
             return Ok(Self::Game(Arc::new(Game::from_nfg(&files)?), site));
         }
         ensure!(paths.len() == 1, "{name} holds all its disturbances, so it must be the only file");

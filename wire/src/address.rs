@@ -30,9 +30,7 @@ impl FromStr for BrokerUrl {
             _ => return Err(AddressError("the scheme is unknown")),
         };
         if rest.contains('@') {
-            return Err(AddressError(
-                "credentials belong in the settings `username` and `password_file`",
-            ));
+            return Err(AddressError("credentials belong in the settings `username` and `password_file`"));
         }
         let rest = rest.trim_end_matches('/');
         let (host, port) = match rest.rsplit_once(':') {
@@ -44,10 +42,7 @@ impl FromStr for BrokerUrl {
         };
         let valid = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
             Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => {
-                !host.is_empty()
-                    && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
-            }
+            None => !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)),
         };
         if !valid {
             return Err(AddressError("the host is not a name or an IP address"));

@@ -10,13 +10,8 @@ mod tls;
 mod topic;
 
 pub use address::{AddressError, BrokerUrl};
-pub use link::{
-    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will,
-};
-pub use message::{
-    Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,
-    Round,
-};
+pub use link::{Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will};
+pub use message::{Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence, Round};
 pub use role::{Role, covers};
 pub use tls::TlsFiles;
 pub use topic::{MAX_NAME, NameError, Site, check_name, escape};

@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing,
-    Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
+    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS,
+    SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -27,6 +27,8 @@ const MIN_BACKOFF: Duration = Duration::from_millis(50);
 const STEADY: Duration = Duration::from_secs(5);
 /// A cut link is noticed after at most twice this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
+/// How long the broker gets to close its end after we have said goodbye.
+const LINGER: Duration = Duration::from_millis(100);
 /// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
 const OUTBOX: usize = 32 * 1024;
 const INBOX: usize = 256;
@@ -136,8 +138,7 @@ impl Publisher {
     fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
         // rumqttc accepts an oversized message and then drops the connection.
         let fits = topic.len() + payload.len() + 8 <= MAX_PACKET;
-        fits && self.is_up()
-            && self.client.try_publish(topic, QoS::AtMostOnce, retain, payload).is_ok()
+        fits && self.is_up() && self.client.try_publish(topic, QoS::AtMostOnce, retain, payload).is_ok()
     }
 }
 
@@ -160,9 +161,7 @@ impl Connection {
         match (&self.tls, self.broker.tls) {
             (Some(files), true) => Ok(Transport::Tls(TlsConfiguration::Rustls(files.load()?))),
             (None, false) => Ok(Transport::Tcp),
-            (None, true) => {
-                refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker")
-            }
+            (None, true) => refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker"),
             (Some(_), false) => refuse("certificates are set, but the address is not mqtts://"),
         }
     }
@@ -187,13 +186,7 @@ impl Link {
         event_loop.network_options.set_tcp_nodelay(true);
         let publisher = Publisher { client, up: Arc::default() };
         let (sender, events) = mpsc::channel(INBOX);
-        let task = tokio::spawn(keep_up(
-            event_loop,
-            publisher.clone(),
-            session.subscriptions,
-            broker,
-            sender,
-        ));
+        let task = tokio::spawn(keep_up(event_loop, publisher.clone(), session.subscriptions, broker, sender));
         Ok(Self { publisher, events, task, early: Default::default() })
     }
 
@@ -272,8 +265,7 @@ async fn keep_up(
     let mut backoff = MIN_BACKOFF;
     loop {
         let began = Instant::now();
-        let Err(error) = serve(&mut event_loop, &publisher, &subscriptions, &broker, &events).await
-        else {
+        let Err(error) = serve(&mut event_loop, &publisher, &subscriptions, &broker, &events).await else {
             return;
         };
         let was_up = publisher.up.swap(false, Ordering::Relaxed);
@@ -303,38 +295,26 @@ async fn serve(
 ) -> Result<(), LinkError> {
     use rumqttc::Event::{Incoming, Outgoing as Sent};
     let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
-    let mut leaving = false;
     loop {
         let event = match event_loop.poll().await {
-            // Closing first, with input unread, would reset the connection and lose our last words.
-            Err(_) if leaving => return Ok(()),
             Err(error) => return Err(diagnose(broker, &error)),
             Ok(Incoming(Packet::Publish(message))) => Event::Message(Received(message)),
             Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
-                let filters = subscriptions
-                    .iter()
-                    .map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
-                publisher
-                    .client
-                    .try_subscribe_many(filters)
-                    .map_err(|_| refused("a topic filter is invalid"))?;
+                let filters = subscriptions.iter().map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
+                publisher.client.try_subscribe_many(filters).map_err(|_| refused("a topic filter is invalid"))?;
                 continue;
             }
-            Ok(Incoming(Packet::SubAck(ack)))
-                if ack.return_codes.contains(&SubscribeReasonCode::Failure) =>
-            {
-                return Err(refused(&format!(
-                    "this identity may not read {}",
-                    subscriptions.join(", ")
-                )));
+            Ok(Incoming(Packet::SubAck(ack))) if ack.return_codes.contains(&SubscribeReasonCode::Failure) => {
+                return Err(refused(&format!("this identity may not read {}", subscriptions.join(", "))));
             }
             Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
                 publisher.up.store(true, Ordering::Relaxed);
                 Event::Up
             }
             Ok(Sent(Outgoing::Disconnect)) => {
-                leaving = true;
-                continue;
+                // Closing first, with input unread, could reset the connection and lose our last words.
+                let _ = timeout(LINGER, async { while event_loop.poll().await.is_ok() {} }).await;
+                return Ok(());
             }
             Ok(_) => continue,
         };
@@ -356,9 +336,7 @@ fn diagnose(broker: &BrokerUrl, error: &ConnectionError) -> LinkError {
         }
         ConnectionError::Io(error) => error.to_string(),
         ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => "no answer".to_owned(),
-        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => {
-            "it stopped answering".to_owned()
-        }
+        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => "it stopped answering".to_owned(),
         ConnectionError::MqttState(error) => format!("the connection broke ({error})"),
         other => other.to_string(),
     };

@@ -32,12 +32,7 @@ impl Role {
         match self {
             Self::Agent(pump) => vec![site.cost(pump)],
             Self::Plant => {
-                vec![
-                    site.topic("action/+"),
-                    site.topic("presence/+"),
-                    site.topic("setpoint/+"),
-                    site.status(),
-                ]
+                vec![site.topic("action/+"), site.topic("presence/+"), site.topic("setpoint/+"), site.status()]
             }
             Self::Monitor(_) => vec![site.topic("monitor/#")],
             Self::Operator => Vec::new(),

@@ -16,8 +16,7 @@ pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 /// Replaces a file in one step: a reader finds the old contents or the new.
 pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
     let draft = with_suffix(path, ".new");
-    let written = File::create(&draft)
-        .and_then(|mut file| file.write_all(contents).and_then(|()| file.sync_all()));
+    let written = File::create(&draft).and_then(|mut file| file.write_all(contents).and_then(|()| file.sync_all()));
     written.and_then(|()| fs::rename(&draft, path)).inspect_err(|_| drop(fs::remove_file(&draft)))
 }
 
@@ -28,9 +27,7 @@ pub fn create_private(path: &Path, contents: &[u8]) -> io::Result<()> {
 
 /// Renames a file that cannot be used to the first free `<name>.set-aside-N`.
 pub fn set_aside(path: &Path) -> io::Result<PathBuf> {
-    let free = (1..u32::MAX)
-        .map(|n| with_suffix(path, &format!(".set-aside-{n}")))
-        .find(|name| !name.exists());
+    let free = (1..u32::MAX).map(|n| with_suffix(path, &format!(".set-aside-{n}"))).find(|name| !name.exists());
     let free = free.ok_or(io::ErrorKind::AlreadyExists)?;
     fs::rename(path, &free).map(|()| free)
 }

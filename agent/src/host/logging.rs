@@ -17,10 +17,8 @@ static JSON: AtomicBool = AtomicBool::new(false);
 pub fn start(settings: &Settings) -> Result<()> {
     let level = settings.get("log_level")?.unwrap_or(LevelFilter::INFO);
     let ours = Targets::new().with_target("isobar", level);
-    let layer = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false);
+    let layer =
+        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
     let layer = match settings.get::<String>("log_format")?.as_deref() {
         None | Some("text") => layer.with_ansi(std::io::stderr().is_terminal()).boxed(),
         Some("json") => {

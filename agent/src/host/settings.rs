@@ -76,13 +76,10 @@ impl Settings {
             Some(path) => Self::from_file(path, &keys)?,
             None => Self::default(),
         };
-        let ours = std::env::vars_os()
-            .filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
-        let environment =
-            Environment::with_prefix("ISOBAR").ignore_empty(true).source(Some(ours.collect()));
-        settings.overlay(&environment, &keys, Path::new(""), |key| {
-            format!("ISOBAR_{}", key.to_uppercase())
-        })?;
+        let ours =
+            std::env::vars_os().filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
+        let environment = Environment::with_prefix("ISOBAR").ignore_empty(true).source(Some(ours.collect()));
+        settings.overlay(&environment, &keys, Path::new(""), |key| format!("ISOBAR_{}", key.to_uppercase()))?;
         let flags = [
             ("broker", shared.broker.clone()),
             ("site", shared.site.clone()),
@@ -93,9 +90,7 @@ impl Settings {
         for (key, value) in flags.iter().chain(own) {
             if let Some(value) = value.clone() {
                 let origin = format!("--{}", key.replace('_', "-"));
-                settings
-                    .0
-                    .insert((*key).to_owned(), Setting { value, origin, folder: PathBuf::new() });
+                settings.0.insert((*key).to_owned(), Setting { value, origin, folder: PathBuf::new() });
             }
         }
         Ok(settings)
@@ -108,14 +103,9 @@ impl Settings {
         text::parse_toml::<toml::Table>(&name, &contents)?;
         let mut settings = Self::default();
         let source = config::File::from_str(&contents, FileFormat::Toml);
-        settings.overlay(&source, keys, path.parent().unwrap_or(Path::new("")), |key| {
-            format!("{name}: {key}")
-        })?;
+        settings.overlay(&source, keys, path.parent().unwrap_or(Path::new("")), |key| format!("{name}: {key}"))?;
         let version = settings.get::<u32>("version")?.unwrap_or(1);
-        ensure!(
-            version == 1,
-            "{name}: version {version} is not one that this release reads (it reads 1)"
-        );
+        ensure!(version == 1, "{name}: version {version} is not one that this release reads (it reads 1)");
         Ok(settings)
     }
 
@@ -129,14 +119,10 @@ impl Settings {
         for (key, value) in source.collect()?.into_iter().collect::<BTreeMap<_, _>>() {
             let origin = name(&key);
             if !keys.contains(&key.as_str()) && !SHARED_KEYS.contains(&key.as_str()) {
-                bail!(
-                    "{origin} is an unknown key (the keys: {})",
-                    [keys, &SHARED_KEYS].concat().join(", ")
-                );
+                bail!("{origin} is an unknown key (the keys: {})", [keys, &SHARED_KEYS].concat().join(", "));
             }
-            let value = value
-                .into_string()
-                .map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
+            let value =
+                value.into_string().map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
             self.0.insert(key, Setting { value, origin, folder: folder.to_owned() });
         }
         Ok(())
@@ -173,14 +159,12 @@ impl Settings {
 
     /// How long to try for the first connection. `None` is for ever.
     pub fn patience(&self) -> Result<Option<Duration>> {
-        Ok(Some(self.seconds("connect_timeout")?.unwrap_or(DEFAULT_CONNECT_TIMEOUT))
-            .filter(|span| !span.is_zero()))
+        Ok(Some(self.seconds("connect_timeout")?.unwrap_or(DEFAULT_CONNECT_TIMEOUT)).filter(|span| !span.is_zero()))
     }
 
     /// The broker and our credentials.
     pub fn connection(&self) -> Result<Connection> {
-        let broker =
-            self.get("broker")?.context("no broker is set; give --broker mqtt://HOST:PORT")?;
+        let broker = self.get("broker")?.context("no broker is set; give --broker mqtt://HOST:PORT")?;
         let tls = match (self.path("ca"), self.path("cert"), self.path("key")) {
             (None, None, None) => None,
             (Some(ca), None, None) => Some(TlsFiles { ca, client: None }),

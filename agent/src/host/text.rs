@@ -33,8 +33,7 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         _ => (WINDOWS_1252, 0),
     });
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-    let text =
-        text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?;
+    let text = text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?;
     // Old editors end a file with Ctrl-Z, some pad it with NULs, and some write the mark twice.
     let text = text.trim_end_matches(['\u{1a}', '\0']).trim_start_matches('\u{feff}');
     if text.contains('\0') {
@@ -47,23 +46,13 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 pub fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
     let line = |error: &toml::de::Error| {
         let before = error.span().and_then(|span| text.get(..span.start));
-        before
-            .map(|before| format!(" line {}", before.matches('\n').count() + 1))
-            .unwrap_or_default()
+        before.map(|before| format!(" line {}", before.matches('\n').count() + 1)).unwrap_or_default()
     };
-    let document = toml::Deserializer::parse(text)
-        .map_err(|e| anyhow!("{name}{}: {}", line(&e), e.message()))?;
+    let document = toml::Deserializer::parse(text).map_err(|e| anyhow!("{name}{}: {}", line(&e), e.message()))?;
     serde_path_to_error::deserialize(document).map_err(|error| {
-        let key = if error.path().iter().len() == 0 {
-            String::new()
-        } else {
-            format!(" {}:", error.path())
-        };
-        let cause = error
-            .inner()
-            .message()
-            .replace("unknown field", "unknown key")
-            .replace("missing field", "missing key");
+        let key = if error.path().iter().len() == 0 { String::new() } else { format!(" {}:", error.path()) };
+        let cause =
+            error.inner().message().replace("unknown field", "unknown key").replace("missing field", "missing key");
         anyhow!("{name}{}:{key} {}", line(error.inner()), cause.replace("f64", "a number"))
     })
 }

@@ -16,32 +16,23 @@ pub(super) struct Estimate {
     /// Each action's recent cost. Weighting only the surprise keeps the estimate unbiased, cuts
     /// its variance, and makes it blind to an offset in the costs.
     typical: Vec<f64>,
-    /// The lowest and highest cost seen.
-    seen: Option<(f64, f64)>,
+    /// Whether any cost has been heard.
+    primed: bool,
 }
 
 impl Estimate {
     pub(super) fn new(actions: usize) -> Self {
-        Self { typical: vec![0.0; actions], seen: None }
+        Self { typical: vec![0.0; actions], primed: false }
     }
 
     /// Adds `scale` times this round's estimated conditional regrets to a square matrix.
-    pub(super) fn add_losses(
-        &mut self,
-        cost: &Cost,
-        drawn_from: &Strategy,
-        scale: f64,
-        regrets: &mut [f64],
-    ) {
-        let (low, high) = self.seen.unwrap_or_else(|| {
+    pub(super) fn add_losses(&mut self, cost: &Cost, drawn_from: &Strategy, scale: f64, regrets: &mut [f64]) {
+        if !std::mem::replace(&mut self.primed, true) {
             self.typical.fill(cost.cost);
-            (cost.cost, cost.cost)
-        });
-        self.seen = Some((low.min(cost.cost), high.max(cost.cost)));
+        }
         let surprise = cost.cost - self.typical[usize::from(cost.applied)];
         let guess = |(action, probability): (u16, f64)| {
-            self.typical[usize::from(action)]
-                + if action == cost.applied { surprise / probability } else { 0.0 }
+            self.typical[usize::from(action)] + if action == cost.applied { surprise / probability } else { 0.0 }
         };
         for &a in drawn_from {
             let row = usize::from(a.0) * self.typical.len();
@@ -52,13 +43,9 @@ impl Estimate {
         self.typical[usize::from(cost.applied)] += SMOOTHING * surprise;
     }
 
-    pub(super) fn spread(&self) -> f64 {
-        self.seen.map_or(0.0, |(low, high)| high - low)
-    }
-
     /// Mixes a decaying share of uniform play into a strategy that lists every allowed action.
     pub(super) fn explore(rounds: u64, strategy: &mut Strategy) {
-        let share = EXPLORATION / (rounds as f64).cbrt();
+        let share = super::knob("K_E", EXPLORATION) / (rounds as f64).cbrt();
         let uniform = share / strategy.len() as f64;
         strategy.iter_mut().for_each(|entry| entry.1 = (1.0 - share) * entry.1 + uniform);
     }

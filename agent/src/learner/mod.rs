@@ -73,9 +73,7 @@ impl FromStr for Controller {
 
     fn from_str(name: &str) -> Result<Self, String> {
         let found = Self::ALL.into_iter().find(|controller| controller.name() == name);
-        found.ok_or_else(|| {
-            format!("not a learner (the learners: {})", Self::ALL.map(Self::name).join(", "))
-        })
+        found.ok_or_else(|| format!("not a learner (the learners: {})", Self::ALL.map(Self::name).join(", ")))
     }
 }
 
@@ -97,9 +95,7 @@ impl Learner {
             (Controller::Tracking, true) => Self::Tracking(Tracking::new(actions)),
             (Controller::Tracking, false) if cost.ordered => Self::Probing(Probing::default()),
             (Controller::Robust, true) => Self::Robust(Robust::new(actions)),
-            (Controller::Tracking | Controller::Robust, false) => {
-                Self::Bandit(Bandit::new(actions))
-            }
+            (Controller::Tracking | Controller::Robust, false) => Self::Bandit(Bandit::new(actions)),
         }
     }
 
@@ -144,14 +140,18 @@ fn largest(values: &[f64]) -> f64 {
 /// Gives each other allowed action the probability `leave(action)`, and staying the rest.
 fn stay_or_leave(cost: &Cost, strategy: &mut Strategy, leave: impl Fn(usize) -> f64) {
     strategy.clear();
-    strategy.extend(
-        cost.allowed
-            .iter()
-            .map(|&b| (b, if b == cost.applied { 0.0 } else { leave(usize::from(b)) })),
-    );
+    strategy.extend(cost.allowed.iter().map(|&b| (b, if b == cost.applied { 0.0 } else { leave(usize::from(b)) })));
     let left: f64 = strategy.iter().map(|entry| entry.1).sum();
     if let Ok(position) = cost.allowed.binary_search(&cost.applied) {
         // Rounding must not give a chance of staying to a rule that has none.
         strategy[position].1 = if left > 1.0 - 1e-12 { 0.0 } else { 1.0 - left };
     }
+}
+
+fn knob(name: &str, default: f64) -> f64 {
+    static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
+    K.get_or_init(|| std::env::vars().filter(|v| v.0.starts_with("K_")).map(|v| (v.0, v.1.parse().unwrap())).collect())
+        .iter()
+        .find(|k| k.0 == name)
+        .map_or(default, |k| k.1)
 }

@@ -5,6 +5,7 @@ use isobar_wire::{Cost, Feedback};
 use serde::{Deserialize, Serialize};
 
 use super::estimate::Estimate;
+use super::stationary::Stationary;
 use super::{Strategy, largest, stay_or_leave};
 
 /// What a row of regrets is divided by to give the chances of switching.
@@ -29,13 +30,14 @@ pub struct Pcrm {
     /// The largest difference of costs seen.
     spread: f64,
     estimate: Estimate,
+    stationary: Stationary,
 }
 
 impl Pcrm {
     /// A learner with no regrets.
     pub fn new(actions: usize, normaliser: Normaliser) -> Self {
         let zeros = vec![0.0; actions * actions];
-        let estimate = Estimate::new(actions);
+        let (estimate, stationary) = (Estimate::new(actions), Stationary::new(actions));
         Self {
             normaliser,
             actions,
@@ -44,6 +46,7 @@ impl Pcrm {
             earlier: zeros,
             spread: 0.0,
             estimate,
+            stationary,
         }
     }
 
@@ -65,22 +68,28 @@ impl Pcrm {
                 self.regrets[a * n + usize::from(b)] += step * (cost.cost - what_if);
                 self.spread = self.spread.max((cost.cost - what_if).abs());
             }
+            self.regrets.iter_mut().for_each(|regret| *regret = regret.max(0.0));
         } else {
+            // Estimates are not floored: that would turn their noise into regret.
             self.estimate.add_losses(cost, strategy, step, &mut self.regrets);
-            self.spread = self.estimate.spread();
         }
-        self.regrets.iter_mut().for_each(|regret| *regret = regret.max(0.0));
 
         let row = &self.regrets[a * n..][..n];
-        let sum: f64 = cost.allowed.iter().map(|&b| row[usize::from(b)]).sum();
+        let sum: f64 = cost.allowed.iter().map(|&b| row[usize::from(b)].max(0.0)).sum();
         let choices = cost.allowed.len() as f64;
-        let mu = match self.normaliser {
-            Normaliser::RowSum => sum,
-            Normaliser::Inertial => {
-                (self.spread * (choices - 1.0)).max(2.0 * sum).max(f64::MIN_POSITIVE)
+        let mut switch =
+            |mu: f64| stay_or_leave(cost, strategy, |b| if mu > 0.0 { row[b].max(0.0) / mu } else { 1.0 / choices });
+        match (self.normaliser, cost.feedback) {
+            (Normaliser::RowSum, _) => switch(sum),
+            (Normaliser::Inertial, Feedback::Full) => {
+                switch((self.spread * (choices - 1.0)).max(2.0 * sum).max(f64::MIN_POSITIVE))
             }
-        };
-        stay_or_leave(cost, strategy, |b| if mu > 0.0 { row[b] / mu } else { 1.0 / choices });
+            // Inertia would hold on to every exploratory action, so play where the chain would settle.
+            (Normaliser::Inertial, _) => {
+                self.stationary.solve(&self.regrets);
+                self.stationary.write(&cost.allowed, strategy);
+            }
+        }
         if cost.feedback != Feedback::Full {
             Estimate::explore(self.rounds, strategy);
         }
@@ -96,5 +105,6 @@ impl Pcrm {
             && self.regrets.len() == n * n
             && self.earlier.len() == n * n
             && self.estimate.fits(n)
+            && self.stationary.fits(n)
     }
 }

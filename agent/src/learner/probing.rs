@@ -5,9 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Strategy, stay_or_leave};
 
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+use super::knob;
 
 /// Tries a neighbouring speed, goes on while the cost falls, and steps back when it rises.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -35,17 +33,14 @@ impl Probing {
         self.floor = (self.floor + knob("K_DRIFT", 0.02) * (cost.cost - self.floor)).min(cost.cost);
         self.excess = cost.cost - self.floor;
         let unit = cost.move_cost.max(0.01 * self.floor.abs()).max(f64::MIN_POSITIVE);
-        let urge = (knob("K_IDLE", 0.03) + self.excess / (knob("K_URGE", 10.0) * unit))
-            .min(knob("K_MAX", 0.5));
+        let urge = (knob("K_IDLE", 0.03) + self.excess / (knob("K_URGE", 10.0) * unit)).min(knob("K_MAX", 0.5));
 
         let probed = before != cost.applied && !std::mem::take(&mut self.retreating);
         let probability = if !probed {
             urge
         } else if cost.cost < paid {
             self.down = cost.applied < before;
-            if self.excess > knob("K_GO", 1.0) * unit
-                || paid - cost.cost > knob("K_GAIN", 4.0) * unit
-            {
+            if self.excess > knob("K_GO", 1.0) * unit || paid - cost.cost > knob("K_GAIN", 4.0) * unit {
                 1.0
             } else {
                 urge

@@ -8,7 +8,9 @@ use super::{Strategy, largest, stay_or_leave};
 /// The share of regret kept from one round to the next.
 const MEMORY: f64 = 0.5;
 /// Every agent sees the same error. If all corrected it at once they would overshoot together.
-const MOVE_PROBABILITY: f64 = 0.5;
+const MOVE_PROBABILITY: f64 = 0.6;
+/// Regrets are raised to this power, which favours the best move over a merely better one.
+const SHARPNESS: i32 = 3;
 
 /// Follows a moving optimum, and moves only when that saves more than a move costs.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -26,25 +28,17 @@ impl Tracking {
 
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
-        let memory = if std::mem::replace(&mut self.held, cost.applied) == cost.applied {
-            MEMORY
-        } else {
-            0.0
-        };
+        let memory = if std::mem::replace(&mut self.held, cost.applied) == cost.applied { MEMORY } else { 0.0 };
         self.regrets.iter_mut().for_each(|regret| *regret *= memory);
-        let mut total = 0.0;
         for &(other, what_if) in &cost.what_ifs {
             let regret = &mut self.regrets[usize::from(other)];
             *regret = (*regret + cost.cost - what_if - cost.move_cost).max(0.0);
-            total += *regret;
         }
-        // An action whose what-if failed this round is not one to move to.
-        let priced = |b: usize| {
-            total > 0.0 && cost.what_ifs.iter().any(|what_if| usize::from(what_if.0) == b)
-        };
-        stay_or_leave(cost, strategy, |b| {
-            if priced(b) { MOVE_PROBABILITY * self.regrets[b] / total } else { 0.0 }
-        });
+        // An action with no what-if in this round is not one to move to.
+        let priced = |b: usize| cost.what_ifs.binary_search_by_key(&b, |what_if| usize::from(what_if.0)).is_ok();
+        let weight = |b: usize| if priced(b) { self.regrets[b].powi(SHARPNESS) } else { 0.0 };
+        let total: f64 = cost.allowed.iter().map(|&b| weight(usize::from(b))).sum();
+        stay_or_leave(cost, strategy, |b| if total > 0.0 { MOVE_PROBABILITY * weight(b) / total } else { 0.0 });
     }
 
     /// The largest recent regret per round, net of the cost of moving.

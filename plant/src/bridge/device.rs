@@ -62,12 +62,7 @@ impl Device {
 
     /// Serves until the sender of orders is dropped. Silent units are tried `lull` after each
     /// reading, when the line is idle.
-    pub async fn serve(
-        mut self,
-        mut orders: watch::Receiver<Orders>,
-        heartbeat: Duration,
-        lull: Duration,
-    ) {
+    pub async fn serve(mut self, mut orders: watch::Receiver<Orders>, heartbeat: Duration, lull: Duration) {
         let (mut ticket, mut issue, mut beat, mut retry) = (0, 0, Instant::now(), None);
         loop {
             let wanted = orders.borrow_and_update().clone();
@@ -85,9 +80,7 @@ impl Device {
             } else if retry.take_if(|due| Instant::now() >= *due).is_some() {
                 self.revive().await;
             }
-            if let Ok(Err(_)) =
-                timeout_at(retry.map_or(beat, |retry| retry.min(beat)), orders.changed()).await
-            {
+            if let Ok(Err(_)) = timeout_at(retry.map_or(beat, |retry| retry.min(beat)), orders.changed()).await {
                 return;
             }
         }

@@ -64,13 +64,11 @@ impl Registers {
             Some(())
         };
         let response = match *request {
-            Request::ReadInputRegisters(_, 0 | 126..)
-            | Request::ReadHoldingRegisters(_, 0 | 126..) => {
+            Request::ReadInputRegisters(_, 0 | 126..) | Request::ReadHoldingRegisters(_, 0 | 126..) => {
                 return Err(ExceptionCode::IllegalDataValue);
             }
             Request::ReadInputRegisters(start, count) => {
-                let words = (0..count)
-                    .map(|offset| self.inputs.get(&(unit, start.checked_add(offset)?)).copied());
+                let words = (0..count).map(|offset| self.inputs.get(&(unit, start.checked_add(offset)?)).copied());
                 words.collect::<Option<_>>().map(Response::ReadInputRegisters)
             }
             Request::ReadHoldingRegisters(start, count) => drive
@@ -79,8 +77,9 @@ impl Registers {
             Request::WriteSingleRegister(start, word) => {
                 write(drive, start, &[word]).map(|()| Response::WriteSingleRegister(start, word))
             }
-            Request::WriteMultipleRegisters(start, ref words) => write(drive, start, words)
-                .map(|()| Response::WriteMultipleRegisters(start, words.len() as u16)),
+            Request::WriteMultipleRegisters(start, ref words) => {
+                write(drive, start, words).map(|()| Response::WriteMultipleRegisters(start, words.len() as u16))
+            }
             _ => return Err(ExceptionCode::IllegalFunction),
         };
         response.ok_or(ExceptionCode::IllegalDataAddress)
@@ -90,22 +89,15 @@ impl Registers {
         let mut words = Vec::new();
         let mut float = |unit, address: u16, value: f64| {
             let bits = (value as f32).to_bits();
-            words.extend([
-                ((unit, address), (bits >> 16) as u16),
-                ((unit, address + 1), bits as u16),
-            ]);
+            words.extend([((unit, address), (bits >> 16) as u16), ((unit, address + 1), bits as u16)]);
         };
         let values = &reading.values;
-        (0..)
-            .zip(&values.pressures)
-            .for_each(|(node, pressure)| float(SENSOR_UNIT, 2 * node, pressure.0 / M_PER_BAR));
-        (0..2000).zip(&values.tanks).for_each(|(tank, storage)| {
-            float(SENSOR_UNIT, FIRST_LEVEL + 2 * tank, storage.level.0)
-        });
+        (0..).zip(&values.pressures).for_each(|(node, pressure)| float(SENSOR_UNIT, 2 * node, pressure.0 / M_PER_BAR));
+        (0..2000)
+            .zip(&values.tanks)
+            .for_each(|(tank, storage)| float(SENSOR_UNIT, FIRST_LEVEL + 2 * tank, storage.level.0));
         float(SENSOR_UNIT, DEMAND, demand_lps);
-        for (unit, ((duty, mode), drive)) in
-            (1..).zip(values.pumps.iter().zip(&reading.modes).zip(&self.drives))
-        {
+        for (unit, ((duty, mode), drive)) in (1..).zip(values.pumps.iter().zip(&reading.modes).zip(&self.drives)) {
             float(unit, 2, duty.flow_lps);
             float(unit, 4, duty.power_kw);
             let status = u16::from(duty.speed.is_running())
@@ -168,19 +160,14 @@ pub async fn serve(
         SENSOR_UNIT - 1
     );
     let (network, speeds, panel) = (scenario.model()?, scenario.initial_speeds(), Panel::default());
-    panel.lock().drives = speeds
-        .iter()
-        .map(|&speed| Drive { holding: [reference(speed), 1, 0], written: None })
-        .collect();
+    panel.lock().drives =
+        speeds.iter().map(|&speed| Drive { holding: [reference(speed), 1, 0], written: None }).collect();
     let mut simulator = Simulator::new(scenario, seed, Some(speeds))?;
-    let listener = TcpListener::bind(address)
-        .await
-        .with_context(|| format!("Modbus cannot listen on {address}"))?;
+    let listener = TcpListener::bind(address).await.with_context(|| format!("Modbus cannot listen on {address}"))?;
     let address = listener.local_addr()?;
     let server = Server::new(listener);
-    let accept = |stream: tokio::net::TcpStream, _| {
-        ready(stream.set_nodelay(true).map(|()| Some((panel.clone(), stream))))
-    };
+    let accept =
+        |stream: tokio::net::TcpStream, _| ready(stream.set_nodelay(true).map(|()| Some((panel.clone(), stream))));
     let simulate = async {
         let mut ticks = tokio::time::interval(period);
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -188,10 +175,8 @@ pub async fn serve(
             ticks.tick().await;
             simulator.write(&panel.lock().commands(scenario))?;
             let reading = simulator.read(round)?;
-            let demand = reading
-                .conditions
-                .as_ref()
-                .map_or(0.0, |now| now.demand.factor * network.demand_lps(now.time_s));
+            let demand =
+                reading.conditions.as_ref().map_or(0.0, |now| now.demand.factor * network.demand_lps(now.time_s));
             panel.lock().show(&reading, demand);
             if round == Round(0) {
                 tracing::info!(

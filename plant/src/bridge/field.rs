@@ -39,28 +39,13 @@ pub struct Field {
 
 impl Field {
     /// Starts the connections. Nothing is written until [`Self::write`] is called.
-    pub fn open(
-        site: &Scenario,
-        wiring: &Arc<Wiring>,
-        scada: Option<&Connection>,
-        period: Duration,
-    ) -> Result<Self> {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .thread_name("field")
-            .enable_all()
-            .build()?;
+    pub fn open(site: &Scenario, wiring: &Arc<Wiring>, scada: Option<&Connection>, period: Duration) -> Result<Self> {
+        let runtime =
+            tokio::runtime::Builder::new_multi_thread().worker_threads(1).thread_name("field").enable_all().build()?;
         let (file, heartbeat) = (&site.file, Duration::from_secs_f64(site.file.bridge.heartbeat_s));
-        let orders = watch::Sender::new(Orders {
-            ticket: 0,
-            issue: 0,
-            values: Arc::new([]),
-            lease: Instant::now(),
-        });
+        let orders = watch::Sender::new(Orders { ticket: 0, issue: 0, values: Arc::new([]), lease: Instant::now() });
         let (hears, heard) = watch::channel(Heard::new());
-        let slowest = Duration::from_secs_f64(
-            file.devices.iter().map(|device| device.timeout_s).fold(0.0, f64::max),
-        );
+        let slowest = Duration::from_secs_f64(file.devices.iter().map(|device| device.timeout_s).fold(0.0, f64::max));
         let patience = (period / 2).max(4 * slowest);
         let lease = (period * LEASE_ROUNDS).max(heartbeat).max(patience);
         let handle = runtime.handle().clone();
@@ -74,48 +59,33 @@ impl Field {
             lease,
         };
         for (place, spec) in file.devices.iter().enumerate() {
-            let slots = wiring.channels.iter().enumerate().filter_map(|(index, channel)| {
-                match channel.source {
-                    Source::Modbus(device, register) if device == place => Some(Slot {
-                        channel: index,
-                        register,
-                        unavailable: channel.point.unavailable,
-                        is_written: channel.quantity.is_written(),
-                    }),
-                    _ => None,
-                }
+            let slots = wiring.channels.iter().enumerate().filter_map(|(index, channel)| match channel.source {
+                Source::Modbus(device, register) if device == place => Some(Slot {
+                    channel: index,
+                    register,
+                    unavailable: channel.point.unavailable,
+                    is_written: channel.quantity.is_written(),
+                }),
+                _ => None,
             });
             let (device, report) = Device::new(spec.clone(), slots.collect());
             handle.spawn(device.serve(field.orders.subscribe(), heartbeat, period / 2));
             field.reports.push(report);
         }
         if wiring.channels.iter().any(|channel| matches!(channel.source, Source::Scada(_))) {
-            let connection = scada.context(
-                "the site has points on topics; give --broker, or set bridge.scada_config",
-            )?;
-            let session = Session {
-                identity: scada_identity(&site.site),
-                subscriptions: wiring.topics(false),
-                will: None,
-            };
+            let connection =
+                scada.context("the site has points on topics; give --broker, or set bridge.scada_config")?;
+            let session =
+                Session { identity: scada_identity(&site.site), subscriptions: wiring.topics(false), will: None };
             let link = {
                 let _inside = handle.enter();
                 Link::open(connection, session)?
             };
-            handle.spawn(scada::serve(
-                link,
-                Arc::clone(wiring),
-                hears,
-                field.orders.subscribe(),
-                heartbeat,
-            ));
+            handle.spawn(scada::serve(link, Arc::clone(wiring), hears, field.orders.subscribe(), heartbeat));
             let ages = || wiring.channels.iter().filter_map(|channel| channel.point.max_age_s);
             let (expected, mut heard) = (ages().count(), field.heard.clone());
-            let until = Instant::now()
-                + Duration::from_secs_f64(ages().fold(1.0, f64::max)).min(FIRST_MESSAGE);
-            field.wait(async move {
-                drop(timeout_at(until, heard.wait_for(|heard| heard.len() >= expected)).await)
-            });
+            let until = Instant::now() + Duration::from_secs_f64(ages().fold(1.0, f64::max)).min(FIRST_MESSAGE);
+            field.wait(async move { drop(timeout_at(until, heard.wait_for(|heard| heard.len() >= expected)).await) });
         }
         Ok(field)
     }
@@ -140,17 +110,14 @@ impl Field {
         let lively = |place: usize| {
             let on_device = |source: &Source| match source {
                 Source::Modbus(device, register) => {
-                    *device == place
-                        && !self.reports[place].borrow().silent.contains_key(&register.unit_id)
+                    *device == place && !self.reports[place].borrow().silent.contains_key(&register.unit_id)
                 }
                 Source::Scada(_) => false,
             };
             self.wiring.channels.iter().any(|channel| on_device(&channel.source))
         };
-        let awaited: Vec<_> = (0..self.reports.len())
-            .filter(|&place| lively(place))
-            .map(|place| self.reports[place].clone())
-            .collect();
+        let awaited: Vec<_> =
+            (0..self.reports.len()).filter(|&place| lively(place)).map(|place| self.reports[place].clone()).collect();
         self.wait(async move {
             for mut report in awaited {
                 let _ = timeout_at(until, report.wait_for(|report| report.ticket >= ticket)).await;
@@ -165,16 +132,12 @@ impl Field {
                         (Some(failure), _) => Err(failure.clone()),
                         (None, result) if is_written => result.cloned().unwrap_or(Ok(0.0)),
                         (None, Some(result)) if report.ticket >= ticket => result.clone(),
-                        (None, _) => Err(Failure::Unreachable(
-                            "its device did not answer in time".to_owned(),
-                        )),
+                        (None, _) => Err(Failure::Unreachable("its device did not answer in time".to_owned())),
                     }
                 }
                 Source::Scada(_) if is_written => Ok(0.0),
                 Source::Scada(topic) => match self.heard.borrow().get(&index) {
-                    Some((when, raw))
-                        if Some(when.elapsed().as_secs_f64()) <= channel.point.max_age_s =>
-                    {
+                    Some((when, raw)) if Some(when.elapsed().as_secs_f64()) <= channel.point.max_age_s => {
                         raw.clone().map_err(Failure::Bad)
                     }
                     Some((when, _)) => Err(Failure::Bad(format!(

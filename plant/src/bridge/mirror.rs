@@ -42,16 +42,13 @@ impl Mirror {
             self.simulation.advance()?;
         }
         // The file's patterns start at its own time of day, on the day that the plant starts.
-        let offset_s = *self.offset_s.get_or_insert(
-            (clock_s - time_s - self.network.start_clock_s as f64).rem_euclid(Time::DAY_S),
-        );
+        let offset_s = *self
+            .offset_s
+            .get_or_insert((clock_s - time_s - self.network.start_clock_s as f64).rem_euclid(Time::DAY_S));
         let model_s = (time_s + offset_s) as u64;
         self.simulation.jump_to(model_s)?;
-        self.simulation
-            .set_speeds(&measured.pumps.iter().map(|duty| duty.speed).collect::<Vec<Speed>>())?;
-        for (tank, storage) in
-            measured.tanks.iter().enumerate().filter(|(_, storage)| storage.level.0.is_finite())
-        {
+        self.simulation.set_speeds(&measured.pumps.iter().map(|duty| duty.speed).collect::<Vec<Speed>>())?;
+        for (tank, storage) in measured.tanks.iter().enumerate().filter(|(_, storage)| storage.level.0.is_finite()) {
             self.simulation.set_level(tank, storage.level)?;
         }
         let factor = match demand_lps {
@@ -60,9 +57,8 @@ impl Mirror {
                 let modelled = self.simulation.solve()?;
                 let metered = measured.pumps.iter().zip(&modelled.pumps);
                 // How the flow splits between pumps is the least sure part of a model, so all must be metered.
-                let (real, model) = metered.fold((0.0, 0.0), |sums, (real, model)| {
-                    (sums.0 + real.flow_lps, sums.1 + model.flow_lps)
-                });
+                let (real, model) =
+                    metered.fold((0.0, 0.0), |sums, (real, model)| (sums.0 + real.flow_lps, sums.1 + model.flow_lps));
                 self.demand.factor * real / model
             }
             None => f64::NAN,

@@ -50,11 +50,7 @@ pub struct Bridge {
 
 impl Bridge {
     /// Connects to a site whose rounds come `period` apart.
-    pub fn open(
-        site: &Arc<Scenario>,
-        scada: Option<&Connection>,
-        period: Duration,
-    ) -> Result<Self> {
+    pub fn open(site: &Arc<Scenario>, scada: Option<&Connection>, period: Duration) -> Result<Self> {
         let wiring = Arc::new(Wiring::of(site)?);
         Ok(Self {
             field: Field::open(site, &wiring, scada, period)?,
@@ -73,18 +69,12 @@ impl Bridge {
             let time_s = (round.0 * self.site.file.round_s) as f64;
             return (time_s, time_s % Time::DAY_S);
         }
-        let since_midnight =
-            jiff::Zoned::now().time().duration_since(jiff::civil::Time::midnight());
-        (
-            self.start.get_or_insert_with(Instant::now).elapsed().as_secs_f64(),
-            since_midnight.as_secs_f64(),
-        )
+        let since_midnight = jiff::Zoned::now().time().duration_since(jiff::civil::Time::midnight());
+        (self.start.get_or_insert_with(Instant::now).elapsed().as_secs_f64(), since_midnight.as_secs_f64())
     }
 
     fn mark_frozen(&mut self, values: &mut [Result<f64, Failure>], time_s: f64) {
-        for ((value, channel), (last, since_s)) in
-            values.iter_mut().zip(&self.wiring.channels).zip(&mut self.changed)
-        {
+        for ((value, channel), (last, since_s)) in values.iter_mut().zip(&self.wiring.channels).zip(&mut self.changed) {
             let (Ok(now), Some(limit_s)) = (value.clone(), channel.point.frozen_s) else {
                 continue;
             };
@@ -101,19 +91,13 @@ impl Bridge {
         let mut alarms: Vec<Alarm> = Vec::new();
         for (index, (channel, value)) in self.wiring.channels.iter().zip(values).enumerate() {
             let Err(failure) = value else { continue };
-            let is_idle = |(pump, commanded): (&wiring::PumpWiring, &bool)| {
-                pump.written.contains(&index) && !commanded
-            };
+            let is_idle = |(pump, commanded): (&wiring::PumpWiring, &bool)| pump.written.contains(&index) && !commanded;
             // One alarm for a silent unit is enough, however many points it has.
-            let is_repeat = matches!(failure, Failure::Unreachable(cause) if alarms.iter().any(|alarm| alarm.message == *cause));
+            let is_repeat =
+                matches!(failure, Failure::Unreachable(cause) if alarms.iter().any(|alarm| alarm.message == *cause));
             if !is_repeat && !self.wiring.pumps.iter().zip(&self.commanded).any(is_idle) {
-                let kind =
-                    if channel.quantity.is_written() { Kind::PumpFault } else { Kind::Sensor };
-                alarms.push(Alarm {
-                    kind,
-                    subject: channel.name.clone(),
-                    message: failure.cause().to_owned(),
-                });
+                let kind = if channel.quantity.is_written() { Kind::PumpFault } else { Kind::Sensor };
+                alarms.push(Alarm { kind, subject: channel.name.clone(), message: failure.cause().to_owned() });
             }
         }
         alarms
@@ -131,30 +115,17 @@ impl Equipment for Bridge {
         let is_silent = |index: &usize| matches!(values[*index], Err(Failure::Unreachable(_)));
         let is_set = |flag: Option<usize>| flag.is_some_and(|index| value(index) == 1.0);
 
-        let mut reading =
-            Reading { time_s, clock_s, alarms: self.alarms(&values), ..Reading::default() };
+        let mut reading = Reading { time_s, clock_s, alarms: self.alarms(&values), ..Reading::default() };
         let unknown = Storage { level: Metres(f64::NAN), inflow_lps: 0.0 };
-        let mut measured = Solution {
-            converged: true,
-            tanks: vec![unknown; self.site.tank_ids().len()],
-            ..Solution::default()
-        };
+        let mut measured =
+            Solution { converged: true, tanks: vec![unknown; self.site.tank_ids().len()], ..Solution::default() };
         measured.pressures.extend(wiring.nodes.iter().map(|&index| Metres(value(index))));
-        wiring
-            .tanks
-            .iter()
-            .for_each(|&(tank, index)| measured.tanks[tank].level = Metres(value(index)));
+        wiring.tanks.iter().for_each(|&(tank, index)| measured.tanks[tank].level = Metres(value(index)));
         for pump in &wiring.pumps {
             let speed = if value(pump.speed) < STANDSTILL { 0.0 } else { value(pump.speed) };
             let power_kw = pump.power.map_or(pump.rated_kw * speed.powi(3), value);
-            measured.pumps.push(Duty {
-                speed: Speed(speed),
-                flow_lps: pump.flow.map_or(f64::NAN, value),
-                power_kw,
-            });
-            reading
-                .pump_blind
-                .push([pump.speed].iter().chain(&pump.flow).chain(&pump.power).any(failed));
+            measured.pumps.push(Duty { speed: Speed(speed), flow_lps: pump.flow.map_or(f64::NAN, value), power_kw });
+            reading.pump_blind.push([pump.speed].iter().chain(&pump.flow).chain(&pump.power).any(failed));
             reading.modes.push(match () {
                 () if is_set(pump.fault) => Mode::Fault,
                 () if is_set(pump.hand) => Mode::Hand,
@@ -164,36 +135,26 @@ impl Equipment for Bridge {
                 () => Mode::Auto,
             });
         }
-        reading.blind = wiring
-            .nodes
-            .iter()
-            .chain(wiring.tanks.iter().map(|tank| &tank.1))
-            .chain(&wiring.demand)
-            .any(failed);
+        reading.blind =
+            wiring.nodes.iter().chain(wiring.tanks.iter().map(|tank| &tank.1)).chain(&wiring.demand).any(failed);
 
-        if let Some(mirror) = self.mirror.as_mut().filter(|_| {
-            !reading.blind && measured.pumps.iter().all(|duty| duty.speed.0.is_finite())
-        }) {
+        if let Some(mirror) = self
+            .mirror
+            .as_mut()
+            .filter(|_| !reading.blind && measured.pumps.iter().all(|duty| duty.speed.0.is_finite()))
+        {
             match mirror.follow(time_s, clock_s, &mut measured, wiring.demand.map(value)) {
                 Ok(conditions) => reading.conditions = Some(conditions),
-                Err(error) => reading
-                    .alarms
-                    .push(Alarm::plant(Kind::Model, format!("the twin failed: {error}"))),
+                Err(error) => reading.alarms.push(Alarm::plant(Kind::Model, format!("the twin failed: {error}"))),
             }
         }
         Ok(Reading { values: measured, ..reading })
     }
 
     fn write(&mut self, commands: &[Command]) -> Result<()> {
-        anyhow::ensure!(
-            self.site.file.bridge.write,
-            "{}: bridge.write is not true",
-            self.site.name
-        );
+        anyhow::ensure!(self.site.file.bridge.write, "{}: bridge.write is not true", self.site.name);
         let mut values = vec![None; self.wiring.channels.len()];
-        for ((pump, command), commanded) in
-            self.wiring.pumps.iter().zip(commands).zip(&mut self.commanded)
-        {
+        for ((pump, command), commanded) in self.wiring.pumps.iter().zip(commands).zip(&mut self.commanded) {
             *commanded = command.speed.is_some();
             for &index in &pump.written {
                 values[index] = command.speed.map(|speed| self.wiring.channels[index].raw(speed.0));

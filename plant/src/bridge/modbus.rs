@@ -38,11 +38,7 @@ impl Line {
     }
 
     /// The raw value. `unavailable` is also matched bit for bit, so that 0xFFFF works for a signed type.
-    pub async fn read(
-        &mut self,
-        register: &Register,
-        unavailable: Option<f64>,
-    ) -> Result<f64, Failure> {
+    pub async fn read(&mut self, register: &Register, unavailable: Option<f64>) -> Result<f64, Failure> {
         let (address, count) = (register.address, register.words());
         let request = match register.table {
             Table::Holding => Request::ReadHoldingRegisters(address, count),
@@ -51,12 +47,8 @@ impl Line {
             Table::Discrete => Request::ReadDiscreteInputs(address, 1),
         };
         let bits = match self.call(register.unit_id, request).await? {
-            Response::ReadHoldingRegisters(words) | Response::ReadInputRegisters(words) => {
-                register.join(&words)
-            }
-            Response::ReadCoils(bits) | Response::ReadDiscreteInputs(bits) => {
-                bits.first().map(|&bit| u32::from(bit))
-            }
+            Response::ReadHoldingRegisters(words) | Response::ReadInputRegisters(words) => register.join(&words),
+            Response::ReadCoils(bits) | Response::ReadDiscreteInputs(bits) => bits.first().map(|&bit| u32::from(bit)),
             _ => None,
         };
         let bits = bits.ok_or_else(|| Failure::Bad("the reply has the wrong length".to_owned()))?;
@@ -64,9 +56,7 @@ impl Line {
     }
 
     pub async fn write(&mut self, register: &Register, raw: f64) -> Result<(), Failure> {
-        let words = register
-            .encode(raw)
-            .ok_or_else(|| Failure::Bad(format!("{raw} does not fit the register")))?;
+        let words = register.encode(raw).ok_or_else(|| Failure::Bad(format!("{raw} does not fit the register")))?;
         let request = match words[..] {
             [word] if register.is_bit() => Request::WriteSingleCoil(register.address, word != 0),
             [word] => Request::WriteSingleRegister(register.address, word),
@@ -77,8 +67,7 @@ impl Line {
 
     async fn call(&mut self, unit_id: u8, request: Request<'_>) -> Result<Response, Failure> {
         let (limit, id) = (Duration::from_secs_f64(self.spec.timeout_s), self.spec.id.clone());
-        let unreachable =
-            |cause: String| Failure::Unreachable(format!("device {id} unit {unit_id}: {cause}"));
+        let unreachable = |cause: String| Failure::Unreachable(format!("device {id} unit {unit_id}: {cause}"));
         // Devices close idle connections, so a used one that breaks gets one more try.
         let mut may_retry = self.context.is_some();
         loop {
@@ -120,8 +109,7 @@ impl Line {
 async fn connect(spec: &DeviceSpec) -> std::io::Result<Context> {
     use tokio_serial::{ClearBuffer, SerialPort, SerialStream, StopBits};
     let Some(path) = &spec.rtu else {
-        let stream =
-            tokio::net::TcpStream::connect(spec.tcp.as_deref().unwrap_or_default()).await?;
+        let stream = tokio::net::TcpStream::connect(spec.tcp.as_deref().unwrap_or_default()).await?;
         stream.set_nodelay(true)?;
         return Ok(tcp::attach(stream));
     };
@@ -131,9 +119,7 @@ async fn connect(spec: &DeviceSpec) -> std::io::Result<Context> {
         Parity::Odd => tokio_serial::Parity::Odd,
     };
     let stop_bits = if spec.stop_bits == 2 { StopBits::Two } else { StopBits::One };
-    let port = SerialStream::open(
-        &tokio_serial::new(path, spec.baud).parity(parity).stop_bits(stop_bits),
-    )?;
+    let port = SerialStream::open(&tokio_serial::new(path, spec.baud).parity(parity).stop_bits(stop_bits))?;
     port.clear(ClearBuffer::Input)?;
     Ok(rtu::attach(port))
 }

@@ -34,13 +34,9 @@ impl Quantity {
     /// Its units with their size in SI. The first is the default.
     fn units(self) -> &'static [(&'static str, f64)] {
         match self {
-            Self::Head => &[
-                ("m", 1.0),
-                ("bar", M_PER_BAR),
-                ("kPa", M_PER_KPA),
-                ("psi", 6.894_757 * M_PER_KPA),
-                ("ft", 0.3048),
-            ],
+            Self::Head => {
+                &[("m", 1.0), ("bar", M_PER_BAR), ("kPa", M_PER_KPA), ("psi", 6.894_757 * M_PER_KPA), ("ft", 0.3048)]
+            }
             Self::Flow => &[("L/s", 1.0), ("m3/h", 1.0 / 3.6), ("gpm", 0.063_090_2)],
             Self::Power => &[("kW", 1.0), ("W", 0.001)],
             Self::Speed | Self::Command => &[("", 1.0), ("%", 0.01)],
@@ -90,20 +86,11 @@ pub struct Channel {
 
 impl Channel {
     /// Checks a point.
-    pub fn new(
-        name: String,
-        quantity: Quantity,
-        point: &Point,
-        devices: &[DeviceSpec],
-    ) -> Result<Self> {
+    pub fn new(name: String, quantity: Quantity, point: &Point, devices: &[DeviceSpec]) -> Result<Self> {
         let checked = || {
-            let names = || {
-                some_of(quantity.units().iter().map(|unit| unit.0).filter(|name| !name.is_empty()))
-            };
+            let names = || some_of(quantity.units().iter().map(|unit| unit.0).filter(|name| !name.is_empty()));
             let unit = match &point.unit {
-                Some(unit) => {
-                    quantity.units().iter().find(|known| known.0.eq_ignore_ascii_case(unit))
-                }
+                Some(unit) => quantity.units().iter().find(|known| known.0.eq_ignore_ascii_case(unit)),
                 // Bar taken for metres would be a tenfold error.
                 None if quantity == Quantity::Head => {
                     bail!("the key `unit` is missing (the units: {})", names())
@@ -111,11 +98,7 @@ impl Channel {
                 None => quantity.units().first(),
             };
             let unit = *unit.with_context(|| {
-                format!(
-                    "unit {:?} does not suit it (its units: {})",
-                    point.unit.as_deref().unwrap_or(""),
-                    names()
-                )
+                format!("unit {:?} does not suit it (its units: {})", point.unit.as_deref().unwrap_or(""), names())
             })?;
             ensure!(
                 point.scale.is_none_or(f64::is_normal) && point.offset.is_finite(),
@@ -127,10 +110,7 @@ impl Channel {
                 quantity == Quantity::Flag || (point.bit.is_none() && !point.invert),
                 "bit and invert are for hand and fault"
             );
-            ensure!(
-                quantity == Quantity::Run || (point.on.is_none() && point.off.is_none()),
-                "on and off are for run"
-            );
+            ensure!(quantity == Quantity::Run || (point.on.is_none() && point.off.is_none()), "on and off are for run");
             ensure!(point.bit.is_none_or(|bit| bit < 32), "bit must be from 0 to 31");
             Ok((unit, source(quantity, point, devices)?))
         };
@@ -149,11 +129,9 @@ impl Channel {
             return Ok(f64::from(u8::from(set != point.invert)));
         }
         let (value, (unit, size)) = (raw * point.scale.unwrap_or(1.0) + point.offset, self.unit);
-        let [low, high] =
-            point.range.unwrap_or(self.quantity.plausible().map(|limit| limit / size));
+        let [low, high] = point.range.unwrap_or(self.quantity.plausible().map(|limit| limit / size));
         if !(low..=high).contains(&value) {
-            let value =
-                if value.abs() < 1e9 { format!("{value:.3}") } else { format!("{value:.3e}") };
+            let value = if value.abs() < 1e9 { format!("{value:.3}") } else { format!("{value:.3e}") };
             return Err(format!("{value} {unit} is out of its range, {low:.2} to {high:.2}"));
         }
         Ok(value * size)
@@ -165,11 +143,7 @@ impl Channel {
             Quantity::Run if speed > 0.0 => self.point.on.unwrap_or(1.0),
             Quantity::Run => self.point.off.unwrap_or(0.0),
             // Rounded, so that 0.78 goes out as 78 and not as 77.99999999999999.
-            _ => {
-                ((speed / self.unit.1 - self.point.offset) / self.point.scale.unwrap_or(1.0) * 1e9)
-                    .round()
-                    / 1e9
-            }
+            _ => ((speed / self.unit.1 - self.point.offset) / self.point.scale.unwrap_or(1.0) * 1e9).round() / 1e9,
         }
     }
 }
@@ -179,14 +153,10 @@ fn source(quantity: Quantity, point: &Point, devices: &[DeviceSpec]) -> Result<S
         (Some(id), None) => {
             let ids = || devices.iter().map(|device| device.id.as_str());
             let device = ids().position(|known| known == id);
-            let device = device.with_context(|| {
-                format!("device {id:?} is not a [[device]] here (the devices: {})", some_of(ids()))
-            })?;
+            let device = device
+                .with_context(|| format!("device {id:?} is not a [[device]] here (the devices: {})", some_of(ids())))?;
             let register = Register::of(point)?;
-            ensure!(
-                point.json_path.is_none() && point.max_age_s.is_none(),
-                "json_path and max_age_s are for a topic"
-            );
+            ensure!(point.json_path.is_none() && point.max_age_s.is_none(), "json_path and max_age_s are for a topic");
             ensure!(
                 !quantity.is_written() || matches!(register.table, Table::Holding | Table::Coil),
                 "that table cannot be written"
@@ -200,24 +170,21 @@ fn source(quantity: Quantity, point: &Point, devices: &[DeviceSpec]) -> Result<S
                 "unit_id 0 would address every unit on the line"
             );
             ensure!(
-                point.bit.is_none_or(|bit| register.encoding != Encoding::F32
-                    && u16::from(bit) < 16 * register.words()),
+                point
+                    .bit
+                    .is_none_or(|bit| register.encoding != Encoding::F32 && u16::from(bit) < 16 * register.words()),
                 "the type has no such bit"
             );
             Ok(Source::Modbus(device, register))
         }
         (None, Some(topic)) => {
-            let plain = !topic.contains(['+', '#'])
-                && !topic.chars().any(char::is_control)
-                && topic.trim() == topic;
+            let plain = !topic.contains(['+', '#']) && !topic.chars().any(char::is_control) && topic.trim() == topic;
             ensure!(
                 plain && (1..=256).contains(&topic.len()),
                 "topic {topic:?} must be 1 to 256 bytes, with no wildcard"
             );
             ensure!(!topic.starts_with("isobar/"), "topics under isobar/ are Isobar's own");
-            let modbus = point.unit_id.is_some()
-                || point.table.is_some()
-                || point.address.or(point.base).is_some();
+            let modbus = point.unit_id.is_some() || point.table.is_some() || point.address.or(point.base).is_some();
             ensure!(
                 !modbus && point.encoding.is_none() && point.word_order.is_none(),
                 "a point on a topic takes no Modbus keys"
@@ -228,11 +195,7 @@ fn source(quantity: Quantity, point: &Point, devices: &[DeviceSpec]) -> Result<S
                     "a command is a bare number, with no json_path or max_age_s"
                 );
             } else {
-                within(
-                    "max_age_s",
-                    point.max_age_s.context("the key `max_age_s` is missing")?,
-                    0.01..=1e6,
-                )?;
+                within("max_age_s", point.max_age_s.context("the key `max_age_s` is missing")?, 0.01..=1e6)?;
             }
             Ok(Source::Scada(topic.clone()))
         }

@@ -23,34 +23,22 @@ impl Register {
     /// Checks the Modbus keys of a point.
     pub fn of(point: &Point) -> Result<Self> {
         let unit_id = point.unit_id.context("the key `unit_id` is missing")?;
-        let table =
-            point.table.context("the key `table` is missing: holding, input, coil or discrete")?;
+        let table = point.table.context("the key `table` is missing: holding, input, coil or discrete")?;
         let printed = point.address.context("the key `address` is missing")?;
-        let base = point.base.context("the key `base` is missing: what the manual calls the first address, such as 0, 1 or 40001")?;
+        let base = point
+            .base
+            .context("the key `base` is missing: what the manual calls the first address, such as 0, 1 or 40001")?;
         let address = printed.checked_sub(base).and_then(|address| u16::try_from(address).ok());
-        let address = address.with_context(|| {
-            format!("address {printed} less base {base} is not from 0 to 65535")
-        })?;
+        let address = address.with_context(|| format!("address {printed} less base {base} is not from 0 to 65535"))?;
         let encoding = point.encoding.unwrap_or(Encoding::U16);
-        let register = Self {
-            unit_id,
-            table,
-            address,
-            encoding,
-            word_order: point.word_order.unwrap_or(WordOrder::HighFirst),
-        };
-        ensure!(
-            !register.is_bit() || point.encoding.is_none(),
-            "a coil or discrete input has no `type`"
-        );
+        let register =
+            Self { unit_id, table, address, encoding, word_order: point.word_order.unwrap_or(WordOrder::HighFirst) };
+        ensure!(!register.is_bit() || point.encoding.is_none(), "a coil or discrete input has no `type`");
         ensure!(
             register.words() == 1 || point.word_order.is_some(),
             "a 32-bit type needs word_order: high-first or low-first"
         );
-        ensure!(
-            address.checked_add(register.words() - 1).is_some(),
-            "the value runs past address 65535"
-        );
+        ensure!(address.checked_add(register.words() - 1).is_some(), "the value runs past address 65535");
         Ok(register)
     }
 

@@ -22,28 +22,18 @@ pub fn extract(payload: &[u8], path: Option<&str>) -> Result<f64, String> {
     if let (None, Ok(number)) = (path, text.parse()) {
         return Ok(number);
     }
-    let document: Value =
-        serde_json::from_str(text).map_err(|_| "the message is neither a number nor JSON")?;
-    let steps = path
-        .unwrap_or("")
-        .trim_start_matches('$')
-        .split(['.', '[', ']'])
-        .filter(|step| !step.is_empty());
-    let found =
-        steps.map(|step| step.trim_matches(['\'', '"'])).try_fold(&document, |value, step| {
-            match value {
-                Value::Array(items) => items.get(step.parse::<usize>().ok()?),
-                other => other.get(step),
-            }
-        });
+    let document: Value = serde_json::from_str(text).map_err(|_| "the message is neither a number nor JSON")?;
+    let steps = path.unwrap_or("").trim_start_matches('$').split(['.', '[', ']']).filter(|step| !step.is_empty());
+    let found = steps.map(|step| step.trim_matches(['\'', '"'])).try_fold(&document, |value, step| match value {
+        Value::Array(items) => items.get(step.parse::<usize>().ok()?),
+        other => other.get(step),
+    });
     let number = match found {
         Some(Value::Bool(set)) => Some(f64::from(u8::from(*set))),
         Some(Value::String(digits)) => digits.trim().parse().ok(),
         other => other.and_then(Value::as_f64),
     };
-    number.ok_or_else(|| {
-        format!("the message has no number at {}", path.unwrap_or("its top; set json_path"))
-    })
+    number.ok_or_else(|| format!("the message has no number at {}", path.unwrap_or("its top; set json_path")))
 }
 
 /// Listens and commands until the sender of orders is dropped.
@@ -60,11 +50,8 @@ pub async fn serve(
         let wanted = orders.borrow_and_update().clone();
         if wanted.issue != issue || Instant::now() >= beat {
             (issue, beat) = (wanted.issue, Instant::now() + heartbeat);
-            for (channel, raw) in wiring
-                .channels
-                .iter()
-                .zip(wanted.values.iter())
-                .filter(|_| Instant::now() < wanted.lease)
+            for (channel, raw) in
+                wiring.channels.iter().zip(wanted.values.iter()).filter(|_| Instant::now() < wanted.lease)
             {
                 if let (Source::Scada(topic), Some(raw)) = (&channel.source, raw) {
                     link.publisher().publish(topic, raw.to_string().into_bytes());

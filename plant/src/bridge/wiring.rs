@@ -41,18 +41,11 @@ impl Wiring {
         within("bridge.max_twin_error_m", file.bridge.max_twin_error_m, 0.01..=1000.0)?;
         distinct("device", file.devices.iter().map(|device| device.id.as_str()))?;
         for device in &file.devices {
-            let has_port = |address: &String| {
-                address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok())
-            };
+            let has_port =
+                |address: &String| address.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
             let valid = || {
-                ensure!(
-                    device.tcp.is_some() != device.rtu.is_some(),
-                    "give one of `tcp` and `rtu`"
-                );
-                ensure!(
-                    device.tcp.iter().all(has_port),
-                    "tcp must be HOST:PORT; Modbus usually has port 502"
-                );
+                ensure!(device.tcp.is_some() != device.rtu.is_some(), "give one of `tcp` and `rtu`");
+                ensure!(device.tcp.iter().all(has_port), "tcp must be HOST:PORT; Modbus usually has port 502");
                 within("stop_bits", f64::from(device.stop_bits), 1.0..=2.0)?;
                 within("baud", f64::from(device.baud), 300.0..=4e6)?;
                 within("timeout_s", device.timeout_s, 0.01..=60.0)
@@ -68,28 +61,18 @@ impl Wiring {
             Ok(Some(channels.len() - 1))
         };
         for node in &file.nodes {
-            let sensor =
-                add(format!("node {} pressure", node.id), Quantity::Head, node.sensor.as_ref())?;
-            wiring
-                .nodes
-                .push(sensor.with_context(|| format!("node {:?} has no [node.sensor]", node.id))?);
+            let sensor = add(format!("node {} pressure", node.id), Quantity::Head, node.sensor.as_ref())?;
+            wiring.nodes.push(sensor.with_context(|| format!("node {:?} has no [node.sensor]", node.id))?);
         }
         for (tank, &place) in file.tanks.iter().zip(&site.tanks) {
-            let sensor =
-                add(format!("tank {} level", tank.id), Quantity::Head, tank.sensor.as_ref())?;
-            wiring.tanks.push((
-                place,
-                sensor.with_context(|| format!("tank {:?} has no [tank.sensor]", tank.id))?,
-            ));
+            let sensor = add(format!("tank {} level", tank.id), Quantity::Head, tank.sensor.as_ref())?;
+            wiring.tanks.push((place, sensor.with_context(|| format!("tank {:?} has no [tank.sensor]", tank.id))?));
         }
         wiring.demand = add("zone demand".to_owned(), Quantity::Flow, file.bridge.demand.as_ref())?;
         for pump in &file.pumps {
             let id = &pump.id;
             let io = pump.io.as_ref().with_context(|| format!("pump {id:?} has no [pump.io]"))?;
-            ensure!(
-                io.power.is_some() || io.rated_kw.is_some(),
-                "pump {id:?} needs io.power or io.rated_kw"
-            );
+            ensure!(io.power.is_some() || io.rated_kw.is_some(), "pump {id:?} needs io.power or io.rated_kw");
             ensure!(
                 io.flow.is_some() || pump.min_flow_lps.is_none(),
                 "pump {id:?} has min_flow_lps, which needs io.flow"
@@ -98,8 +81,7 @@ impl Wiring {
                 io.command.is_some() || !file.bridge.write,
                 "pump {id:?} needs io.command, since bridge.write is true"
             );
-            let mut add =
-                |what: &str, quantity, point| add(format!("pump {id} {what}"), quantity, point);
+            let mut add = |what: &str, quantity, point| add(format!("pump {id} {what}"), quantity, point);
             wiring.pumps.push(PumpWiring {
                 speed: add("speed", Quantity::Speed, Some(&io.speed))?.unwrap_or_default(),
                 flow: add("flow", Quantity::Flow, io.flow.as_ref())?,
@@ -123,14 +105,8 @@ impl Wiring {
         let mut taken: Vec<&Channel> = Vec::new();
         for (pump, limits) in self.pumps.iter().zip(&site.limits) {
             for channel in pump.written.iter().map(|&index| &self.channels[index]) {
-                if let Some(other) =
-                    taken.iter().find(|other| overlap(&other.source, &channel.source))
-                {
-                    anyhow::bail!(
-                        "{} and {} are written to the same place",
-                        other.name,
-                        channel.name
-                    );
+                if let Some(other) = taken.iter().find(|other| overlap(&other.source, &channel.source)) {
+                    anyhow::bail!("{} and {} are written to the same place", other.name, channel.name);
                 }
                 taken.push(channel);
                 for speed in &limits.ladder {
@@ -144,9 +120,7 @@ impl Wiring {
                     };
                     let exact = |carried| {
                         channel.quantity == Quantity::Run
-                            || channel
-                                .measure(carried)
-                                .is_ok_and(|sent| (sent - speed.0).abs() <= 0.0025)
+                            || channel.measure(carried).is_ok_and(|sent| (sent - speed.0).abs() <= 0.0025)
                     };
                     ensure!(
                         carried.is_some_and(exact),
@@ -161,11 +135,9 @@ impl Wiring {
 
     /// The SCADA topics that are written, or those that are read.
     pub fn topics(&self, written: bool) -> Vec<String> {
-        let wanted =
-            self.channels.iter().filter(|channel| channel.quantity.is_written() == written);
-        let topics = wanted.filter_map(|channel| {
-            if let Source::Scada(topic) = &channel.source { Some(topic.clone()) } else { None }
-        });
+        let wanted = self.channels.iter().filter(|channel| channel.quantity.is_written() == written);
+        let topics = wanted
+            .filter_map(|channel| if let Source::Scada(topic) = &channel.source { Some(topic.clone()) } else { None });
         topics.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 }
@@ -174,8 +146,7 @@ fn overlap(a: &Source, b: &Source) -> bool {
     match (a, b) {
         (Source::Modbus(one, a), Source::Modbus(other, b)) => {
             let (first, second) = if a.address <= b.address { (a, b) } else { (b, a) };
-            (one, a.unit_id, a.table) == (other, b.unit_id, b.table)
-                && second.address - first.address < first.words()
+            (one, a.unit_id, a.table) == (other, b.unit_id, b.table) && second.address - first.address < first.words()
         }
         _ => a == b,
     }

@@ -45,9 +45,7 @@ pub fn run(flags: &Flags) -> Result<()> {
 fn describe(path: &Path) -> Result<String> {
     let name = path.display().to_string();
     let mut start = [0; MAGIC.len()];
-    if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == *MAGIC
-    {
+    if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC {
         let found = Checkpoint::read(path).context(name)?.context("the file has gone")?;
         return Ok(format!(
             "a checkpoint of pump {:?} at site {:?} after {} rounds",
@@ -59,15 +57,9 @@ fn describe(path: &Path) -> Result<String> {
     let contents = text::read(path)?;
     if has_extension(path, "inp") {
         let network = Network::parse(&name, &contents)?;
-        let (nodes, links, pumps, tanks) = (
-            network.nodes.len(),
-            network.links.len(),
-            network.pumps().count(),
-            network.tanks.len(),
-        );
-        return Ok(format!(
-            "a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"
-        ));
+        let (nodes, links, pumps, tanks) =
+            (network.nodes.len(), network.links.len(), network.pumps().count(), network.tanks.len());
+        return Ok(format!("a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"));
     }
     if has_extension(path, "csv") {
         return Ok(Series::parse(&name, &contents, None)?.to_string());
@@ -78,9 +70,7 @@ fn describe(path: &Path) -> Result<String> {
     if has_extension(path, "json") {
         return match contents.contains("\"issued\"") {
             true => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
-            false => {
-                SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len()))
-            }
+            false => SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len())),
         };
     }
     let table = contents.parse::<toml::Table>().unwrap_or_default();
@@ -92,8 +82,7 @@ fn describe(path: &Path) -> Result<String> {
     subject.announce();
     Ok(match subject {
         Subject::Game(game, _) => {
-            let sizes: Vec<String> =
-                game.players().iter().map(|player| player.actions.len().to_string()).collect();
+            let sizes: Vec<String> = game.players().iter().map(|player| player.actions.len().to_string()).collect();
             format!("a {} game with {} disturbances", sizes.join("×"), game.disturbances().len())
         }
         Subject::Water(scenario) => {
@@ -119,8 +108,7 @@ fn certificate(path: &Path) -> Result<String> {
 }
 
 fn settings(path: &Path, is_agent: bool) -> Result<String> {
-    let settings =
-        Settings::from_file(path, if is_agent { &daemon::KEYS } else { &operate::KEYS })?;
+    let settings = Settings::from_file(path, if is_agent { &daemon::KEYS } else { &operate::KEYS })?;
     if is_agent {
         Daemon::new(&settings)?;
     } else {

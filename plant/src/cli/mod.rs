@@ -125,11 +125,7 @@ pub fn main() -> Result<ExitCode> {
     let Some(command) = flags.command else {
         return operate::run(flags.operate).map(|()| ExitCode::SUCCESS);
     };
-    let shared = if let Command::Status { shared, .. } = &command {
-        shared.clone()
-    } else {
-        SharedFlags::default()
-    };
+    let shared = if let Command::Status { shared, .. } = &command { shared.clone() } else { SharedFlags::default() };
     let settings = Settings::load(&shared, &operate::KEYS.map(|key| (key, None)))?;
     logging::start(&settings)?;
     match command {
@@ -139,11 +135,7 @@ pub fn main() -> Result<ExitCode> {
         Command::Check(flags) => check::run(&flags)?,
         Command::Provision(flags) => run_provision(flags)?,
         Command::Status { json, .. } => {
-            let status = block_on(SiteStatus::fetch(
-                &settings.connection()?,
-                &settings.site()?,
-                settings.patience()?,
-            ))?;
+            let status = block_on(SiteStatus::fetch(&settings.connection()?, &settings.site()?, settings.patience()?))?;
             if json { print_json(&status) } else { print(&status) }?;
             return Ok(if status.ok { ExitCode::SUCCESS } else { ExitCode::from(2) });
         }
@@ -166,12 +158,9 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
         bail!("--host {host:?} with --port {port} is not a name or an IP address with a port")
     };
     if listen.is_loopback() && host != "localhost" && !address.is_some_and(|ip| ip.is_loopback()) {
-        tracing::warn!(
-            "the broker will listen on {listen} only; add --listen 0.0.0.0 for other hosts to reach it"
-        );
+        tracing::warn!("the broker will listen on {listen} only; add --listen 0.0.0.0 for other hosts to reach it");
     }
-    let lines =
-        provision(&scenario, &Order { out: out.clone(), broker, listen, days, renew, revoke })?;
+    let lines = provision(&scenario, &Order { out: out.clone(), broker, listen, days, renew, revoke })?;
     print(format_args!(
         "{}\nStart the broker with: mosquitto -c {}\n",
         lines.join("\n"),

@@ -120,9 +120,7 @@ impl FromStr for Address {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let port = text.trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
         let address = port.map(|port| (Ipv4Addr::LOCALHOST, port).into()).or_else(|_| text.parse());
-        address
-            .map(Self)
-            .map_err(|_| "write a port, or an IP address and a port such as 127.0.0.1:8080")
+        address.map(Self).map_err(|_| "write a port, or an IP address and a port such as 127.0.0.1:8080")
     }
 }
 
@@ -133,11 +131,7 @@ impl FromStr for Pace {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let pace = if text == "max" {
-            Some(f64::INFINITY)
-        } else {
-            text.parse().ok().filter(|&pace| pace >= 0.001)
-        };
+        let pace = if text == "max" { Some(f64::INFINITY) } else { text.parse().ok().filter(|&pace| pace >= 0.001) };
         pace.map(Self).ok_or("write max, or a factor of at least 0.001")
     }
 }
@@ -167,9 +161,7 @@ impl Tuning {
             rounds: settings.get::<NonZeroU64>("rounds")?.map(NonZeroU64::get),
             seed: settings.get("seed")?.unwrap_or(0),
             pace: settings.get::<Pace>("pace")?.map(|pace| pace.0),
-            controller: settings
-                .get("controller")
-                .context("baselines run only in `plant study`")?,
+            controller: settings.get("controller").context("baselines run only in `plant study`")?,
             feedback: settings.get("feedback")?,
             disturbances: settings.get("disturbances")?,
             http: settings.get::<Address>("http")?.map(|address| address.0),
@@ -181,11 +173,7 @@ impl Tuning {
 }
 
 /// The broker that carries a site's SCADA topics.
-pub fn scada_connection(
-    path: &Path,
-    site: &Scenario,
-    plant: Option<&Connection>,
-) -> Result<Option<Connection>> {
+pub fn scada_connection(path: &Path, site: &Scenario, plant: Option<&Connection>) -> Result<Option<Connection>> {
     if let Some(config) = &site.file.bridge.scada_config {
         return Settings::from_file(&path.with_file_name(config), &[])?.connection().map(Some);
     }
@@ -216,10 +204,7 @@ pub fn run(flags: Flags) -> Result<()> {
         &f.deadline,
         &f.wait,
     ];
-    let settings = Settings::load(
-        &flags.shared,
-        &KEYS.into_iter().zip(values.map(Clone::clone)).collect::<Vec<_>>(),
-    )?;
+    let settings = Settings::load(&flags.shared, &KEYS.into_iter().zip(values.map(Clone::clone)).collect::<Vec<_>>())?;
     logging::start(&settings)?;
     let tuning = Tuning::read(&settings)?;
     let subject = match (&flags.sim, &flags.bridge) {
@@ -236,9 +221,8 @@ pub fn run(flags: Flags) -> Result<()> {
         "--disturbances is for games; a scenario has [demand]"
     );
     if let (Some(Address(address)), Subject::Water(scenario)) = (flags.serve_modbus, &subject) {
-        let period =
-            Duration::from_secs_f64(scenario.file.round_s as f64 / tuning.pace.unwrap_or(1.0))
-                .max(Duration::from_millis(1));
+        let period = Duration::from_secs_f64(scenario.file.round_s as f64 / tuning.pace.unwrap_or(1.0))
+            .max(Duration::from_millis(1));
         return block_on(async {
             let mut service = Service::new()?;
             service.ready();
@@ -249,10 +233,7 @@ pub fn run(flags: Flags) -> Result<()> {
         });
     }
     ensure!(flags.serve_modbus.is_none(), "--serve-modbus needs a scenario, not a game");
-    ensure!(
-        flags.local || settings.get::<String>("broker")?.is_some(),
-        "give --local, or --broker mqtt://HOST:PORT"
-    );
+    ensure!(flags.local || settings.get::<String>("broker")?.is_some(), "give --local, or --broker mqtt://HOST:PORT");
     let site = settings.get("site")?.unwrap_or_else(|| subject.site().clone());
     block_on(Launch { flags, settings, tuning, subject, site }.run())
 }
@@ -270,24 +251,15 @@ impl Launch {
     fn timing(&self) -> Result<(Duration, Duration)> {
         let (pace, deadline) = (self.tuning.pace, self.tuning.deadline);
         let Subject::Water(scenario) = &self.subject else {
-            return Ok((
-                Duration::from_secs_f64(pace.map_or(0.0, f64::recip)),
-                deadline.unwrap_or(GAME_DEADLINE),
-            ));
+            return Ok((Duration::from_secs_f64(pace.map_or(0.0, f64::recip)), deadline.unwrap_or(GAME_DEADLINE)));
         };
         let (file, round_s) = (&scenario.file, scenario.file.round_s as f64);
         let deadline = deadline.unwrap_or(Duration::from_secs_f64(file.deadline_s));
         if self.flags.bridge.is_none() {
-            return Ok((
-                Duration::from_secs_f64(pace.map_or(0.0, |pace| round_s / pace)),
-                deadline,
-            ));
+            return Ok((Duration::from_secs_f64(pace.map_or(0.0, |pace| round_s / pace)), deadline));
         }
         let name = &scenario.name;
-        ensure!(
-            scenario.is_site(),
-            "{name} has no field points; a site needs [node.sensor] and [pump.io]"
-        );
+        ensure!(scenario.is_site(), "{name} has no field points; a site needs [node.sensor] and [pump.io]");
         ensure!(
             file.bridge.write || self.flags.shadow,
             "{name} does not allow writing; run with --shadow first, then set bridge.write = true"
@@ -310,26 +282,13 @@ impl Launch {
     ) -> Result<(Box<dyn Process>, &'static str)> {
         let (seed, shadow) = (self.tuning.seed, self.flags.shadow);
         Ok(match (&self.subject, &self.flags.bridge) {
-            (Subject::Game(game, _), _) => (
-                Box::new(Match::new(
-                    game,
-                    feedback,
-                    self.tuning.disturbances.unwrap_or_default(),
-                    seed,
-                )?),
-                "game",
-            ),
-            (Subject::Water(scenario), None) => {
-                (Box::new(Zone::simulated(scenario, seed, feedback)?), "sim")
+            (Subject::Game(game, _), _) => {
+                (Box::new(Match::new(game, feedback, self.tuning.disturbances.unwrap_or_default(), seed)?), "game")
             }
+            (Subject::Water(scenario), None) => (Box::new(Zone::simulated(scenario, seed, feedback)?), "sim"),
             (Subject::Water(site), Some(path)) => {
-                let bridge =
-                    Bridge::open(site, scada_connection(path, site, broker)?.as_ref(), period)?;
-                let zone = Zone::new(
-                    site,
-                    Box::new(bridge),
-                    ZoneOptions { feedback, shadow, skip_what_ifs: false },
-                )?;
+                let bridge = Bridge::open(site, scada_connection(path, site, broker)?.as_ref(), period)?;
+                let zone = Zone::new(site, Box::new(bridge), ZoneOptions { feedback, shadow, skip_what_ifs: false })?;
                 (Box::new(zone), if shadow { "shadow" } else { "bridge" })
             }
         })
@@ -349,28 +308,21 @@ impl Launch {
         if let Some(id) = flags.external.iter().find(|id| !players.contains(id)) {
             bail!("--external {id:?} is not one of the pumps ({})", players.join(", "));
         }
-        let state_dir = settings
-            .path("state_dir")
-            .or_else(|| Some(flags.bridge.as_ref()?.with_extension("state")));
-        let mut operator = state_dir.as_ref().map_or_else(
-            || Ok(Operator::default()),
-            |folder| Operator::resume(folder, &mut *process),
-        )?;
-        let out =
-            settings.path("out").or_else(|| Some(state_dir.filter(|_| is_bridge)?.join("runs")));
+        let state_dir = settings.path("state_dir").or_else(|| Some(flags.bridge.as_ref()?.with_extension("state")));
+        let mut operator = state_dir
+            .as_ref()
+            .map_or_else(|| Ok(Operator::default()), |folder| Operator::resume(folder, &mut *process))?;
+        let out = settings.path("out").or_else(|| Some(state_dir.filter(|_| is_bridge)?.join("runs")));
 
         let mut service = Service::new()?;
         let mut monitor = Monitor::new(site, process.state(), mode, period, tuning.http)?;
         let controller = tuning.controller.unwrap_or(Controller::default_for(is_water));
         let crew = Crew { controller, seed: tuning.seed, external: flags.external.clone() };
         let listen = tuning.listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
-        let mut local =
-            flags.local.then(|| Local::start(listen, site, &players, &crew)).transpose()?;
+        let mut local = flags.local.then(|| Local::start(listen, site, &players, &crew)).transpose()?;
         let options = Options {
             site: site.clone(),
-            connection: remote
-                .or_else(|| Some(local.as_ref()?.connection.clone()))
-                .context("there is no broker")?,
+            connection: remote.or_else(|| Some(local.as_ref()?.connection.clone())).context("there is no broker")?,
             patience: settings.patience()?,
             rounds: tuning.rounds.or((!is_bridge).then(|| subject.rounds())),
             period,

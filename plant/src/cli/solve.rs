@@ -6,9 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use isobar_agent::host::text;
-use isobar_equilibrium::{
-    Deviation, Game, Objective, deviations, gap, parse_distribution, solve, total_cost,
-};
+use isobar_equilibrium::{Deviation, Game, Objective, deviations, gap, parse_distribution, solve, total_cost};
 use serde_json::{Value, json};
 
 use super::{print, print_json};
@@ -47,9 +45,7 @@ pub struct Flags {
 }
 
 fn time(text: &str) -> Result<Time, &'static str> {
-    Time::from_clock(text)
-        .filter(|time| time.0 <= 31.0 * Time::DAY_S)
-        .ok_or("write HH:MM, up to 744:00")
+    Time::from_clock(text).filter(|time| time.0 <= 31.0 * Time::DAY_S).ok_or("write HH:MM, up to 744:00")
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
@@ -63,12 +59,11 @@ pub fn run(flags: &Flags) -> Result<()> {
     if !flags.disturbances.is_empty() {
         let names = || game.disturbances().iter().map(String::as_str);
         let find = |name: &String| {
-            names().position(|known| known == name).with_context(|| {
-                format!("there is no disturbance {name:?} (the disturbances: {})", some_of(names()))
-            })
+            names()
+                .position(|known| known == name)
+                .with_context(|| format!("there is no disturbance {name:?} (the disturbances: {})", some_of(names())))
         };
-        game =
-            Arc::new(game.only(&flags.disturbances.iter().map(find).collect::<Result<Vec<_>>>()?)?);
+        game = Arc::new(game.only(&flags.disturbances.iter().map(find).collect::<Result<Vec<_>>>()?)?);
     }
     let (words, value) = match &flags.check {
         _ if flags.export => return print(game.to_toml()),
@@ -85,8 +80,7 @@ fn plain(value: f64) -> String {
 
 fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
     let solution = solve(game, objective)?;
-    let conflict: Vec<&str> =
-        solution.conflict.iter().map(|&d| game.disturbances()[d].as_str()).collect();
+    let conflict: Vec<&str> = solution.conflict.iter().map(|&d| game.disturbances()[d].as_str()).collect();
     let mut words = match solution.exists {
         true => "A robust correlated equilibrium exists.\n".to_owned(),
         false => format!(
@@ -102,20 +96,11 @@ fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
         plain(solution.total_cost)
     )?;
     let mut table = Table::new(
-        &game
-            .players()
-            .iter()
-            .map(|player| player.name.as_str())
-            .chain(["probability"])
-            .collect::<Vec<_>>(),
+        &game.players().iter().map(|player| player.name.as_str()).chain(["probability"]).collect::<Vec<_>>(),
     );
     let distribution = joint_play(game, &solution.distribution);
     for play in &distribution {
-        let actions = play
-            .actions
-            .iter()
-            .zip(game.players())
-            .map(|(&action, player)| player.actions[action].clone());
+        let actions = play.actions.iter().zip(game.players()).map(|(&action, player)| player.actions[action].clone());
         table.row(actions.chain([format!("{:.6}", play.probability)]));
     }
     let value = json!({
@@ -131,41 +116,26 @@ fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
 }
 
 fn check(game: &Game, given: &str) -> Result<(String, Value)> {
-    let is_list = given.chars().all(|c| c.is_ascii_digit() || "/.,;+-eE[]() ".contains(c))
-        && !Path::new(given).is_file();
+    let is_list =
+        given.chars().all(|c| c.is_ascii_digit() || "/.,;+-eE[]() ".contains(c)) && !Path::new(given).is_file();
     let distribution = if is_list {
         parse_distribution(game, "--check", given)
     } else {
         parse_distribution(game, given, &text::read(Path::new(given))?)
     }?;
-    let (gap, cost, swaps) = (
-        gap(game, &distribution),
-        total_cost(game, &distribution),
-        deviations(game, &distribution),
-    );
+    let (gap, cost, swaps) =
+        (gap(game, &distribution), total_cost(game, &distribution), deviations(game, &distribution));
     let names = |swap: &Deviation| {
         let player = &game.players()[swap.player];
-        [
-            &player.name,
-            &game.disturbances()[swap.disturbance],
-            &player.actions[swap.from],
-            &player.actions[swap.to],
-        ]
-        .map(String::clone)
+        [&player.name, &game.disturbances()[swap.disturbance], &player.actions[swap.from], &player.actions[swap.to]]
+            .map(String::clone)
     };
     let verdict = if swaps.is_empty() { "is" } else { "is not" };
-    let mut words = format!(
-        "This {verdict} a robust correlated equilibrium: gap {}, total cost {}.\n",
-        plain(gap),
-        plain(cost)
-    );
+    let mut words =
+        format!("This {verdict} a robust correlated equilibrium: gap {}, total cost {}.\n", plain(gap), plain(cost));
     if !swaps.is_empty() {
-        let mut table =
-            Table::new(&["player", "under", "told to play", "does better with", "gain"]);
-        swaps
-            .iter()
-            .take(SWAPS)
-            .for_each(|swap| table.row(names(swap).into_iter().chain([plain(swap.gain)])));
+        let mut table = Table::new(&["player", "under", "told to play", "does better with", "gain"]);
+        swaps.iter().take(SWAPS).for_each(|swap| table.row(names(swap).into_iter().chain([plain(swap.gain)])));
         write!(words, "\n{table}")?;
     }
     if swaps.len() > SWAPS {

@@ -49,9 +49,7 @@ pub fn run(flags: Flags) -> Result<()> {
         "--disturbances is for games; a scenario has [demand]"
     );
     let mut contenders = Vec::new();
-    for contender in
-        if flags.controllers.is_empty() { Contender::defaults(&subject) } else { flags.controllers }
-    {
+    for contender in if flags.controllers.is_empty() { Contender::defaults(&subject) } else { flags.controllers } {
         ensure!(!contenders.contains(&contender), "the controller {contender} is named twice");
         contenders.push(contender);
     }
@@ -66,10 +64,8 @@ pub fn run(flags: Flags) -> Result<()> {
         ..usual
     };
     let names: Vec<String> = contenders.iter().map(Contender::to_string).collect();
-    let folder = flags
-        .out
-        .map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>()))
-        .transpose()?;
+    let folder =
+        flags.out.map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>())).transpose()?;
     let seeds: Vec<u64> = (0..flags.seeds).map(|n| flags.seed.wrapping_add(n)).collect();
     let results = study.compare(&contenders, &seeds, folder.as_deref())?;
     if flags.json { print_json(&results.json()?) } else { print(results.table()) }?;

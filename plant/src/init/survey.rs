@@ -24,10 +24,7 @@ impl Samples {
 
     /// The value under which this share of the samples lie. 0 if there are none.
     pub fn quantile(&self, share: f64) -> f64 {
-        self.0
-            .get((share * self.0.len().saturating_sub(1) as f64).round() as usize)
-            .copied()
-            .unwrap_or(0.0)
+        self.0.get((share * self.0.len().saturating_sub(1) as f64).round() as usize).copied().unwrap_or(0.0)
     }
 }
 
@@ -53,11 +50,8 @@ pub struct Survey {
 
 impl Survey {
     pub fn run(network: &Arc<Network>) -> Result<Self> {
-        let plan = Plan {
-            pumps: network.pumps().collect(),
-            nodes: (0..network.nodes.len()).collect(),
-            draws: Vec::new(),
-        };
+        let plan =
+            Plan { pumps: network.pumps().collect(), nodes: (0..network.nodes.len()).collect(), draws: Vec::new() };
         let days = if network.nodes.len() > LARGE { DAYS.1 } else { DAYS.0 };
         let mut simulation = Simulation::new(network, &plan, STEP_S, false)?;
         let mut instants = Vec::new();
@@ -82,17 +76,12 @@ impl Survey {
 
     /// Tries each of these pumps at falling speeds, at a few instants of the run.
     pub fn pumps(&self, links: &[usize]) -> Result<Vec<PumpSurvey>> {
-        let mut what_if =
-            WhatIf::new(&self.network, &Plan { nodes: Vec::new(), ..self.plan.clone() })?;
+        let mut what_if = WhatIf::new(&self.network, &Plan { nodes: Vec::new(), ..self.plan.clone() })?;
         let mut survey = |&link: &usize| -> Result<PumpSurvey> {
             let pump = self.plan.pumps.iter().position(|&other| other == link).unwrap_or(0);
-            let delivering: Vec<_> = self
-                .instants
-                .iter()
-                .filter(|(_, solution)| solution.pumps[pump].flow_lps > 0.0)
-                .collect();
-            let instants =
-                if delivering.is_empty() { self.instants.iter().collect() } else { delivering };
+            let delivering: Vec<_> =
+                self.instants.iter().filter(|(_, solution)| solution.pumps[pump].flow_lps > 0.0).collect();
+            let instants = if delivering.is_empty() { self.instants.iter().collect() } else { delivering };
             let (mut rated, mut slowest) = (Duty::default(), 20);
             for (conditions, solution) in instants.iter().step_by(instants.len().div_ceil(TRIALS)) {
                 what_if.load(conditions)?;
@@ -109,8 +98,7 @@ impl Survey {
                 }
             }
             let speeds = || self.instants.iter().map(|(_, solution)| solution.pumps[pump].speed.0);
-            let (initial, fastest) =
-                (Speed(speeds().next().unwrap_or(0.0)), Speed(speeds().fold(1.0, f64::max)));
+            let (initial, fastest) = (Speed(speeds().next().unwrap_or(0.0)), Speed(speeds().fold(1.0, f64::max)));
             Ok(PumpSurvey { rated, slowest: Speed(f64::from(slowest) / 20.0), initial, fastest })
         };
         links.iter().map(&mut survey).collect()
@@ -133,17 +121,11 @@ impl Survey {
             parents[from] = to;
         }
         let has_consumers = network.nodes.iter().any(|node| node.has_demand);
-        let candidates = (0..network.nodes.len()).filter(|&node| {
-            network.nodes[node].has_demand || (!has_consumers && network.nodes[node].is_junction)
-        });
-        let mut lowest: Vec<(usize, f64)> =
-            candidates.map(|node| (node, self.pressures(node).quantile(0.1))).collect();
+        let candidates = (0..network.nodes.len())
+            .filter(|&node| network.nodes[node].has_demand || (!has_consumers && network.nodes[node].is_junction));
+        let mut lowest: Vec<(usize, f64)> = candidates.map(|node| (node, self.pressures(node).quantile(0.1))).collect();
         lowest.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut zones = std::collections::BTreeSet::new();
-        lowest
-            .into_iter()
-            .map(|(node, _)| node)
-            .filter(|&node| zones.insert(root(&mut parents, node)))
-            .collect()
+        lowest.into_iter().map(|(node, _)| node).filter(|&node| zones.insert(root(&mut parents, node))).collect()
     }
 }

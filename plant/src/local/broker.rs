@@ -16,8 +16,7 @@ use rmqtt::net::Builder;
 use rmqtt::retain::{DefaultRetainStorage, RetainStorage};
 use rmqtt::server::MqttServer;
 use rmqtt::types::{
-    AuthResult, ConnectInfo, LastWill, PublishAclResult, Retain, SubscribeAclResult, TopicFilter,
-    TopicName,
+    AuthResult, ConnectInfo, LastWill, PublishAclResult, Retain, SubscribeAclResult, TopicFilter, TopicName,
 };
 use tokio::sync::oneshot;
 
@@ -33,9 +32,7 @@ struct Gate(Arc<HashMap<String, Account>>);
 
 impl Gate {
     fn may(&self, identity: &str, granted: fn(&Account) -> &Vec<String>, wanted: &str) -> bool {
-        self.0
-            .get(identity)
-            .is_some_and(|account| granted(account).iter().any(|filter| covers(filter, wanted)))
+        self.0.get(identity).is_some_and(|account| granted(account).iter().any(|filter| covers(filter, wanted)))
     }
 
     fn admits(&self, client: &ConnectInfo) -> bool {
@@ -56,19 +53,13 @@ impl Gate {
 impl Handler for Gate {
     async fn hook(&self, parameter: &Parameter, earlier: Option<HookResult>) -> ReturnType {
         let verdict = match parameter {
-            Parameter::ClientAuthenticate(client) => {
-                HookResult::AuthResult(if self.admits(client) {
-                    AuthResult::Allow(false, None)
-                } else {
-                    AuthResult::NotAuthorized
-                })
-            }
+            Parameter::ClientAuthenticate(client) => HookResult::AuthResult(if self.admits(client) {
+                AuthResult::Allow(false, None)
+            } else {
+                AuthResult::NotAuthorized
+            }),
             Parameter::ClientSubscribeCheckAcl(session, wanted) => HookResult::SubscribeAclResult(
-                match self.may(
-                    &session.id.client_id,
-                    |account| &account.reads,
-                    &wanted.topic_filter,
-                ) {
+                match self.may(&session.id.client_id, |account| &account.reads, &wanted.topic_filter) {
                     true => SubscribeAclResult::new_success(wanted.opts.qos(), None),
                     false => SubscribeAclResult::new_failure(SubscribeAckReason::NotAuthorized),
                 },
@@ -95,12 +86,7 @@ impl RetainStorage for Retained {
         true
     }
 
-    async fn set(
-        &self,
-        topic: &TopicName,
-        message: Retain,
-        _expiry: Option<Duration>,
-    ) -> rmqtt::Result<()> {
+    async fn set(&self, topic: &TopicName, message: Retain, _expiry: Option<Duration>) -> rmqtt::Result<()> {
         self.0.set_with_timeout(topic, message, None).await
     }
 
@@ -130,22 +116,14 @@ impl Broker {
         let account = |(role, password): &(Role, String)| {
             (
                 role.identity(site),
-                Account {
-                    password: password.clone(),
-                    reads: role.reads(site),
-                    writes: role.writes(site),
-                },
+                Account { password: password.clone(), reads: role.reads(site), writes: role.writes(site) },
             )
         };
         let gate = Gate(Arc::new(passwords.iter().map(account).collect()));
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let listener = {
             let _inside = runtime.enter();
-            let builder = Builder::new()
-                .laddr(address)
-                .reuseaddr(Some(true))
-                .nodelay(true)
-                .allow_anonymous(false);
+            let builder = Builder::new().laddr(address).reuseaddr(Some(true)).nodelay(true).allow_anonymous(false);
             let builder = builder.max_packet_size(MAX_PACKET as u32).max_mqueue_len(10_000);
             let bound = builder
                 .mqueue_rate_limit(NonZeroU32::MAX, Duration::from_secs(1))
@@ -160,20 +138,11 @@ impl Broker {
             let context = ServerContext::new().busy_check_enable(false).build().await;
             *context.extends.retain_mut().await = Box::new(Retained::default());
             let hooks = context.extends.hook_mgr().register();
-            for kind in [
-                Type::ClientAuthenticate,
-                Type::ClientSubscribeCheckAcl,
-                Type::MessagePublishCheckAcl,
-            ] {
+            for kind in [Type::ClientAuthenticate, Type::ClientSubscribeCheckAcl, Type::MessagePublishCheckAcl] {
                 hooks.add(kind, Box::new(gate.clone())).await;
             }
             hooks.start().await;
-            if let Err(error) = MqttServer::new(context)
-                .listener_by_id(listener, address.port())
-                .build()
-                .run()
-                .await
-            {
+            if let Err(error) = MqttServer::new(context).listener_by_id(listener, address.port()).build().run().await {
                 tracing::error!("the embedded broker stopped: {error}");
             }
         };

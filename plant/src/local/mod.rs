@@ -22,8 +22,7 @@ const GRACE: Duration = Duration::from_secs(3);
 
 /// Text as one word for a shell.
 pub fn shell_word(text: &str) -> String {
-    let plain = !text.is_empty()
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-%:@".contains(c));
+    let plain = !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-%:@".contains(c));
     if plain { text.to_owned() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }
 
@@ -52,41 +51,25 @@ impl Local {
     /// Starts the broker and the agents.
     pub fn start(listen: SocketAddr, site: &Site, players: &[String], crew: &Crew) -> Result<Self> {
         let viewers = ["status", "sub"].map(|name| Role::Monitor(name.to_owned()));
-        let roles = [Role::Plant, Role::Operator]
-            .into_iter()
-            .chain(viewers)
-            .chain(players.iter().cloned().map(Role::Agent));
-        let passwords: Vec<_> =
-            roles.map(|role| (role, Alphanumeric.sample_string(&mut rand::rng(), 24))).collect();
+        let roles =
+            [Role::Plant, Role::Operator].into_iter().chain(viewers).chain(players.iter().cloned().map(Role::Agent));
+        let passwords: Vec<_> = roles.map(|role| (role, Alphanumeric.sample_string(&mut rand::rng(), 24))).collect();
         let broker = Broker::start(listen, site, &passwords)?;
         let (ip, port) = (broker.address.ip(), broker.address.port());
         let host = if ip.is_unspecified() { "localhost".to_owned() } else { ip.to_string() };
         let url: BrokerUrl =
-            if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }
-                .parse()?;
-        let connection = Connection {
-            broker: url.clone(),
-            tls: None,
-            username: None,
-            password: Some(passwords[0].1.clone()),
-        };
+            if host.contains(':') { format!("[{host}]:{port}") } else { format!("{host}:{port}") }.parse()?;
+        let connection =
+            Connection { broker: url.clone(), tls: None, username: None, password: Some(passwords[0].1.clone()) };
         let folder = tempfile::Builder::new().prefix("isobar-").tempdir()?;
-        let mut local = Self {
-            connection,
-            agents: Vec::new(),
-            program: agent_program(),
-            folder,
-            _broker: broker,
-        };
+        let mut local = Self { connection, agents: Vec::new(), program: agent_program(), folder, _broker: broker };
 
         for (role, password) in &passwords[1..] {
             let identity = role.identity(site);
             let (name, site, broker) = (identity.as_str(), site.name(), url.to_string());
             let password = password.as_str();
-            let mut settings =
-                toml::toml! { broker = broker site = site username = name password = password };
-            let options =
-                format!("-h {host}\n-p {port}\n-i {identity}\n-u {identity}\n-P {password}\n");
+            let mut settings = toml::toml! { broker = broker site = site username = name password = password };
+            let options = format!("-h {host}\n-p {port}\n-i {identity}\n-u {identity}\n-P {password}\n");
             let (path, contents) = match role {
                 Role::Agent(id) => {
                     settings.insert("id".to_owned(), id.as_str().into());
@@ -94,9 +77,7 @@ impl Local {
                     settings.insert("seed".to_owned(), crew.seed.to_string().into());
                     (local.settings(id), settings.to_string())
                 }
-                Role::Monitor(name) if name == "status" => {
-                    (local.folder().join("status.toml"), settings.to_string())
-                }
+                Role::Monitor(name) if name == "status" => (local.folder().join("status.toml"), settings.to_string()),
                 Role::Monitor(_) => (local.folder().join("mosquitto_sub"), options),
                 Role::Operator | Role::Plant => (local.folder().join("mosquitto_pub"), options),
             };
@@ -104,20 +85,14 @@ impl Local {
         }
         for id in players {
             if crew.external.contains(id) {
-                tracing::info!(
-                    "the settings for your own agent {id} are in {}",
-                    local.settings(id).display()
-                );
+                tracing::info!("the settings for your own agent {id} are in {}", local.settings(id).display());
             } else {
                 local.spawn(id)?;
             }
         }
         let folder = shell_word(&local.folder().to_string_lossy());
         tracing::info!("broker at {url}; credentials in {folder}");
-        tracing::info!(
-            "watch: XDG_CONFIG_HOME={folder} mosquitto_sub -v -t {}",
-            shell_word(&site.topic("monitor/#"))
-        );
+        tracing::info!("watch: XDG_CONFIG_HOME={folder} mosquitto_sub -v -t {}", shell_word(&site.topic("monitor/#")));
         Ok(local)
     }
 
@@ -137,18 +112,15 @@ impl Local {
             "error",
         ]);
         command.args(["--log-format", if logging::is_json() { "json" } else { "text" }]);
-        for (key, _) in std::env::vars_os()
-            .filter(|(key, _)| key.to_string_lossy().to_uppercase().starts_with("ISOBAR_"))
+        for (key, _) in
+            std::env::vars_os().filter(|(key, _)| key.to_string_lossy().to_uppercase().starts_with("ISOBAR_"))
         {
             command.env_remove(key);
         }
         // In a group of their own they miss Ctrl-C, and stop in order when their input closes.
         let child = command.stdin(Stdio::piped()).stdout(Stdio::null()).process_group(0).spawn();
         let child = child.with_context(|| {
-            format!(
-                "cannot start {}; put `agent` beside `plant` or on the PATH",
-                self.program.display()
-            )
+            format!("cannot start {}; put `agent` beside `plant` or on the PATH", self.program.display())
         })?;
         self.agents.push((id.to_owned(), child));
         Ok(())
@@ -168,11 +140,9 @@ impl Local {
             if status.code().is_some_and(|code| code != 0) {
                 return anyhow!("agent {id} failed ({status})");
             }
-            let [program, settings] = [&self.program, &self.settings(&id)]
-                .map(|path| shell_word(&path.to_string_lossy()));
-            tracing::warn!(
-                "agent {id} ended ({status}); start it again with: {program} --config {settings}"
-            );
+            let [program, settings] =
+                [&self.program, &self.settings(&id)].map(|path| shell_word(&path.to_string_lossy()));
+            tracing::warn!("agent {id} ended ({status}); start it again with: {program} --config {settings}");
         }
     }
 }

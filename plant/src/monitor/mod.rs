@@ -76,23 +76,15 @@ impl Monitor {
             return;
         }
         let began = *self.published.insert(Instant::now());
-        let snapshot = Snapshot::of(
-            view,
-            self.mode,
-            self.period.max(self.interval).max(view.round_time).as_secs_f64(),
-        );
+        let snapshot = Snapshot::of(view, self.mode, self.period.max(self.interval).max(view.round_time).as_secs_f64());
         let mut topics = 0;
         let mut send = |rest: &str, fields: &Fields| {
-            publisher.retain(
-                &self.site.topic(&format!("monitor/{rest}")),
-                serde_json::to_vec(fields).unwrap_or_default(),
-            );
+            publisher
+                .retain(&self.site.topic(&format!("monitor/{rest}")), serde_json::to_vec(fields).unwrap_or_default());
             topics += 1;
         };
         for (class, items) in &snapshot.items {
-            items
-                .iter()
-                .for_each(|item| send(&format!("{class}/{}", escape(item.text("id"))), item));
+            items.iter().for_each(|item| send(&format!("{class}/{}", escape(item.text("id"))), item));
         }
         send("alarms", &snapshot.alarms);
         // Last, so that a reader who has this has the whole round.
@@ -100,8 +92,6 @@ impl Monitor {
         if let Some(server) = &self.server {
             server.show(snapshot, view.state);
         }
-        self.interval = INTERVAL
-            .max(PER_TOPIC * topics)
-            .max((began.elapsed() * DUTY).min(Duration::from_secs(1)));
+        self.interval = INTERVAL.max(PER_TOPIC * topics).max((began.elapsed() * DUTY).min(Duration::from_secs(1)));
     }
 }

@@ -96,8 +96,7 @@ impl Snapshot {
     }
 
     fn add_zone(&mut self, stamp: &Fields, zone: &Zone, view: &View<'_>) {
-        let (file, values, tally) =
-            (&zone.scenario().file, &zone.reading.values, view.recorder.tally());
+        let (file, values, tally) = (&zone.scenario().file, &zone.reading.values, view.recorder.tally());
         let item = |id: &str| stamp.clone().with("id", id);
         self.plant = std::mem::take(&mut self.plant)
             .number("time_s", zone.reading.time_s)
@@ -106,49 +105,38 @@ impl Snapshot {
             .number("power_kw", values.pumps.iter().map(|duty| duty.power_kw.max(0.0)).sum::<f64>())
             .number("energy_kwh", tally.kwh())
             .number("twin_error_m", zone.model.error.map(|error| error.0));
-        let nodes = file.nodes.iter().zip(zone.targets.current()).zip(&values.pressures).map(
-            |((node, target), &pressure)| {
+        let nodes =
+            file.nodes.iter().zip(zone.targets.current()).zip(&values.pressures).map(|((node, target), &pressure)| {
                 item(&node.id)
                     .number("pressure_m", pressure.0)
                     .number("setpoint_m", target.nearest(pressure).0)
                     .number("error_m", target.error(pressure).0)
                     .number("low_m", target.low.0)
                     .number("high_m", target.high.0)
+            });
+        let pumps = file.pumps.iter().zip(&values.pumps).zip(zone.commands.iter().zip(&tally.pumps)).map(
+            |((pump, duty), (command, tally))| {
+                item(&pump.id)
+                    .number("speed_pct", 100.0 * duty.speed.0)
+                    .number("command_pct", command.speed.map(|speed| 100.0 * speed.0))
+                    .with("reason", command.reason.name())
+                    .number("flow_lps", duty.flow_lps)
+                    .number("power_kw", duty.power_kw)
+                    .number("energy_kwh", tally.kwh)
+                    .with("overrides", tally.overrides)
             },
         );
-        let pumps =
-            file.pumps.iter().zip(&values.pumps).zip(zone.commands.iter().zip(&tally.pumps)).map(
-                |((pump, duty), (command, tally))| {
-                    item(&pump.id)
-                        .number("speed_pct", 100.0 * duty.speed.0)
-                        .number("command_pct", command.speed.map(|speed| 100.0 * speed.0))
-                        .with("reason", command.reason.name())
-                        .number("flow_lps", duty.flow_lps)
-                        .number("power_kw", duty.power_kw)
-                        .number("energy_kwh", tally.kwh)
-                        .with("overrides", tally.overrides)
-                },
-            );
         let tanks = zone.scenario().tank_ids().into_iter().zip(&values.tanks);
-        let tanks = tanks.map(|(id, tank)| {
-            item(id).number("level_m", tank.level.0).number("inflow_lps", tank.inflow_lps)
-        });
-        self.items.extend([
-            ("node", nodes.collect()),
-            ("pump", pumps.collect()),
-            ("tank", tanks.collect()),
-        ]);
+        let tanks =
+            tanks.map(|(id, tank)| item(id).number("level_m", tank.level.0).number("inflow_lps", tank.inflow_lps));
+        self.items.extend([("node", nodes.collect()), ("pump", pumps.collect()), ("tank", tanks.collect())]);
     }
 }
 
 fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
     let label = |player: usize, action: u16| match view.state {
-        State::Water(zone) => {
-            zone.scenario().limits[player].ladder.get(usize::from(action)).map(ToString::to_string)
-        }
-        State::Game(game) => {
-            game.game().players()[player].actions.get(usize::from(action)).cloned()
-        }
+        State::Water(zone) => zone.scenario().limits[player].ladder.get(usize::from(action)).map(ToString::to_string),
+        State::Game(game) => game.game().players()[player].actions.get(usize::from(action)).cloned(),
         State::Opaque => Some(action.to_string()),
     };
     let seats = view.players.iter().zip(view.collector.seats()).enumerate();
@@ -161,9 +149,7 @@ fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
         let Some(last) = seat.last.as_ref().filter(|_| seat.is_online()) else { return fields };
         let likely = last.strategy.iter().filter(|entry| entry.1 >= 0.005);
         let strategy: Vec<String> = likely
-            .filter_map(|&(action, chance)| {
-                Some(format!("{}: {:.0}%", label(player, action)?, 100.0 * chance))
-            })
+            .filter_map(|&(action, chance)| Some(format!("{}: {:.0}%", label(player, action)?, 100.0 * chance)))
             .collect();
         let chance = last.strategy.iter().find(|entry| entry.0 == last.action).map(|entry| entry.1);
         fields

@@ -25,14 +25,9 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
     dashboard["title"] = json!(format!("Isobar live: {site}"));
     for panel in dashboard["panels"].as_array_mut().into_iter().flatten() {
         let model = panel["targets"][0].clone();
-        let rest = model["topic"]
-            .as_str()
-            .unwrap_or("")
-            .trim_start_matches(&Site::default().topic("monitor/"));
+        let rest = model["topic"].as_str().unwrap_or("").trim_start_matches(&Site::default().topic("monitor/"));
         let (class, ids): (_, Vec<String>) = match rest.split_once('/') {
-            Some((class @ "node", _)) => {
-                (class, file.nodes.iter().map(|node| escape(&node.id)).collect())
-            }
+            Some((class @ "node", _)) => (class, file.nodes.iter().map(|node| escape(&node.id)).collect()),
             Some((class, _)) => (class, file.pumps.iter().map(|pump| escape(&pump.id)).collect()),
             None => {
                 panel["targets"][0]["topic"] = json!(site.topic(&format!("monitor/{rest}")));
@@ -42,8 +37,7 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
         // A wildcard would merge the messages and lose whose they are.
         let query = |id: &String| json!({ "datasource": model["datasource"], "refId": id, "topic": site.topic(&format!("monitor/{class}/{id}")) });
         let name = |id: &String| {
-            let properties =
-                [json!({ "id": "displayName", "value": format!("{id} ${{__field.name}}") })];
+            let properties = [json!({ "id": "displayName", "value": format!("{id} ${{__field.name}}") })];
             json!({ "matcher": { "id": "byFrameRefID", "options": id }, "properties": properties })
         };
         panel["targets"] = ids.iter().map(query).collect();
@@ -56,8 +50,7 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
 pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> Result<()> {
     let mut sources = SOURCES.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
     for name in ["ca.pem", "cert.pem", "key.pem"] {
-        sources = sources
-            .replace(&format!("\"<{name}>\""), &json!(text::read(&folder.join(name))?).to_string());
+        sources = sources.replace(&format!("\"<{name}>\""), &json!(text::read(&folder.join(name))?).to_string());
     }
     for (name, contents) in [
         ("dashboards/live.json", serde_json::to_string_pretty(&dashboard(scenario)?)?.as_str()),
@@ -76,7 +69,5 @@ pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> 
 
 /// Telegraf's configuration for a site.
 pub fn telegraf(site: &Site, broker: &BrokerUrl) -> String {
-    TELEGRAF
-        .replace(Site::DEFAULT, &escape(site.name()))
-        .replace(BROKER, &format!("{}:{}", broker.host, broker.port))
+    TELEGRAF.replace(Site::DEFAULT, &escape(site.name())).replace(BROKER, &format!("{}:{}", broker.host, broker.port))
 }

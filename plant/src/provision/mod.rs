@@ -76,17 +76,9 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
         pump: if let Role::Agent(pump) = role { Some(pump) } else { None },
     };
     let mut all = vec![
-        of(
-            Role::Plant,
-            "plant",
-            "The plant hears actions and set points, and publishes costs and monitoring.",
-        ),
+        of(Role::Plant, "plant", "The plant hears actions and set points, and publishes costs and monitoring."),
         of(Role::Operator, "operator", "The operator changes set points, and nothing else."),
-        of(
-            Role::Monitor("status".to_owned()),
-            "monitor",
-            "A monitor only reads. This one is for people.",
-        ),
+        of(Role::Monitor("status".to_owned()), "monitor", "A monitor only reads. This one is for people."),
         of(Role::Monitor("grafana".to_owned()), "grafana", "Grafana's monitor."),
         of(Role::Monitor("telegraf".to_owned()), "telegraf", "Telegraf's monitor."),
     ];
@@ -132,8 +124,7 @@ pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
         !order.revoke.iter().any(|name| name == "broker"),
         "clients check no revocation list, so a stolen broker key needs a new CA: provision a new folder"
     );
-    write(scenario, order, &identities)
-        .with_context(|| format!("cannot provision {}", order.out.display()))
+    write(scenario, order, &identities).with_context(|| format!("cannot provision {}", order.out.display()))
 }
 
 fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<Vec<String>> {
@@ -148,33 +139,29 @@ fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<
     authority.ledger.hosts.extend(is_new_host.then_some(host));
 
     let mut lines = Vec::new();
-    let mut certify = |authority: &mut Authority,
-                       folder: &Path,
-                       name: &str,
-                       identity: &str,
-                       hosts: &[String]|
-     -> Result<()> {
-        make(folder)?;
-        let is_named = |names: &[String]| names.iter().any(|named| named == name || named == "all");
-        let outcome = match () {
-            () if is_named(&order.revoke) => {
-                authority.revoke(folder, identity).map(|()| "revoked, and has a new key")?
+    let mut certify =
+        |authority: &mut Authority, folder: &Path, name: &str, identity: &str, hosts: &[String]| -> Result<()> {
+            make(folder)?;
+            let is_named = |names: &[String]| names.iter().any(|named| named == name || named == "all");
+            let outcome = match () {
+                () if is_named(&order.revoke) => {
+                    authority.revoke(folder, identity).map(|()| "revoked, and has a new key")?
+                }
+                () if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() => "new",
+                () if is_named(&order.renew) || (is_new_host && !hosts.is_empty()) => "renewed",
+                () => "kept",
+            };
+            if outcome != "kept" {
+                authority.issue(folder, identity, hosts, order.days)?;
             }
-            () if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() => "new",
-            () if is_named(&order.renew) || (is_new_host && !hosts.is_empty()) => "renewed",
-            () => "kept",
+            files::replace(&folder.join("ca.pem"), authority.pem.as_bytes())?;
+            lines.push(format!(
+                "{}: {identity}, {outcome}, {} days left",
+                folder.display(),
+                days_left(&folder.join("cert.pem"))?
+            ));
+            Ok(())
         };
-        if outcome != "kept" {
-            authority.issue(folder, identity, hosts, order.days)?;
-        }
-        files::replace(&folder.join("ca.pem"), authority.pem.as_bytes())?;
-        lines.push(format!(
-            "{}: {identity}, {outcome}, {} days left",
-            folder.display(),
-            days_left(&folder.join("cert.pem"))?
-        ));
-        Ok(())
-    };
     let hosts = authority.ledger.hosts.clone();
     certify(&mut authority, &root.join("broker"), "broker", "broker", &hosts)?;
     for identity in identities {
@@ -182,10 +169,9 @@ fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<
         certify(&mut authority, &folder, &identity.folder, &identity.name, &[])?;
         match identity.folder.as_str() {
             "grafana" => grafana::write_grafana(&folder, scenario, &order.broker)?,
-            "telegraf" => files::replace(
-                &folder.join("telegraf.conf"),
-                grafana::telegraf(site, &order.broker).as_bytes(),
-            )?,
+            "telegraf" => {
+                files::replace(&folder.join("telegraf.conf"), grafana::telegraf(site, &order.broker).as_bytes())?
+            }
             "operator" => {}
             role => write_settings(
                 &folder.join(format!("{}.toml", identity.pump.as_ref().map_or(role, |_| "agent"))),
@@ -204,20 +190,13 @@ fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<
 }
 
 /// Writes a settings file. One that exists keeps the user's edits, and only follows the broker.
-fn write_settings(
-    path: &Path,
-    identity: &Identity,
-    scenario: &Scenario,
-    order: &Order,
-) -> Result<()> {
+fn write_settings(path: &Path, identity: &Identity, scenario: &Scenario, order: &Order) -> Result<()> {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let broker = format!("broker = {}", quoted(&order.broker.to_string()));
     if path.exists() {
         let old = isobar_agent::host::text::read(path)?;
-        let new: String = old
-            .lines()
-            .flat_map(|line| [if line.starts_with("broker = ") { &broker } else { line }, "\n"])
-            .collect();
+        let new: String =
+            old.lines().flat_map(|line| [if line.starts_with("broker = ") { &broker } else { line }, "\n"]).collect();
         return Ok(if new == old { Ok(()) } else { std::fs::write(path, new) }?);
     }
     let mut settings = format!(

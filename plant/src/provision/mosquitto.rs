@@ -17,10 +17,8 @@ const INSTALLED: &str = "/etc/mosquitto/isobar";
 const LISTENER: &str = "listener 8883 127.0.0.1";
 
 fn acl(site: &Site, identities: &[Identity]) -> String {
-    let mut acl = format!(
-        "# Site {}, as `plant provision` writes it. Whatever is not listed is denied.\n",
-        escape(site.name())
-    );
+    let mut acl =
+        format!("# Site {}, as `plant provision` writes it. Whatever is not listed is denied.\n", escape(site.name()));
     for identity in identities {
         let _ = writeln!(acl, "\n# {}\nuser {}", identity.purpose, identity.name);
         for (access, topics) in [("read", &identity.reads), ("write", &identity.writes)] {
@@ -31,21 +29,11 @@ fn acl(site: &Site, identities: &[Identity]) -> String {
 }
 
 /// Writes this site's part of the ACL, joins all the parts, and writes both configurations.
-pub fn write(
-    root: &Path,
-    site: &Site,
-    identities: &[Identity],
-    listen: IpAddr,
-    port: u16,
-) -> Result<()> {
+pub fn write(root: &Path, site: &Site, identities: &[Identity], listen: IpAddr, port: u16) -> Result<()> {
     let (parts, broker) = (root.join("acl.d"), root.join("broker").canonicalize()?);
     fs::create_dir_all(&parts)?;
-    files::replace(
-        &parts.join(format!("{}.acl", escape(site.name()))),
-        acl(site, identities).as_bytes(),
-    )?;
-    let mut paths =
-        fs::read_dir(&parts)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
+    files::replace(&parts.join(format!("{}.acl", escape(site.name()))), acl(site, identities).as_bytes())?;
+    let mut paths = fs::read_dir(&parts)?.map(|entry| Ok(entry?.path())).collect::<Result<Vec<_>>>()?;
     paths.retain(|path| crate::subject::has_extension(path, "acl"));
     paths.sort();
     let whole = paths.iter().map(|path| text::read(path)).collect::<Result<Vec<_>>>()?.join("\n");

@@ -23,16 +23,8 @@ pub struct Journal {
 
 impl Journal {
     pub fn create(path: &Path) -> Result<Self> {
-        let file =
-            File::create_new(path).with_context(|| format!("cannot create {}", path.display()))?;
-        Ok(Self {
-            path: path.to_owned(),
-            file,
-            length: 0,
-            backlog: String::new(),
-            flushed: None,
-            failure: None,
-        })
+        let file = File::create_new(path).with_context(|| format!("cannot create {}", path.display()))?;
+        Ok(Self { path: path.to_owned(), file, length: 0, backlog: String::new(), flushed: None, failure: None })
     }
 
     /// Adds a row that needs no quoting.
@@ -51,11 +43,7 @@ impl Journal {
     /// Adds a row of any text.
     pub fn text_row<T: AsRef<[u8]>>(&mut self, cells: impl IntoIterator<Item = T>) {
         let mut writer = csv::Writer::from_writer(Vec::new());
-        let line = writer
-            .write_record(cells)
-            .ok()
-            .and_then(|()| writer.into_inner().ok())
-            .unwrap_or_default();
+        let line = writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default();
         self.row(|backlog| backlog.push_str(String::from_utf8_lossy(&line).trim_end_matches('\n')));
     }
 

@@ -77,14 +77,7 @@ impl Recorder {
             Ok(Files { folder: folder.to_owned(), rounds, events, summarised: None })
         };
         let files = folder.map(open).transpose()?;
-        Ok(Self {
-            heading,
-            rounds: 0,
-            counts: None,
-            tally: Tally::default(),
-            trace: Trace::new(state),
-            files,
-        })
+        Ok(Self { heading, rounds: 0, counts: None, tally: Tally::default(), trace: Trace::new(state), files })
     }
 
     /// The running totals of a network.
@@ -120,11 +113,7 @@ impl Recorder {
     /// Why the record cannot be written, if it cannot.
     pub fn alarm(&self) -> Option<Alarm> {
         let files = self.files.as_ref()?;
-        files
-            .rounds
-            .failure()
-            .or(files.events.failure())
-            .map(|cause| Alarm::plant(Kind::Record, cause))
+        files.rounds.failure().or(files.events.failure()).map(|cause| Alarm::plant(Kind::Record, cause))
     }
 
     /// Ends the record. The error, if any, is that of writing it; the outcome stands all the same.

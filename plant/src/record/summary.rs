@@ -86,8 +86,7 @@ impl Summary {
         actions: Option<Counts>,
     ) -> Self {
         let largest = |regrets: &[Regret]| regrets.iter().map(Regret::largest).reduce(f64::max);
-        let mut summary =
-            Self { version: 1, heading, rounds, complete, actions, ..Self::default() };
+        let mut summary = Self { version: 1, heading, rounds, complete, actions, ..Self::default() };
         match state {
             State::Water(zone) => {
                 (summary.regret, summary.figures, summary.days) =
@@ -97,8 +96,7 @@ impl Summary {
             State::Game(played) => {
                 let distribution = played.distribution();
                 (summary.regret, summary.gap) = (largest(played.regrets()), Some(played.gap()));
-                summary.total_cost =
-                    Some(isobar_equilibrium::total_cost(played.game(), &distribution));
+                summary.total_cost = Some(isobar_equilibrium::total_cost(played.game(), &distribution));
                 summary.distribution = Some(joint_play(played.game(), &distribution));
             }
             State::Opaque => {}
@@ -111,11 +109,7 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Heading { site, controller, feedback, seed } = &self.heading;
         let ended = if self.complete { "" } else { ", stopped" };
-        writeln!(
-            f,
-            "{site}: {} rounds{ended} ({controller}, {feedback} feedback, seed {seed})",
-            self.rounds
-        )?;
+        writeln!(f, "{site}: {} rounds{ended} ({controller}, {feedback} feedback, seed {seed})", self.rounds)?;
         if let Some(figures) = self.figures.as_ref().filter(|_| self.rounds > 0) {
             writeln!(
                 f,
@@ -123,19 +117,11 @@ impl fmt::Display for Summary {
                 figure(figures.rms_error_m, 2),
                 figures.max_error_m
             )?;
-            writeln!(
-                f,
-                "  within 2 m      {:.1}% of {:.1} h",
-                figures.within_2m_pct, figures.hours
-            )?;
+            writeln!(f, "  within 2 m      {:.1}% of {:.1} h", figures.within_2m_pct, figures.hours)?;
             write!(f, "  energy          {:.1} kWh", figures.kwh)?;
             match (figures.full_speed_kwh, figures.kwh_per_m3) {
                 (Some(full), _) if full > 0.0 => {
-                    writeln!(
-                        f,
-                        " against {full:.1} kWh at full speed ({:+.0}%)",
-                        100.0 * (figures.kwh / full - 1.0)
-                    )?;
+                    writeln!(f, " against {full:.1} kWh at full speed ({:+.0}%)", 100.0 * (figures.kwh / full - 1.0))?;
                 }
                 (_, Some(specific)) => writeln!(f, ", {specific:.3} kWh per m³")?,
                 _ => writeln!(f)?,

@@ -29,12 +29,7 @@ pub struct Spread {
 impl Spread {
     fn of(value: f64) -> Self {
         let known = value.is_finite();
-        Self {
-            min: value,
-            max: value,
-            sum: if known { value } else { 0.0 },
-            count: f64::from(u8::from(known)),
-        }
+        Self { min: value, max: value, sum: if known { value } else { 0.0 }, count: f64::from(u8::from(known)) }
     }
 
     /// Its mean. NaN if it was never known.
@@ -71,9 +66,7 @@ impl Point {
         Self {
             time_s: zone.reading.time_s,
             kwh,
-            nodes: nodes
-                .map(|(now, target)| [pressure(now.0), target.low.0, target.high.0].map(Spread::of))
-                .collect(),
+            nodes: nodes.map(|(now, target)| [pressure(now.0), target.low.0, target.high.0].map(Spread::of)).collect(),
             speeds: values.pumps.iter().take(SHOWN).map(|duty| Spread::of(duty.speed.0)).collect(),
             levels: values.tanks.iter().take(SHOWN).map(|tank| Spread::of(tank.level.0)).collect(),
         }
@@ -131,17 +124,13 @@ impl Trace {
             State::Water(zone) => {
                 let scenario = zone.scenario();
                 let pumps = scenario.file.pumps.iter().zip(&scenario.limits).take(SHOWN);
-                trace.players =
-                    pumps.map(|(pump, limits)| (pump.id.clone(), limits.labels())).collect();
-                trace.nodes =
-                    scenario.file.nodes.iter().take(SHOWN).map(|node| node.id.clone()).collect();
-                trace.tanks =
-                    scenario.tank_ids().into_iter().take(SHOWN).map(str::to_owned).collect();
+                trace.players = pumps.map(|(pump, limits)| (pump.id.clone(), limits.labels())).collect();
+                trace.nodes = scenario.file.nodes.iter().take(SHOWN).map(|node| node.id.clone()).collect();
+                trace.tanks = scenario.tank_ids().into_iter().take(SHOWN).map(str::to_owned).collect();
             }
             State::Game(played) => {
                 let players = played.game().players().iter().take(SHOWN);
-                trace.players =
-                    players.map(|player| (player.name.clone(), player.actions.clone())).collect();
+                trace.players = players.map(|player| (player.name.clone(), player.actions.clone())).collect();
             }
             State::Opaque => {}
         }
@@ -163,17 +152,12 @@ impl Trace {
                 self.timeline.push(point.clone());
             }
         }
-        let changed = std::mem::replace(&mut self.objective, zone.targets.objective())
-            != self.objective
-            && rounds > 1;
+        let changed = std::mem::replace(&mut self.objective, zone.targets.objective()) != self.objective && rounds > 1;
         let (most, before, length) = CHANGES;
         if changed && self.changes.len() < most {
             self.changes.push(self.recent.iter().cloned().collect());
         }
-        self.changes
-            .iter_mut()
-            .filter(|change| change.len() < length)
-            .for_each(|change| change.push(point.clone()));
+        self.changes.iter_mut().filter(|change| change.len() < length).for_each(|change| change.push(point.clone()));
         self.recent.push_back(point);
         self.recent.drain(..self.recent.len().saturating_sub(before));
     }
@@ -199,10 +183,8 @@ impl Trace {
             _ => return,
         };
         let shown = || regrets.iter().take(SHOWN);
-        let (regrets, strategies) = (
-            shown().map(Regret::largest).collect(),
-            shown().map(Regret::average_strategy).collect(),
-        );
+        let (regrets, strategies) =
+            (shown().map(Regret::largest).collect(), shown().map(Regret::average_strategy).collect());
         self.samples.push(Sample { rounds, regrets, strategies, actions, gap });
     }
 }

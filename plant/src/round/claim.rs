@@ -45,13 +45,7 @@ pub struct Status {
 impl Status {
     /// The JSON to publish.
     pub fn encode(run: u64, state: Tenure, timestamp_ms: u64) -> Vec<u8> {
-        let status = Self {
-            version: 1,
-            timestamp_ms,
-            run,
-            state,
-            online: u8::from(state == Tenure::Online),
-        };
+        let status = Self { version: 1, timestamp_ms, run, state, online: u8::from(state == Tenure::Online) };
         serde_json::to_vec(&status).unwrap_or_default()
     }
 }
@@ -95,8 +89,7 @@ impl Claim {
             self.sighted = self.sighted.map(|(run, _)| (run, true));
         } else if status.state != Tenure::Stopped {
             // A dead plant's will may reach us live, late. A newer run cannot be a leftover.
-            let again = self.sighted == Some((status.run, true))
-                && (retained || status.state == Tenure::Online);
+            let again = self.sighted == Some((status.run, true)) && (retained || status.state == Tenure::Online);
             if again || (self.heard && status.run > self.run) {
                 self.rival = Some((status.run, now));
             }

@@ -44,13 +44,7 @@ pub struct Counts {
 impl Counts {
     /// The messages that were not used.
     pub fn ignored(&self) -> u64 {
-        self.late
-            + self.repeated
-            + self.stale
-            + self.retained
-            + self.malformed
-            + self.out_of_range
-            + self.rival
+        self.late + self.repeated + self.stale + self.retained + self.malformed + self.out_of_range + self.rival
     }
 }
 
@@ -100,11 +94,8 @@ impl Seat {
         }
         // Two agents with one identity knock each other off the broker in turn, so in a contest a
         // last will proves nothing. The first agent gets its seat back, and keeps it while it answers.
-        let vacant = if contested {
-            self.silent_rounds > PATIENCE
-        } else {
-            returned || self.left || self.silent_rounds > 0
-        };
+        let vacant =
+            if contested { self.silent_rounds > PATIENCE } else { returned || self.left || self.silent_rounds > 0 };
         let admitted = vacant && !self.answered;
         if admitted {
             self.former = Some(holder);
@@ -196,9 +187,7 @@ impl Collector {
                     seat.stirred = !seat.answered;
                     &mut counts.late
                 }
-                Some(action) if seat.allowed.binary_search(&action.action).is_err() => {
-                    &mut counts.out_of_range
-                }
+                Some(action) if seat.allowed.binary_search(&action.action).is_err() => &mut counts.out_of_range,
                 Some(action) if !seat.admits(action.instance, round) => &mut counts.rival,
                 Some(_) if seat.answered => &mut counts.repeated,
                 Some(action) => {
@@ -232,11 +221,7 @@ impl Collector {
     }
 
     /// Changes one seat on a message, and keeps the count of those awaited.
-    fn update(
-        &mut self,
-        player: usize,
-        change: impl FnOnce(&mut Seat, &mut Counts) -> bool,
-    ) -> bool {
+    fn update(&mut self, player: usize, change: impl FnOnce(&mut Seat, &mut Counts) -> bool) -> bool {
         let seat = &mut self.seats[player];
         let was_awaited = seat.is_awaited();
         seat.messages = seat.messages.saturating_add(1);
@@ -282,16 +267,10 @@ impl Collector {
         for (seat, id) in self.seats.iter().zip(players) {
             let mut raise = |kind, message| alarms.push(Alarm::on(kind, "agent", id, message));
             if !seat.is_online() {
-                raise(
-                    Kind::AgentOffline,
-                    if seat.left { "it is offline" } else { "it does not answer" },
-                );
+                raise(Kind::AgentOffline, if seat.left { "it is offline" } else { "it does not answer" });
             }
             if self.round < seat.contested_until {
-                raise(
-                    Kind::SecondAgent,
-                    "a second agent answers for this pump; only one is obeyed",
-                );
+                raise(Kind::SecondAgent, "a second agent answers for this pump; only one is obeyed");
             }
             if seat.flooded {
                 raise(Kind::AgentFlooding, "it floods its topics");

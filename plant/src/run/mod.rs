@@ -81,11 +81,7 @@ impl Rounds {
         for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
             self.port.idle_until(due).await?;
             for (node, request) in self.port.set_points() {
-                recorder.note(
-                    "set_point",
-                    &format!("node {node}"),
-                    &operator.handle(process, &node, &request),
-                );
+                recorder.note("set_point", &format!("node {node}"), &operator.handle(process, &node, &request));
             }
             let began = self.port.now();
 
@@ -114,19 +110,11 @@ impl Rounds {
                     alarms: &self.alarms,
                     round_time,
                 };
-                monitor.round(
-                    &view,
-                    port.link.publisher(),
-                    Some(round.next().0) == self.options.rounds,
-                );
+                monitor.round(&view, port.link.publisher(), Some(round.next().0) == self.options.rounds);
             }
             progress.show(round);
             // A late round is never made up for: the guard counts its ramp in rounds.
-            due = if round_time > self.options.period {
-                self.port.now()
-            } else {
-                began + self.options.period
-            };
+            due = if round_time > self.options.period { self.port.now() } else { began + self.options.period };
         }
         Ok(())
     }
@@ -142,11 +130,7 @@ impl Rounds {
         for alarm in Alarm::missing(&alarms, &self.alarms) {
             progress::clear();
             tracing::warn!("alarm {}: {alarm}", alarm.kind.name());
-            recorder.note(
-                "alarm",
-                &alarm.subject,
-                &format!("{}: {}", alarm.kind.name(), alarm.message),
-            );
+            recorder.note("alarm", &alarm.subject, &format!("{}: {}", alarm.kind.name(), alarm.message));
         }
         for alarm in Alarm::missing(&self.alarms, &alarms) {
             progress::clear();

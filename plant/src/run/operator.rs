@@ -23,8 +23,7 @@ pub struct SavedSetPoints {
 impl SavedSetPoints {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
-        let saved: Self =
-            serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
+        let saved: Self = serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
         ensure!(
             saved.version == 1,
             "{}: version {} is not one that this release reads (it reads 1)",
@@ -55,10 +54,7 @@ impl Operator {
         let mut set_points = BTreeMap::new();
         match path.exists().then(|| SavedSetPoints::read(&path)) {
             Some(Ok(saved)) => set_points = saved,
-            Some(Err(cause)) => tracing::warn!(
-                "{cause:#}; it is set aside as {}",
-                files::set_aside(&path)?.display()
-            ),
+            Some(Err(cause)) => tracing::warn!("{cause:#}; it is set aside as {}", files::set_aside(&path)?.display()),
             None => {}
         }
         for (node, &value) in &set_points {
@@ -85,23 +81,15 @@ impl Operator {
         outcome
     }
 
-    fn change(
-        &mut self,
-        process: &mut dyn Process,
-        level: &str,
-        request: &str,
-    ) -> Result<Option<Metres>> {
+    fn change(&mut self, process: &mut dyn Process, level: &str, request: &str) -> Result<Option<Metres>> {
         let State::Water(zone) = process.state() else { bail!("a game has no set points") };
         let mut ids = zone.scenario().file.nodes.iter().map(|node| &node.id);
         let node = ids.find(|id| escape(id) == level).context("there is no such node")?.clone();
         let value = match request {
             "schedule" => None,
-            number => Some(
-                number
-                    .parse()
-                    .ok()
-                    .with_context(|| format!("{number:?} is neither metres nor \"schedule\""))?,
-            ),
+            number => {
+                Some(number.parse().ok().with_context(|| format!("{number:?} is neither metres nor \"schedule\""))?)
+            }
         };
         process.set_point(&node, value.map(Metres))?;
         match value {
@@ -109,10 +97,8 @@ impl Operator {
             None => self.set_points.remove(&node),
         };
         if let Some((path, _)) = &self.store {
-            let saved = serde_json::to_vec_pretty(&SavedSetPoints {
-                version: 1,
-                setpoints_m: self.set_points.clone(),
-            })?;
+            let saved =
+                serde_json::to_vec_pretty(&SavedSetPoints { version: 1, setpoints_m: self.set_points.clone() })?;
             if let Err(error) = files::replace(path, &saved) {
                 tracing::error!(
                     "the set point is in force, but will not survive a restart: {}: {error}",

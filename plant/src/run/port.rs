@@ -46,8 +46,7 @@ pub struct Port {
 impl Port {
     pub async fn connect(options: &Options, players: Vec<String>) -> Result<Self> {
         let (site, run) = (options.site.clone(), unix_us());
-        let will =
-            Will { topic: site.status(), payload: Status::encode(run, Tenure::Lost, run / 1000) };
+        let will = Will { topic: site.status(), payload: Status::encode(run, Tenure::Lost, run / 1000) };
         let session = Session {
             identity: Role::Plant.identity(&site),
             subscriptions: Role::Plant.reads(&site),
@@ -56,10 +55,7 @@ impl Port {
         let link = Link::connect(&options.connection, session, options.patience).await?;
         let mut routes = HashMap::from([(site.status(), Route::Status)]);
         for (player, id) in players.iter().enumerate() {
-            routes.extend([
-                (site.action(id), Route::Action(player)),
-                (site.presence(id), Route::Presence(player)),
-            ]);
+            routes.extend([(site.action(id), Route::Action(player)), (site.presence(id), Route::Presence(player))]);
         }
         let mut port = Self {
             run,
@@ -96,10 +92,9 @@ impl Port {
         loop {
             let now = self.now();
             match self.claim.standing(now) {
-                Standing::Outranked(run) => bail!(
-                    "another plant (run {run}) already commands site {:?}; stop it first",
-                    self.site.name()
-                ),
+                Standing::Outranked(run) => {
+                    bail!("another plant (run {run}) already commands site {:?}; stop it first", self.site.name())
+                }
                 Standing::Probation(until) => self.receive(until).await,
                 _ if now < due => self.receive(due).await,
                 _ => return Ok(()),
@@ -122,9 +117,7 @@ impl Port {
         let (mut give_up, mut resend) = (None, began + GATHER_RESEND);
         loop {
             let (missing, now) = (self.collector.unanswered().count(), self.now());
-            if missing < self.players.len()
-                && (missing == 0 || now >= *give_up.get_or_insert(now + wait))
-            {
+            if missing < self.players.len() && (missing == 0 || now >= *give_up.get_or_insert(now + wait)) {
                 return Ok(());
             }
             if now >= resend {
@@ -132,13 +125,8 @@ impl Port {
                 resend = now + GATHER_RESEND;
             }
             if now > began + Duration::from_secs(1) && !std::mem::replace(&mut told, true) {
-                let ids = some_of(
-                    self.collector.unanswered().map(|player| self.players[player].as_str()),
-                );
-                tracing::info!(
-                    "waiting for {ids}; start each with: agent --id ID --site {} --broker URL",
-                    self.site
-                );
+                let ids = some_of(self.collector.unanswered().map(|player| self.players[player].as_str()));
+                tracing::info!("waiting for {ids}; start each with: agent --id ID --site {} --broker URL", self.site);
             }
             self.receive(resend).await;
             self.idle_until(Duration::ZERO).await?;
@@ -169,10 +157,7 @@ impl Port {
             None => self.collector.alarms(&self.players, alarms),
         }
         if let Some(run) = self.claim.rival(self.now()) {
-            alarms.push(Alarm::plant(
-                Kind::SecondPlant,
-                format!("a second plant (run {run}) tried to take this site"),
-            ));
+            alarms.push(Alarm::plant(Kind::SecondPlant, format!("a second plant (run {run}) tried to take this site")));
         }
     }
 
@@ -184,9 +169,7 @@ impl Port {
     }
 
     fn announce(&self, tenure: Tenure) {
-        self.link
-            .publisher()
-            .retain(&self.site.status(), Status::encode(self.run, tenure, unix_us() / 1000));
+        self.link.publisher().retain(&self.site.status(), Status::encode(self.run, tenure, unix_us() / 1000));
     }
 
     fn send(&self, player: usize) {
@@ -214,9 +197,7 @@ impl Port {
     fn route(&mut self, message: &Received) {
         let (topic, payload) = (message.topic(), message.payload());
         match self.routes.get(topic) {
-            Some(&Route::Action(player)) => {
-                self.collector.handle_action(player, payload, message.retained())
-            }
+            Some(&Route::Action(player)) => self.collector.handle_action(player, payload, message.retained()),
             Some(&Route::Presence(player)) => {
                 if self.collector.handle_presence(player, payload) {
                     self.send(player);

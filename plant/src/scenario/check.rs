@@ -21,37 +21,27 @@ pub fn check(file: &File) -> Result<()> {
     within("duration_h", file.duration_h, 0.001..=1e6)?;
     within("deadline_s", file.deadline_s, 0.001..=600.0)?;
     let (cost, demand) = (&file.cost, &file.demand);
-    for (key, weight) in [
-        ("power", cost.power),
-        ("move", cost.move_cost),
-        ("switch", cost.switch),
-        ("no_flow", cost.no_flow),
-    ] {
+    for (key, weight) in
+        [("power", cost.power), ("move", cost.move_cost), ("switch", cost.switch), ("no_flow", cost.no_flow)]
+    {
         within(&format!("cost.{key}"), weight, WEIGHT)?;
     }
     within("cost.look_ahead_h", cost.look_ahead_h, 0.01..=168.0)?;
     within("demand.noise", demand.noise, 0.0..=0.5)?;
     within("demand.noise_time_s", demand.noise_time_s, 0.0..=1e7)?;
     within("demand.regime_time_s", demand.regime_time_s, 1.0..=1e7)?;
-    for (key, gain) in
-        [("pi.kp", file.pi.kp), ("pi.ki", file.pi.ki), ("pi.dead_band_m", file.pi.dead_band_m)]
-    {
+    for (key, gain) in [("pi.kp", file.pi.kp), ("pi.ki", file.pi.ki), ("pi.dead_band_m", file.pi.dead_band_m)] {
         within(key, gain, 0.0..=100.0)?;
     }
     ensure!(!file.pumps.is_empty(), "there is no [[pump]]");
     ensure!(!file.nodes.is_empty(), "there is no [[node]]");
-    ensure!(
-        file.events.len() <= MAX_ITEMS,
-        "there are {} events; the limit is {MAX_ITEMS}",
-        file.events.len()
-    );
+    ensure!(file.events.len() <= MAX_ITEMS, "there are {} events; the limit is {MAX_ITEMS}", file.events.len());
     distinct("pump", file.pumps.iter().map(|pump| pump.id.as_str()))?;
     distinct("node", file.nodes.iter().map(|node| node.id.as_str()))?;
     distinct("tank", file.tanks.iter().map(|tank| tank.id.as_str()))?;
     distinct("regime", demand.regimes.iter().map(|regime| regime.name.as_str()))?;
     for regime in &demand.regimes {
-        within("factor", regime.factor, 0.0..=100.0)
-            .with_context(|| format!("regime {:?}", regime.name))?;
+        within("factor", regime.factor, 0.0..=100.0).with_context(|| format!("regime {:?}", regime.name))?;
     }
     for node in &file.nodes {
         check_node(file, node).with_context(|| format!("node {:?}", node.id))?;
@@ -79,11 +69,7 @@ pub fn distinct<'a>(class: &str, ids: impl ExactSizeIterator<Item = &'a str>) ->
 
 fn known_pump(file: &File, id: &str) -> Result<()> {
     let ids = || file.pumps.iter().map(|pump| pump.id.as_str());
-    ensure!(
-        ids().any(|known| known == id),
-        "pump {id:?} is not a [[pump]] here (the pumps: {})",
-        some_of(ids())
-    );
+    ensure!(ids().any(|known| known == id), "pump {id:?} is not a [[pump]] here (the pumps: {})", some_of(ids()));
     Ok(())
 }
 
@@ -103,16 +89,10 @@ fn check_node(file: &File, node: &NodeSpec) -> Result<()> {
         _ => bail!("give one of setpoint_m and band_m"),
     };
     within("band_margin_m", node.band_margin_m, 0.0..=(high - low) / 2.0)?;
-    node.operator_range_m
-        .map(|bounds| pair("operator_range_m", bounds, range.clone()))
-        .transpose()?;
+    node.operator_range_m.map(|bounds| pair("operator_range_m", bounds, range.clone())).transpose()?;
     ensure!(node.schedule.is_sorted_by(|a, b| a.at < b.at), "the times of the schedule must rise");
     for step in &node.schedule {
-        ensure!(
-            step.at.0 < Time::DAY_S,
-            "the schedule repeats daily, so {} is too late; use an [[event]]",
-            step.at
-        );
+        ensure!(step.at.0 < Time::DAY_S, "the schedule repeats daily, so {} is too late; use an [[event]]", step.at);
         within("schedule: setpoint_m", step.setpoint_m, range.clone())?;
     }
     node.pumps.iter().try_for_each(|id| known_pump(file, id))
@@ -145,27 +125,19 @@ fn check_event(file: &File, event: &Event) -> Result<()> {
 /// A pump's place among the network's links.
 pub fn find_pump(network: &Network, id: &str) -> Result<usize> {
     let ids = || some_of(network.pumps().map(|link| network.links[link].id.as_str()));
-    network
-        .pump(id)
-        .with_context(|| format!("pump {id:?} is not in {} (its pumps: {})", network.name, ids()))
+    network.pump(id).with_context(|| format!("pump {id:?} is not in {} (its pumps: {})", network.name, ids()))
 }
 
 /// A junction's place among the network's nodes.
 pub fn find_junction(network: &Network, id: &str) -> Result<usize> {
-    let ids = || {
-        some_of(network.nodes.iter().filter(|node| node.is_junction).map(|node| node.id.as_str()))
-    };
+    let ids = || some_of(network.nodes.iter().filter(|node| node.is_junction).map(|node| node.id.as_str()));
     let found = network.node(id).filter(|&node| network.nodes[node].is_junction);
-    found.with_context(|| {
-        format!("node {id:?} is not a junction in {} (its junctions: {})", network.name, ids())
-    })
+    found.with_context(|| format!("node {id:?} is not a junction in {} (its junctions: {})", network.name, ids()))
 }
 
 /// A tank's place among the network's tanks.
 pub fn find_tank(network: &Network, id: &str) -> Result<usize> {
     let ids = || network.tanks.iter().map(|tank| network.nodes[tank.node].id.as_str());
     let found = ids().position(|known| known == id);
-    found.with_context(|| {
-        format!("tank {id:?} is not in {} (its tanks: {})", network.name, some_of(ids()))
-    })
+    found.with_context(|| format!("tank {id:?} is not in {} (its tanks: {})", network.name, some_of(ids())))
 }

@@ -96,7 +96,8 @@ pub struct CostSpec {
     pub switch: f64,
     /// Whether a start or stop is priced as if the other pumps had already made up for it.
     pub joint_switch: bool,
-    /// For a pump that turns with no flow, falling to 0 at its `min_flow_lps`.
+    /// For a pump that turns with no flow, falling to 0 at its `min_flow_lps`. Each tenth over
+    /// its `max_flow_lps` costs the same.
     pub no_flow: f64,
     /// How far ahead a tank's level is projected. Longer gives steadier pumping and slower refills.
     pub look_ahead_h: f64,
@@ -142,6 +143,8 @@ pub struct PumpSpec {
     pub min_flow_lps: Option<f64>,
     /// How long it may run under that flow.
     pub no_flow_s: f64,
+    /// The most that it should deliver at nominal speed, and less in proportion when slower.
+    pub max_flow_lps: Option<f64>,
     /// Lets it stop.
     pub off: Option<OffSpec>,
     /// In a site file, where it is read and written.
@@ -161,6 +164,7 @@ impl Default for PumpSpec {
             fallback: Fallback::default(),
             min_flow_lps: None,
             no_flow_s: 30.0,
+            max_flow_lps: None,
             off: None,
             io: None,
         }
@@ -378,6 +382,6 @@ pub struct PiSpec {
 
 impl Default for PiSpec {
     fn default() -> Self {
-        Self { kp: 0.0, ki: 0.7, dead_band_m: 0.8 }
+        Self { kp: 0.0, ki: 1.0, dead_band_m: 0.8 }
     }
 }

@@ -48,9 +48,7 @@ pub struct Scenario {
 impl Scenario {
     /// The built-in `two-stations`.
     pub fn built_in() -> Result<Self> {
-        Self::with_files(Path::new("two-stations.toml"), BUILT_IN, |_| {
-            Ok(BUILT_IN_NETWORK.to_owned())
-        })
+        Self::with_files(Path::new("two-stations.toml"), BUILT_IN, |_| Ok(BUILT_IN_NETWORK.to_owned()))
     }
 
     /// Reads a file, and those that it names.
@@ -63,11 +61,7 @@ impl Scenario {
         Self::with_files(path, contents, text::read)
     }
 
-    fn with_files(
-        path: &Path,
-        contents: &str,
-        read: impl Fn(&Path) -> Result<String>,
-    ) -> Result<Self> {
+    fn with_files(path: &Path, contents: &str, read: impl Fn(&Path) -> Result<String>) -> Result<Self> {
         /// Read first, so that a later format is not reported as an unknown key.
         #[derive(Deserialize)]
         struct Versioned {
@@ -75,24 +69,16 @@ impl Scenario {
         }
         let name = path.display().to_string();
         let version = text::parse_toml::<Versioned>(&name, contents)?.version.unwrap_or(1);
-        ensure!(
-            version == 1,
-            "{name}: version {version} is not one that this release reads (it reads 1)"
-        );
+        ensure!(version == 1, "{name}: version {version} is not one that this release reads (it reads 1)");
         let file: File = text::parse_toml(&name, contents)?;
         Self::resolve(path, file, read).context(name)
     }
 
     fn resolve(path: &Path, file: File, read: impl Fn(&Path) -> Result<String>) -> Result<Self> {
         check::check(&file)?;
-        let site = file
-            .site
-            .clone()
-            .unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into_owned());
-        let limits = file
-            .pumps
-            .iter()
-            .map(|pump| limits::limits(pump).with_context(|| format!("pump {:?}", pump.id)));
+        let site =
+            file.site.clone().unwrap_or_else(|| path.file_stem().unwrap_or_default().to_string_lossy().into_owned());
+        let limits = file.pumps.iter().map(|pump| limits::limits(pump).with_context(|| format!("pump {:?}", pump.id)));
         let mut scenario = Self {
             name: path.display().to_string(),
             site: site.parse().with_context(|| format!("site {site:?}"))?,
@@ -109,11 +95,7 @@ impl Scenario {
         };
         if let Some(series) = &scenario.file.demand.series {
             let (name, contents) = beside(series).context("demand.series")?;
-            scenario.series = Some(Series::parse(
-                &name,
-                &contents,
-                scenario.file.demand.series_column.as_deref(),
-            )?);
+            scenario.series = Some(Series::parse(&name, &contents, scenario.file.demand.series_column.as_deref())?);
         }
         match &scenario.file.network {
             Some(network) => {
@@ -134,21 +116,10 @@ impl Scenario {
     /// Finds everything that the file names in the network.
     fn place(&mut self, network: Network) -> Result<()> {
         let file = &self.file;
-        self.plan.pumps = file
-            .pumps
-            .iter()
-            .map(|pump| check::find_pump(&network, &pump.id))
-            .collect::<Result<_>>()?;
-        self.plan.nodes = file
-            .nodes
-            .iter()
-            .map(|node| check::find_junction(&network, &node.id))
-            .collect::<Result<_>>()?;
-        for event in file
-            .events
-            .iter()
-            .filter(|event| matches!(event.kind, EventKind::Burst | EventKind::Fire))
-        {
+        self.plan.pumps = file.pumps.iter().map(|pump| check::find_pump(&network, &pump.id)).collect::<Result<_>>()?;
+        self.plan.nodes =
+            file.nodes.iter().map(|node| check::find_junction(&network, &node.id)).collect::<Result<_>>()?;
+        for event in file.events.iter().filter(|event| matches!(event.kind, EventKind::Burst | EventKind::Fire)) {
             let node = check::find_junction(&network, &event.node)?;
             if !self.plan.draws.contains(&node) {
                 self.plan.draws.push(node);
@@ -157,10 +128,8 @@ impl Scenario {
         for spec in &file.tanks {
             let index = check::find_tank(&network, &spec.id)?;
             let tank = &network.tanks[index];
-            let levels = (tank.min_level.0 * 100.0).floor() / 100.0
-                ..=(tank.max_level.0 * 100.0).ceil() / 100.0;
-            values::within("target_m", spec.target_m, levels)
-                .with_context(|| format!("tank {:?}", spec.id))?;
+            let levels = (tank.min_level.0 * 100.0).floor() / 100.0..=(tank.max_level.0 * 100.0).ceil() / 100.0;
+            values::within("target_m", spec.target_m, levels).with_context(|| format!("tank {:?}", spec.id))?;
             self.tanks.push(index);
         }
         self.network = Some(Arc::new(network));
@@ -169,24 +138,21 @@ impl Scenario {
 
     /// Whether the file has field points, and so describes a real site.
     pub fn is_site(&self) -> bool {
-        self.file.pumps.iter().any(|pump| pump.io.is_some())
-            || self.file.nodes.iter().any(|node| node.sensor.is_some())
+        self.file.pumps.iter().any(|pump| pump.io.is_some()) || self.file.nodes.iter().any(|node| node.sensor.is_some())
     }
 
     /// The network, for a command that cannot do without one.
     pub fn model(&self) -> Result<&Arc<Network>> {
-        self.network.as_ref().with_context(|| {
-            format!("{}: the key `network` is missing, so there is nothing to simulate", self.name)
-        })
+        self.network
+            .as_ref()
+            .with_context(|| format!("{}: the key `network` is missing, so there is nothing to simulate", self.name))
     }
 
     /// The ids of all the network's tanks.
     pub fn tank_ids(&self) -> Vec<&str> {
         self.network
             .iter()
-            .flat_map(|network| {
-                network.tanks.iter().map(|tank| network.nodes[tank.node].id.as_str())
-            })
+            .flat_map(|network| network.tanks.iter().map(|tank| network.nodes[tank.node].id.as_str()))
             .collect()
     }
 
@@ -198,9 +164,7 @@ impl Scenario {
     /// The speeds at which a simulation starts.
     pub fn initial_speeds(&self) -> Vec<Speed> {
         let speed = |(pump, limits): (&format::PumpSpec, &Limits)| {
-            limits.ladder[limits.nearest(Speed(
-                pump.initial_speed.unwrap_or(pump.min_speed.midpoint(pump.max_speed)),
-            ))]
+            limits.ladder[limits.nearest(Speed(pump.initial_speed.unwrap_or(pump.min_speed.midpoint(pump.max_speed))))]
         };
         self.file.pumps.iter().zip(&self.limits).map(speed).collect()
     }
@@ -208,12 +172,7 @@ impl Scenario {
     /// What a user should know: which of the file's automation gives way to the agents.
     pub fn notices(&self) -> Vec<String> {
         let Some(network) = &self.network else { return Vec::new() };
-        let pumps = self
-            .plan
-            .pumps
-            .iter()
-            .map(|&link| &network.links[link])
-            .filter(|link| link.automations > 0);
+        let pumps = self.plan.pumps.iter().map(|&link| &network.links[link]).filter(|link| link.automations > 0);
         let taken: Vec<&str> = pumps.map(|link| link.id.as_str()).collect();
         let notice = format!(
             "the controls, rules and patterns of {} give way to the agents on these pumps: {}",

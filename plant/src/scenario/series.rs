@@ -19,30 +19,22 @@ type Row = (u64, Vec<String>);
 impl Series {
     /// Reads a time column and one of values. Titles above the header and blank rows are passed over.
     pub fn parse(name: &str, text: &str, column: Option<&str>) -> Result<Self> {
-        let readings =
-            [b';', b'\t', b'|', b','].map(|delimiter| (delimiter, rows(text, delimiter)));
+        let readings = [b';', b'\t', b'|', b','].map(|delimiter| (delimiter, rows(text, delimiter)));
         // Decimal commas also split on a comma, so the first delimiter that gives any data wins.
-        let found = readings
-            .iter()
-            .find_map(|(delimiter, rows)| Some((*delimiter, rows, rows.iter().position(is_data)?)));
-        let (delimiter, rows, first) =
-            found.with_context(|| format!("{name}: no row has a time and a number"))?;
-        let header: Vec<String> = rows[..first]
-            .last()
-            .map(|row| row.1.iter().map(|cell| cell.to_lowercase()).collect())
-            .unwrap_or_default();
-        if let Some((line, cells)) = rows[..first]
-            .last()
-            .filter(|row| row.1.first().is_some_and(|cell| time(cell, 1.0).is_ok()))
+        let found =
+            readings.iter().find_map(|(delimiter, rows)| Some((*delimiter, rows, rows.iter().position(is_data)?)));
+        let (delimiter, rows, first) = found.with_context(|| format!("{name}: no row has a time and a number"))?;
+        let header: Vec<String> =
+            rows[..first].last().map(|row| row.1.iter().map(|cell| cell.to_lowercase()).collect()).unwrap_or_default();
+        if let Some((line, cells)) =
+            rows[..first].last().filter(|row| row.1.first().is_some_and(|cell| time(cell, 1.0).is_ok()))
         {
             bail!("{name} line {line}: {:?} has no number after its time", cells.join(" "));
         }
         let named = |wanted: &str| header.iter().position(|cell| *cell == wanted.to_lowercase());
         let filled = rows[first].1.iter().position(|cell| !cell.is_empty()).unwrap_or(0);
-        let times = header
-            .iter()
-            .position(|cell| cell.starts_with("time") || cell.starts_with("date"))
-            .unwrap_or(filled);
+        let times =
+            header.iter().position(|cell| cell.starts_with("time") || cell.starts_with("date")).unwrap_or(filled);
         let values = match column {
             Some(column) => named(column).with_context(|| {
                 format!(
@@ -50,9 +42,7 @@ impl Series {
                     some_of(header.iter().map(String::as_str))
                 )
             })?,
-            None => {
-                named("demand_factor").unwrap_or(if times > filled { filled } else { times + 1 })
-            }
+            None => named("demand_factor").unwrap_or(if times > filled { filled } else { times + 1 }),
         };
         let unit_s = header.get(times).map_or(1.0, |title| unit_s(title));
         let width = rows[..first].last().map_or(usize::MAX, |row| row.1.len().max(2));
@@ -62,10 +52,7 @@ impl Series {
             let cell = |index: usize| cells.get(index).map_or("", String::as_str);
             let point = (|| {
                 let extra = cells.iter().skip(width).any(|cell| !cell.is_empty());
-                ensure!(
-                    !extra,
-                    "it has more cells than the header; with decimal commas, separate cells by semicolons"
-                );
+                ensure!(!extra, "it has more cells than the header; with decimal commas, separate cells by semicolons");
                 let value = number(cell(values), delimiter == b',')?;
                 ensure!((0.0..=1e9).contains(&value), "{value} is not a demand from 0 to 1e9");
                 let time_s = time(cell(times), unit_s)?;
@@ -102,10 +89,8 @@ fn rows(text: &str, delimiter: u8) -> Vec<Row> {
             .buffer_capacity(256)
             .from_reader(line.as_bytes());
         let cells = reader.records().next()?.ok()?;
-        let cells: Vec<String> =
-            cells.iter().map(|cell| cell.trim().trim_matches('"').to_owned()).collect();
-        (cells.iter().any(|cell| !cell.is_empty()) && !line.starts_with('#'))
-            .then_some((index as u64 + 1, cells))
+        let cells: Vec<String> = cells.iter().map(|cell| cell.trim().trim_matches('"').to_owned()).collect();
+        (cells.iter().any(|cell| !cell.is_empty()) && !line.starts_with('#')).then_some((index as u64 + 1, cells))
     };
     text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).filter_map(row).collect()
 }
@@ -113,17 +98,14 @@ fn rows(text: &str, delimiter: u8) -> Vec<Row> {
 /// Whether at least two cells look like a time or a number.
 fn is_data((_, cells): &Row) -> bool {
     let numeric = |cell: &&String| {
-        cell.contains(|c: char| c.is_ascii_digit())
-            && cell.chars().all(|c| !c.is_alphabetic() || "eETZ".contains(c))
+        cell.contains(|c: char| c.is_ascii_digit()) && cell.chars().all(|c| !c.is_alphabetic() || "eETZ".contains(c))
     };
     cells.iter().filter(numeric).count() >= 2
 }
 
 /// The seconds in one unit of a column of bare numbers, by its title.
 fn unit_s(title: &str) -> f64 {
-    let has = |units: &[&str]| {
-        title.split(|c: char| !c.is_alphabetic()).any(|word| units.contains(&word))
-    };
+    let has = |units: &[&str]| title.split(|c: char| !c.is_alphabetic()).any(|word| units.contains(&word));
     match () {
         () if has(&["h", "hr", "hrs", "hour", "hours"]) => 3600.0,
         () if has(&["min", "minute", "minutes"]) => 60.0,
@@ -136,21 +118,13 @@ fn number(cell: &str, comma_separated: bool) -> Result<f64> {
     let digits: String = cell.chars().filter(|c| !c.is_whitespace() && *c != '\'').collect();
     let plain = match (digits.rfind(','), digits.rfind('.')) {
         (Some(comma), Some(point)) if comma < point => digits.replace(',', ""),
-        (Some(comma), None)
-            if comma_separated && digits.len() - comma == 4 && !digits.starts_with('0') =>
-        {
-            bail!(
-                "{cell:?} may have a decimal comma or a thousands separator; write it with a decimal point"
-            )
+        (Some(comma), None) if comma_separated && digits.len() - comma == 4 && !digits.starts_with('0') => {
+            bail!("{cell:?} may have a decimal comma or a thousands separator; write it with a decimal point")
         }
         (Some(_), _) => digits.replace('.', "").replace(',', "."),
         (None, _) => digits,
     };
-    plain
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
-        .with_context(|| format!("{cell:?} is not a number"))
+    plain.parse().ok().filter(|value: &f64| value.is_finite()).with_context(|| format!("{cell:?} is not a number"))
 }
 
 fn time(cell: &str, unit_s: f64) -> Result<f64> {
@@ -165,32 +139,23 @@ fn time(cell: &str, unit_s: f64) -> Result<f64> {
         .into_iter()
         .find_map(|format| Date::strptime(format, day).ok().filter(|date| date.year() >= 1900));
     match (date, Time::from_clock(clock)) {
-        (Some(date), Some(clock)) => Ok(date
-            .at(0, 0, 0, 0)
-            .duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0))
-            .as_secs_f64()
-            + clock.0),
-        _ if cell.contains('/') => bail!(
-            "{cell:?} does not say which is the day and which the month; write YYYY-MM-DD HH:MM"
-        ),
+        (Some(date), Some(clock)) => {
+            Ok(date.at(0, 0, 0, 0).duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0)).as_secs_f64() + clock.0)
+        }
+        _ if cell.contains('/') => {
+            bail!("{cell:?} does not say which is the day and which the month; write YYYY-MM-DD HH:MM")
+        }
         _ => number(cell, false)
             .ok()
             .filter(|count| count.abs() < 1e12)
             .map(|count| count * unit_s)
-            .with_context(|| {
-                format!("{cell:?} is not a time; write seconds, HH:MM or YYYY-MM-DD HH:MM")
-            }),
+            .with_context(|| format!("{cell:?} is not a time; write seconds, HH:MM or YYYY-MM-DD HH:MM")),
     }
 }
 
 impl std::fmt::Display for Series {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let mean = self.points.iter().map(|point| point.1).sum::<f64>() / self.points.len() as f64;
-        write!(
-            f,
-            "a series of {} values with mean {mean:.4}, repeating every {} s",
-            self.points.len(),
-            self.period_s
-        )
+        write!(f, "a series of {} values with mean {mean:.4}, repeating every {} s", self.points.len(), self.period_s)
     }
 }

@@ -11,12 +11,7 @@ use toml::Value;
 
 /// Checks a number. NaN is in no range.
 pub fn within(key: &str, value: f64, range: RangeInclusive<f64>) -> Result<f64> {
-    ensure!(
-        range.contains(&value),
-        "{key} is {value}; it must be from {} to {}",
-        range.start(),
-        range.end()
-    );
+    ensure!(range.contains(&value), "{key} is {value}; it must be from {} to {}", range.start(), range.end());
     Ok(value)
 }
 
@@ -58,15 +53,13 @@ impl Time {
 
     /// Reads `HH:MM` or `HH:MM:SS`.
     pub fn from_clock(text: &str) -> Option<Self> {
-        let parts: Vec<u32> =
-            text.trim().split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
+        let parts: Vec<u32> = text.trim().split(':').map(|part| part.parse().ok()).collect::<Option<_>>()?;
         let (hours, minutes, seconds) = match parts[..] {
             [hours, minutes] => (hours, minutes, 0),
             [hours, minutes, seconds] => (hours, minutes, seconds),
             _ => return None,
         };
-        (minutes < 60 && seconds < 60)
-            .then(|| Self(f64::from(hours) * 3600.0 + f64::from(minutes * 60 + seconds)))
+        (minutes < 60 && seconds < 60).then(|| Self(f64::from(hours) * 3600.0 + f64::from(minutes * 60 + seconds)))
     }
 }
 
@@ -88,9 +81,7 @@ impl<'de> Deserialize<'de> for Time {
             _ => None,
         };
         let time = time.filter(|time| (0.0..1e10).contains(&time.0));
-        time.ok_or_else(|| {
-            D::Error::custom(format!("{value} is not a time; write \"HH:MM\", or seconds"))
-        })
+        time.ok_or_else(|| D::Error::custom(format!("{value} is not a time; write \"HH:MM\", or seconds")))
     }
 }
 
@@ -105,9 +96,7 @@ impl<'de> Deserialize<'de> for Fallback {
             Value::String(word) if word == "off" => Ok(Self(Some(Speed::OFF))),
             Value::Integer(speed) => Ok(Self(Some(Speed(speed as f64)))),
             Value::Float(speed) => Ok(Self(Some(Speed(speed)))),
-            other => Err(D::Error::custom(format!(
-                "{other} is not a fallback; write \"hold\", \"off\" or a speed"
-            ))),
+            other => Err(D::Error::custom(format!("{other} is not a fallback; write \"hold\", \"off\" or a speed"))),
         }
     }
 }

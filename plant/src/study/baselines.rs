@@ -27,18 +27,13 @@ struct Model {
 
 impl Model {
     fn new(scenario: &Arc<Scenario>) -> Result<Self> {
-        Ok(Self {
-            scenario: Arc::clone(scenario),
-            twin: Twin::new(scenario.model()?, &scenario.plan, LANES)?,
-        })
+        Ok(Self { scenario: Arc::clone(scenario), twin: Twin::new(scenario.model()?, &scenario.plan, LANES)? })
     }
 
     fn solve(&mut self, conditions: &Conditions, profiles: &[Vec<u16>]) -> Vec<Option<Solution>> {
         let question = |(index, profile): (usize, &Vec<u16>)| {
-            let speeds = profile
-                .iter()
-                .zip(&self.scenario.limits)
-                .map(|(&action, limits)| limits.ladder[usize::from(action)]);
+            let speeds =
+                profile.iter().zip(&self.scenario.limits).map(|(&action, limits)| limits.ladder[usize::from(action)]);
             Question { topic: index * LANES / profiles.len(), speeds: speeds.collect() }
         };
         let questions: Vec<Question> = profiles.iter().enumerate().map(question).collect();
@@ -53,9 +48,7 @@ fn cheapest(costs: impl Iterator<Item = f64>) -> usize {
 
 /// The allowed action nearest to a speed.
 fn nearest(limits: &Limits, cost: &Cost, speed: Speed) -> u16 {
-    cost.allowed[cheapest(
-        cost.allowed.iter().map(|&action| (limits.ladder[usize::from(action)].0 - speed.0).abs()),
-    )]
+    cost.allowed[cheapest(cost.allowed.iter().map(|&action| (limits.ladder[usize::from(action)].0 - speed.0).abs()))]
 }
 
 fn with_action(profile: &[u16], pump: usize, action: u16) -> Vec<u16> {
@@ -81,46 +74,20 @@ pub fn pi(scenario: &Arc<Scenario>) -> Result<Rule> {
     let (mut metres_per_speed, mut speed, mut last_error) = (None, None, 0.0);
     Ok(Box::new(move |zone, costs, choices| {
         let (gains, values) = (scenario.file.pi, &zone.reading.values);
-        let mean = |values: &mut dyn ExactSizeIterator<Item = f64>| {
-            (values.len() as f64).recip() * values.sum::<f64>()
-        };
+        let mean = |values: &mut dyn ExactSizeIterator<Item = f64>| (values.len() as f64).recip() * values.sum::<f64>();
         let gain = *metres_per_speed.get_or_insert_with(|| {
             let ends = [Limits::slowest, Limits::top]
                 .map(|end| scenario.limits.iter().map(|limits| end(limits) as u16).collect());
-            let solved = zone
-                .reading
-                .conditions
-                .as_ref()
-                .map(|now| model.solve(now, &ends))
-                .unwrap_or_default();
+            let solved = zone.reading.conditions.as_ref().map(|now| model.solve(now, &ends)).unwrap_or_default();
             let [Some(slow), Some(fast)] = &solved[..] else { return 100.0 };
-            let rise = mean(
-                &mut fast
-                    .pressures
-                    .iter()
-                    .zip(&slow.pressures)
-                    .map(|(fast, slow)| (*fast - *slow).0),
-            );
-            (rise
-                / mean(
-                    &mut fast
-                        .pumps
-                        .iter()
-                        .zip(&slow.pumps)
-                        .map(|(fast, slow)| fast.speed.0 - slow.speed.0),
-                ))
-            .max(1.0)
+            let rise = mean(&mut fast.pressures.iter().zip(&slow.pressures).map(|(fast, slow)| (*fast - *slow).0));
+            (rise / mean(&mut fast.pumps.iter().zip(&slow.pumps).map(|(fast, slow)| fast.speed.0 - slow.speed.0)))
+                .max(1.0)
         });
         // The node that is lowest against its target decides.
-        let errors = zone
-            .targets
-            .current()
-            .iter()
-            .zip(&values.pressures)
-            .map(|(target, &p)| -target.error(p).0);
+        let errors = zone.targets.current().iter().zip(&values.pressures).map(|(target, &p)| -target.error(p).0);
         let error = errors.fold(f64::NEG_INFINITY, f64::max);
-        let speed =
-            speed.get_or_insert_with(|| mean(&mut values.pumps.iter().map(|duty| duty.speed.0)));
+        let speed = speed.get_or_insert_with(|| mean(&mut values.pumps.iter().map(|duty| duty.speed.0)));
         if values.converged {
             if error.abs() > gains.dead_band_m {
                 *speed += (gains.ki * error + gains.kp * (error - last_error)) / gain;
@@ -129,14 +96,13 @@ pub fn pi(scenario: &Arc<Scenario>) -> Result<Rule> {
         }
         // Anti-windup: never ask for more than some pump can do in this round.
         let open = || {
-            costs.iter().zip(&scenario.limits).flat_map(|(cost, limits)| {
-                cost.allowed.iter().map(|&a| limits.ladder[usize::from(a)])
-            })
+            costs
+                .iter()
+                .zip(&scenario.limits)
+                .flat_map(|(cost, limits)| cost.allowed.iter().map(|&a| limits.ladder[usize::from(a)]))
         };
-        if let Some((low, high)) = open()
-            .filter(|speed| speed.is_running())
-            .map(|s| (s.0, s.0))
-            .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+        if let Some((low, high)) =
+            open().filter(|speed| speed.is_running()).map(|s| (s.0, s.0)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
         {
             *speed = speed.clamp(low, high);
         }
@@ -155,20 +121,17 @@ pub fn minimax(scenario: &Arc<Scenario>) -> Result<Rule> {
         let Some(now) = &zone.reading.conditions else { return Ok(()) };
         let pricing = Pricing::new(zone.scenario(), zone.targets.current(), now.time_s);
         let slowest: Vec<u16> = costs.iter().map(|cost| cost.allowed[0]).collect();
-        let fastest: Vec<u16> =
-            costs.iter().map(|cost| cost.allowed[cost.allowed.len() - 1]).collect();
+        let fastest: Vec<u16> = costs.iter().map(|cost| cost.allowed[cost.allowed.len() - 1]).collect();
         for (pump, (choice, cost)) in choices.iter_mut().zip(costs).enumerate() {
-            let trials = cost.allowed.iter().flat_map(|&action| {
-                [&slowest, &fastest].map(|others| with_action(others, pump, action))
-            });
+            let trials = cost
+                .allowed
+                .iter()
+                .flat_map(|&action| [&slowest, &fastest].map(|others| with_action(others, pump, action)));
             let solved = model.solve(now, &trials.collect::<Vec<_>>());
-            let paid = |state: &Option<Solution>| {
-                state.as_ref().map_or(f64::INFINITY, |state| pricing.cost(pump, state))
-            };
-            *choice = Choice::Act(
-                cost.allowed
-                    [cheapest(solved.chunks(2).map(|pair| paid(&pair[0]).max(paid(&pair[1]))))],
-            );
+            let paid =
+                |state: &Option<Solution>| state.as_ref().map_or(f64::INFINITY, |state| pricing.cost(pump, state));
+            *choice =
+                Choice::Act(cost.allowed[cheapest(solved.chunks(2).map(|pair| paid(&pair[0]).max(paid(&pair[1]))))]);
         }
         Ok(())
     }))
@@ -179,30 +142,23 @@ pub fn optimum(scenario: &Arc<Scenario>) -> Result<Rule> {
     Ok(Box::new(move |zone, costs, choices| {
         let Some(next) = zone.foresee()? else { return Ok(()) };
         let pricing = Pricing::new(zone.scenario(), zone.targets.current(), next.time_s);
-        let mut best_of =
-            |mut trials: Vec<Vec<u16>>| {
-                let solved = model.solve(&next, &trials);
-                trials.swap_remove(cheapest(solved.iter().map(|state| {
-                    state.as_ref().map_or(f64::INFINITY, |state| pricing.total(state))
-                })))
-            };
+        let mut best_of = |mut trials: Vec<Vec<u16>>| {
+            let solved = model.solve(&next, &trials);
+            trials.swap_remove(cheapest(
+                solved.iter().map(|state| state.as_ref().map_or(f64::INFINITY, |state| pricing.total(state))),
+            ))
+        };
         let counts: Vec<usize> = costs.iter().map(|cost| cost.allowed.len()).collect();
-        let best = if counts.iter().fold(1_usize, |joint, &count| joint.saturating_mul(count))
-            <= EXHAUSTIVE
-        {
+        let best = if counts.iter().fold(1_usize, |joint, &count| joint.saturating_mul(count)) <= EXHAUSTIVE {
             best_of(
                 profiles(&counts)
-                    .map(|places| {
-                        places.iter().zip(costs).map(|(&place, cost)| cost.allowed[place]).collect()
-                    })
+                    .map(|places| places.iter().zip(costs).map(|(&place, cost)| cost.allowed[place]).collect())
                     .collect(),
             )
         } else {
             let mut best: Vec<u16> = costs.iter().map(|cost| cost.applied).collect();
             for (pump, cost) in costs.iter().enumerate().cycle().take(2 * costs.len()) {
-                best = best_of(
-                    cost.allowed.iter().map(|&action| with_action(&best, pump, action)).collect(),
-                );
+                best = best_of(cost.allowed.iter().map(|&action| with_action(&best, pump, action)).collect());
             }
             best
         };

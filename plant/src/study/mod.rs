@@ -37,7 +37,7 @@ pub enum Contender {
     Pi,
     /// Each player's security strategy, from the model.
     Minimax,
-    /// The best joint action, knowing the next disturbance, with no ramp limit.
+    /// The best joint action, knowing the next disturbance. It may break the ramp and idle with no flow.
     Optimum,
     /// The network file's own controls.
     File,
@@ -53,9 +53,9 @@ impl Contender {
                 vec![Self::Learner(Controller::Tracking), Self::Pi, Self::Fixed]
             }
             Subject::Water(_) => vec![Self::Learner(Controller::Tracking), Self::File],
-            Subject::Game(..) => [Controller::Robust, Controller::Pcrm, Controller::PcrmPrinted]
-                .map(Self::Learner)
-                .to_vec(),
+            Subject::Game(..) => {
+                [Controller::Robust, Controller::Pcrm, Controller::PcrmPrinted].map(Self::Learner).to_vec()
+            }
         }
     }
 }
@@ -109,12 +109,10 @@ pub fn learners<P: Process>(
     controller: Controller,
     seed: u64,
 ) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
-    let mut agents: Vec<Agent> =
-        process.players().iter().map(|id| Agent::new(id, Some(controller), seed)).collect();
+    let mut agents: Vec<Agent> = process.players().iter().map(|id| Agent::new(id, Some(controller), seed)).collect();
     move |_, costs, choices| {
         for ((agent, cost), choice) in agents.iter_mut().zip(costs).zip(choices) {
-            *choice =
-                Choice::Act(agent.handle(cost).context("an agent refused a fresh cost")?.action);
+            *choice = Choice::Act(agent.handle(cost).context("an agent refused a fresh cost")?.action);
         }
         Ok(())
     }
@@ -146,34 +144,24 @@ pub fn play<P: Process>(
 impl Study {
     /// A study with the subject's own feedback and length.
     pub fn of(subject: Subject) -> Self {
-        let feedback = if let Subject::Water(scenario) = &subject {
-            scenario.file.feedback
-        } else {
-            FeedbackMode::Full
-        };
+        let feedback =
+            if let Subject::Water(scenario) = &subject { scenario.file.feedback } else { FeedbackMode::Full };
         Self { feedback, disturbances: Disturbances::Random, rounds: subject.rounds(), subject }
     }
 
     /// Runs each contender on each seed, on all cores. The first seed's record goes to
     /// `folder/<controller>`, and the others' to `seed-N` inside that.
-    pub fn compare(
-        &self,
-        contenders: &[Contender],
-        seeds: &[u64],
-        folder: Option<&Path>,
-    ) -> Result<Results> {
-        if let (Subject::Game(..), Some(odd)) = (
-            &self.subject,
-            contenders.iter().find(|c| matches!(c, Contender::Pi | Contender::File)),
-        ) {
+    pub fn compare(&self, contenders: &[Contender], seeds: &[u64], folder: Option<&Path>) -> Result<Results> {
+        if let (Subject::Game(..), Some(odd)) =
+            (&self.subject, contenders.iter().find(|c| matches!(c, Contender::Pi | Contender::File)))
+        {
             bail!("the controller {odd} needs a water network");
         }
         let run = |contender: Contender, seed: u64| {
             let mut folder = folder.map(|folder| folder.join(contender.to_string()));
             if let Some(folder) = &mut folder {
                 folder.extend((seed != seeds[0]).then(|| format!("seed-{seed}")));
-                std::fs::create_dir_all(&folder)
-                    .with_context(|| format!("cannot write to {}", folder.display()))?;
+                std::fs::create_dir_all(&folder).with_context(|| format!("cannot write to {}", folder.display()))?;
             }
             let mut outcome = self.run(contender, seed, folder.as_deref())?;
             if seed != seeds[0] {
@@ -182,9 +170,7 @@ impl Study {
             }
             Ok(outcome)
         };
-        let runs = contenders
-            .par_iter()
-            .map(|&contender| seeds.par_iter().map(|&seed| run(contender, seed)).collect());
+        let runs = contenders.par_iter().map(|&contender| seeds.par_iter().map(|&seed| run(contender, seed)).collect());
         Ok(Results(runs.collect::<Result<_>>()?))
     }
 
@@ -211,25 +197,17 @@ impl Study {
     ) -> Result<Outcome> {
         let mut scenario = Arc::clone(scenario);
         if contender == Contender::Optimum {
-            Arc::make_mut(&mut scenario)
-                .limits
-                .iter_mut()
-                .for_each(|limits| limits.ramp = limits.ladder.len());
+            for limits in &mut Arc::make_mut(&mut scenario).limits {
+                (limits.ramp, limits.min_flow_lps) = (limits.ladder.len(), None);
+            }
         }
         let speeds = match contender {
             Contender::File => None,
-            Contender::Fixed => {
-                Some(scenario.limits.iter().map(|limits| limits.ladder[limits.top()]).collect())
-            }
+            Contender::Fixed => Some(scenario.limits.iter().map(|limits| limits.ladder[limits.top()]).collect()),
             _ => Some(scenario.initial_speeds()),
         };
-        let options =
-            ZoneOptions { feedback: self.feedback, skip_what_ifs: speeds.is_none(), shadow: false };
-        let zone = Zone::new(
-            &scenario,
-            Box::new(Simulator::new(&scenario, heading.seed, speeds)?),
-            options,
-        )?;
+        let options = ZoneOptions { feedback: self.feedback, skip_what_ifs: speeds.is_none(), shadow: false };
+        let zone = Zone::new(&scenario, Box::new(Simulator::new(&scenario, heading.seed, speeds)?), options)?;
         let choose: baselines::Rule = match contender {
             Contender::Learner(controller) => Box::new(learners(&zone, controller, heading.seed)),
             Contender::Fixed | Contender::File => baselines::fixed(),
@@ -255,23 +233,15 @@ impl Study {
                 return play(played, heading, self.rounds, folder, agents);
             }
             Contender::Minimax => {
-                let mixes =
-                    players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
-                let (mixes, mut rng) =
-                    (mixes.collect::<Result<Vec<_>>>()?, Pcg64Mcg::seed_from_u64(!heading.seed));
+                let mixes = players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
+                let (mixes, mut rng) = (mixes.collect::<Result<Vec<_>>>()?, Pcg64Mcg::seed_from_u64(!heading.seed));
                 Box::new(move |_| mixes.iter().map(|mix| mix.sample(&mut rng)).collect())
             }
             Contender::Optimum => {
-                let total = |d, joint| {
-                    players.clone().map(|player| game.cost(d, joint, player)).sum::<f64>()
-                };
-                let best = |d| {
-                    (0..game.joint_count())
-                        .min_by(|&a, &b| total(d, a).total_cmp(&total(d, b)))
-                        .unwrap_or(0)
-                };
-                let best: Vec<Vec<usize>> =
-                    (0..game.disturbances().len()).map(|d| game.profile(best(d))).collect();
+                let total = |d, joint| players.clone().map(|player| game.cost(d, joint, player)).sum::<f64>();
+                let best =
+                    |d| (0..game.joint_count()).min_by(|&a, &b| total(d, a).total_cmp(&total(d, b))).unwrap_or(0);
+                let best: Vec<Vec<usize>> = (0..game.disturbances().len()).map(|d| game.profile(best(d))).collect();
                 Box::new(move |played| best[played.upcoming()].clone())
             }
             Contender::Fixed => Box::new(move |_| vec![0; players.len()]),
@@ -280,10 +250,7 @@ impl Study {
             }
         };
         play(played, heading, self.rounds, folder, |played, _, choices| {
-            choices
-                .iter_mut()
-                .zip(profile(played))
-                .for_each(|(choice, action)| *choice = Choice::Act(action as u16));
+            choices.iter_mut().zip(profile(played)).for_each(|(choice, action)| *choice = Choice::Act(action as u16));
             Ok(())
         })
     }

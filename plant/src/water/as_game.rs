@@ -48,8 +48,7 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
     for regime in regimes {
         conditions.demand = Demand { factor: planned.factor * regime.factor, ..planned.clone() };
         let question = |profile: Vec<usize>| {
-            let speeds =
-                profile.iter().zip(&scenario.limits).map(|(&action, limits)| limits.ladder[action]);
+            let speeds = profile.iter().zip(&scenario.limits).map(|(&action, limits)| limits.ladder[action]);
             Question { topic: profile[0], speeds: speeds.collect() }
         };
         let questions: Vec<Question> = profiles(&counts).map(question).collect();
@@ -67,8 +66,7 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
         }
     }
     let players = file.pumps.iter().zip(&scenario.limits);
-    let players =
-        players.map(|(pump, limits)| Player { name: pump.id.clone(), actions: limits.labels() });
+    let players = players.map(|(pump, limits)| Player { name: pump.id.clone(), actions: limits.labels() });
     let names = regimes.iter().map(|regime| regime.name.clone()).collect();
     Ok(Game::new(format!("{} at {at}", scenario.site), players.collect(), names, costs)?)
 }

@@ -25,8 +25,7 @@ impl Consumers {
     pub fn next(&mut self, scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
         let (spec, round_s) = (&scenario.file.demand, scenario.file.round_s as f64);
         let memory = (-round_s / spec.noise_time_s).exp();
-        self.noise = memory * self.noise
-            + (1.0 - memory * memory).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
+        self.noise = memory * self.noise + (1.0 - memory * memory).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
         if !spec.regimes.is_empty() && self.rng.random::<f64>() < round_s / spec.regime_time_s {
             self.regime = self.rng.random_range(0..spec.regimes.len());
         }
@@ -41,8 +40,7 @@ impl Consumers {
 pub fn planned(scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
     let file = &scenario.file;
     let factor = scenario.series.as_ref().map_or(1.0, |series| {
-        let (value, modelled_lps) =
-            (series.at(time_s as f64), network.demand_lps(time_s).max(1e-9));
+        let (value, modelled_lps) = (series.at(time_s as f64), network.demand_lps(time_s).max(1e-9));
         match file.demand.series_unit {
             SeriesUnit::Factor => value,
             SeriesUnit::Lps => value / modelled_lps,
@@ -51,12 +49,7 @@ pub fn planned(scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
     });
     let draw = |&node: &usize| {
         let here = || file.events.iter().filter(|event| event.node == network.nodes[node].id);
-        let flow = |kind| {
-            here()
-                .filter(|event| event.is(kind, time_s as f64))
-                .filter_map(|event| event.flow_lps)
-                .sum()
-        };
+        let flow = |kind| here().filter(|event| event.is(kind, time_s as f64)).filter_map(|event| event.flow_lps).sum();
         Draw { fixed_lps: flow(EventKind::Fire), leak_lps: flow(EventKind::Burst) }
     };
     Demand { factor, draws: scenario.plan.draws.iter().map(draw).collect() }

@@ -29,8 +29,7 @@ impl Simulator {
     /// Starts at these speeds or, with `None`, under the network file's own controls.
     pub fn new(scenario: &Arc<Scenario>, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
         let network = Arc::clone(scenario.model()?);
-        let simulation =
-            Simulation::new(&network, &scenario.plan, scenario.file.round_s, speeds.is_some())?;
+        let simulation = Simulation::new(&network, &scenario.plan, scenario.file.round_s, speeds.is_some())?;
         Ok(Self {
             scenario: Arc::clone(scenario),
             network,
@@ -56,8 +55,7 @@ impl Equipment for Simulator {
     fn read(&mut self, round: Round) -> Result<Reading> {
         self.prepare(round)?;
         let (file, time_s) = (&self.scenario.file, self.simulation.time_s() as f64);
-        let mut modes =
-            vec![if self.speeds.is_some() { Mode::Auto } else { Mode::Hand }; file.pumps.len()];
+        let mut modes = vec![if self.speeds.is_some() { Mode::Auto } else { Mode::Hand }; file.pumps.len()];
         if let Some(speeds) = &mut self.speeds {
             for event in file.events.iter().filter(|event| event.is(EventKind::Outage, time_s)) {
                 if let Some(pump) = file.pumps.iter().position(|pump| pump.id == event.pump) {

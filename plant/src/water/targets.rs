@@ -27,11 +27,7 @@ impl Target {
 
     /// A band made narrower at both ends. A set point stays as it is.
     pub fn narrowed(self, margin: Metres) -> Self {
-        if self.low == self.high {
-            self
-        } else {
-            Self { low: self.low + margin, high: self.high - margin }
-        }
+        if self.low == self.high { self } else { Self { low: self.low + margin, high: self.high - margin } }
     }
 }
 
@@ -46,10 +42,8 @@ pub struct Targets {
 impl Targets {
     /// The targets at these times into the run and into the day.
     pub fn new(file: &File, time_s: f64, clock_s: f64) -> Self {
-        let mut targets =
-            Self { current: Vec::new(), operator: vec![None; file.nodes.len()], objective: 0 };
-        targets.current =
-            (0..file.nodes.len()).map(|node| targets.wanted(file, node, time_s, clock_s)).collect();
+        let mut targets = Self { current: Vec::new(), operator: vec![None; file.nodes.len()], objective: 0 };
+        targets.current = (0..file.nodes.len()).map(|node| targets.wanted(file, node, time_s, clock_s)).collect();
         targets
     }
 
@@ -75,18 +69,11 @@ impl Targets {
 
     /// Takes an operator's set point, if it is within the node's bounds, from the next update.
     pub fn set(&mut self, file: &File, id: &str, value: Option<Metres>) -> Result<()> {
-        let node = file
-            .nodes
-            .iter()
-            .position(|node| node.id == id)
-            .with_context(|| format!("there is no node {id:?}"))?;
+        let node =
+            file.nodes.iter().position(|node| node.id == id).with_context(|| format!("there is no node {id:?}"))?;
         if let Some(value) = value {
-            let [low, high] =
-                file.nodes[node].operator_range_m.context("the node has no operator_range_m")?;
-            ensure!(
-                (low..=high).contains(&value.0),
-                "{value} is outside operator_range_m, {low} to {high}"
-            );
+            let [low, high] = file.nodes[node].operator_range_m.context("the node has no operator_range_m")?;
+            ensure!((low..=high).contains(&value.0), "{value} is outside operator_range_m, {low} to {high}");
         }
         self.operator[node] = value;
         Ok(())
@@ -94,19 +81,11 @@ impl Targets {
 
     fn wanted(&self, file: &File, node: usize, time_s: f64, clock_s: f64) -> Target {
         let spec = &file.nodes[node];
-        let events = file
-            .events
-            .iter()
-            .filter(|event| event.is(EventKind::Setpoint, time_s) && event.node == spec.id);
-        let event = events
-            .max_by(|a, b| a.start.0.total_cmp(&b.start.0))
-            .and_then(|event| event.setpoint_m);
-        let scheduled =
-            spec.schedule.iter().rfind(|step| step.at.0 <= clock_s).map(|step| step.setpoint_m);
-        let setpoint =
-            self.operator[node].map(|value| value.0).or(event).or(scheduled).or(spec.setpoint_m);
-        let [low, high] =
-            setpoint.map(|setpoint| [setpoint; 2]).or(spec.band_m).unwrap_or_default().map(Metres);
+        let events = file.events.iter().filter(|event| event.is(EventKind::Setpoint, time_s) && event.node == spec.id);
+        let event = events.max_by(|a, b| a.start.0.total_cmp(&b.start.0)).and_then(|event| event.setpoint_m);
+        let scheduled = spec.schedule.iter().rfind(|step| step.at.0 <= clock_s).map(|step| step.setpoint_m);
+        let setpoint = self.operator[node].map(|value| value.0).or(event).or(scheduled).or(spec.setpoint_m);
+        let [low, high] = setpoint.map(|setpoint| [setpoint; 2]).or(spec.band_m).unwrap_or_default().map(Metres);
         Target { low, high }
     }
 }

@@ -33,18 +33,12 @@ pub struct Twin {
 impl Twin {
     /// Opens enough engines for this many topics.
     pub fn new(network: &Arc<Network>, plan: &Plan, topics: usize) -> Result<Self> {
-        let lanes = (0..topics.clamp(1, MAX_LANES))
-            .map(|_| WhatIf::new(network, plan))
-            .collect::<Result<_, _>>()?;
+        let lanes = (0..topics.clamp(1, MAX_LANES)).map(|_| WhatIf::new(network, plan)).collect::<Result<_, _>>()?;
         Ok(Self { lanes, nodes: network.nodes.len() })
     }
 
     /// One answer for each question: `None` where the solver did not converge.
-    pub fn answer(
-        &mut self,
-        conditions: &Conditions,
-        questions: &[Question],
-    ) -> Vec<Option<Solution>> {
+    pub fn answer(&mut self, conditions: &Conditions, questions: &[Question]) -> Vec<Option<Solution>> {
         let mut answers = vec![None; questions.len()];
         let count = self.lanes.len();
         let mut work: Vec<_> = self.lanes.iter_mut().map(|lane| (lane, Vec::new())).collect();
@@ -76,27 +70,20 @@ impl Twin {
 
 /// Adds to a prediction the model's error at the present speeds, so that the error leaves no offset.
 pub fn correct(predicted: &mut Solution, modelled: &Solution, measured: &Solution) {
-    for ((pressure, model), real) in
-        predicted.pressures.iter_mut().zip(&modelled.pressures).zip(&measured.pressures)
-    {
+    for ((pressure, model), real) in predicted.pressures.iter_mut().zip(&modelled.pressures).zip(&measured.pressures) {
         *pressure = *pressure + (*real - *model);
     }
     let corrected = |value: f64, model: f64, real: f64| {
         if real.is_finite() { value + real - model } else { value }
     };
-    for ((duty, model), real) in
-        predicted.pumps.iter_mut().zip(&modelled.pumps).zip(&measured.pumps)
-    {
+    for ((duty, model), real) in predicted.pumps.iter_mut().zip(&modelled.pumps).zip(&measured.pumps) {
         // A stopped pump draws nothing, however wrong the model was about it.
         if duty.speed.is_running() {
             duty.power_kw = corrected(duty.power_kw, model.power_kw, real.power_kw).max(0.0);
             duty.flow_lps = corrected(duty.flow_lps, model.flow_lps, real.flow_lps).max(0.0);
         }
     }
-    for ((tank, model), real) in
-        predicted.tanks.iter_mut().zip(&modelled.tanks).zip(&measured.tanks)
-    {
-        (tank.level, tank.inflow_lps) =
-            (real.level, corrected(tank.inflow_lps, model.inflow_lps, real.inflow_lps));
+    for ((tank, model), real) in predicted.tanks.iter_mut().zip(&modelled.tanks).zip(&measured.tanks) {
+        (tank.level, tank.inflow_lps) = (real.level, corrected(tank.inflow_lps, model.inflow_lps, real.inflow_lps));
     }
 }

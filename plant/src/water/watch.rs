@@ -37,10 +37,7 @@ pub fn pressures(scenario: &Scenario, reading: &Reading) -> Vec<Pressure> {
         if reading.values.converged && found != Pressure::default() {
             for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
                 if node.pumps.is_empty() || node.pumps.contains(&pump.id) {
-                    *worst = Pressure {
-                        low: worst.low.max(found.low),
-                        high: worst.high.max(found.high),
-                    };
+                    *worst = Pressure { low: worst.low.max(found.low), high: worst.high.max(found.high) };
                 }
             }
         }
@@ -61,31 +58,18 @@ fn count(rounds: &mut u32, holds: bool) -> u32 {
 
 impl Watch {
     pub fn new(scenario: &Scenario) -> Self {
-        Self {
-            off_target: vec![0; scenario.file.nodes.len()],
-            astray: vec![0; scenario.file.pumps.len()],
-        }
+        Self { off_target: vec![0; scenario.file.nodes.len()], astray: vec![0; scenario.file.pumps.len()] }
     }
 
-    pub fn nodes(
-        &mut self,
-        scenario: &Scenario,
-        reading: &Reading,
-        targets: &[Target],
-        alarms: &mut Vec<Alarm>,
-    ) {
+    pub fn nodes(&mut self, scenario: &Scenario, reading: &Reading, targets: &[Target], alarms: &mut Vec<Alarm>) {
         if !reading.values.converged {
-            return alarms.push(Alarm::plant(
-                Kind::Model,
-                "the simulation did not converge, so learning is paused",
-            ));
+            return alarms.push(Alarm::plant(Kind::Model, "the simulation did not converge, so learning is paused"));
         }
         for (index, node) in scenario.file.nodes.iter().enumerate() {
             let pressure = reading.values.pressures[index];
             let (found, error) = (closeness(node, pressure), targets[index].error(pressure));
-            let mut raise = |kind, what: &str| {
-                alarms.push(Alarm::on(kind, "node", &node.id, format!("{pressure:.1} is {what}")))
-            };
+            let mut raise =
+                |kind, what: &str| alarms.push(Alarm::on(kind, "node", &node.id, format!("{pressure:.1} is {what}")));
             if found.low == Closeness::Past {
                 raise(Kind::LowPressure, "under the hard minimum");
             }
@@ -99,12 +83,7 @@ impl Watch {
         let Some(network) = &scenario.network else { return };
         for (tank, storage) in network.tanks.iter().zip(&reading.values.tanks) {
             if storage.level < tank.min_level + EMPTY {
-                alarms.push(Alarm::on(
-                    Kind::TankEmpty,
-                    "tank",
-                    &network.nodes[tank.node].id,
-                    "it is empty",
-                ));
+                alarms.push(Alarm::on(Kind::TankEmpty, "tank", &network.nodes[tank.node].id, "it is empty"));
             }
         }
     }
@@ -120,20 +99,16 @@ impl Watch {
     ) {
         for (index, pump) in scenario.file.pumps.iter().enumerate() {
             let (mode, speed) = (reading.modes[index], reading.values.pumps[index].speed);
-            let mut raise =
-                |kind, message: String| alarms.push(Alarm::on(kind, "pump", &pump.id, message));
+            let mut raise = |kind, message: String| alarms.push(Alarm::on(kind, "pump", &pump.id, message));
             if mode == Mode::Fault {
                 raise(Kind::PumpFault, "it has tripped or is out of service".to_owned());
             }
             if guards[index].is_starved() {
                 raise(Kind::NoFlow, "it turns with too little flow".to_owned());
             }
-            let told =
-                written.get(index).and_then(|command| command.speed).filter(|_| mode == Mode::Auto);
+            let told = written.get(index).and_then(|command| command.speed).filter(|_| mode == Mode::Auto);
             let told = told.filter(|told| (told.0 - speed.0).abs() > 1.5 * pump.step);
-            if let (FOLLOWING_ROUNDS.., Some(told)) =
-                (count(&mut self.astray[index], told.is_some()), told)
-            {
+            if let (FOLLOWING_ROUNDS.., Some(told)) = (count(&mut self.astray[index], told.is_some()), told) {
                 raise(Kind::NotFollowing, format!("it runs at {speed:.2} and was told {told:.2}"));
             }
         }
