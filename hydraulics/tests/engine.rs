@@ -204,7 +204,7 @@ fn an_error_is_shown_with_its_line() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 200, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+    #![proptest_config(ProptestConfig { cases: 200, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn a_damaged_file_is_refused_in_one_line_or_solved(at in 0..TWO_STATIONS.len() - 30, cut in 0..30usize, new in "[-0-9a-z\\[\\] \n;.é]{0,8}") {

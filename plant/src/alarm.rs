@@ -6,7 +6,7 @@ use serde::Serialize;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
-    /// A node is under its hard minimum.
+    /// A node or tank is under its hard minimum.
     LowPressure,
     /// A node is over its hard maximum.
     HighPressure,

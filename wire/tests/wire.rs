@@ -86,7 +86,7 @@ fn a_wildcard_is_covered_only_by_one_as_wide() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
     fn a_damaged_cost_is_refused_or_valid(position in 0..39usize, byte: u8, length in 0..45usize) {

@@ -45,7 +45,7 @@ impl Estimate {
 
     /// Mixes a decaying share of uniform play into a strategy that lists every allowed action.
     pub(super) fn explore(rounds: u64, strategy: &mut Strategy) {
-        let share = super::knob("K_E", EXPLORATION) / (rounds as f64).cbrt();
+        let share = EXPLORATION / (rounds as f64).cbrt();
         let uniform = share / strategy.len() as f64;
         strategy.iter_mut().for_each(|entry| entry.1 = (1.0 - share) * entry.1 + uniform);
     }

@@ -147,11 +147,3 @@ fn stay_or_leave(cost: &Cost, strategy: &mut Strategy, leave: impl Fn(usize) -> 
         strategy[position].1 = if left > 1.0 - 1e-12 { 0.0 } else { 1.0 - left };
     }
 }
-
-fn knob(name: &str, default: f64) -> f64 {
-    static K: std::sync::OnceLock<Vec<(String, f64)>> = std::sync::OnceLock::new();
-    K.get_or_init(|| std::env::vars().filter(|v| v.0.starts_with("K_")).map(|v| (v.0, v.1.parse().unwrap())).collect())
-        .iter()
-        .find(|k| k.0 == name)
-        .map_or(default, |k| k.1)
-}

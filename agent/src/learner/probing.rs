@@ -5,7 +5,17 @@ use serde::{Deserialize, Serialize};
 
 use super::{Strategy, stay_or_leave};
 
-use super::knob;
+/// How fast the floor forgets a low cost, since the right power changes with demand.
+const FLOOR_DRIFT: f64 = 0.05;
+/// The chance of a probe in a round when the cost is at its floor.
+const IDLE_PROBES: f64 = 0.03;
+/// The greatest chance. When several pumps probe at once, each misreads the result.
+const MOST_PROBES: f64 = 0.5;
+/// The rest are in units of the cost of a move. An excess of this many would make a probe certain.
+const URGENT: f64 = 15.0;
+/// A probe that paid is repeated at once while the excess is over this, or if it gained the next.
+const GO_ON_EXCESS: f64 = 4.0;
+const GO_ON_GAIN: f64 = 12.0;
 
 /// Tries a neighbouring speed, goes on while the cost falls, and steps back when it rises.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -30,28 +40,24 @@ impl Probing {
             self.floor = cost.cost.min(0.0);
             (cost.applied, cost.cost)
         });
-        self.floor = (self.floor + knob("K_DRIFT", 0.02) * (cost.cost - self.floor)).min(cost.cost);
+        self.floor = (self.floor + FLOOR_DRIFT * (cost.cost - self.floor)).min(cost.cost);
         self.excess = cost.cost - self.floor;
         let unit = cost.move_cost.max(0.01 * self.floor.abs()).max(f64::MIN_POSITIVE);
-        let urge = (knob("K_IDLE", 0.03) + self.excess / (knob("K_URGE", 10.0) * unit)).min(knob("K_MAX", 0.5));
+        let urge = (IDLE_PROBES + self.excess / (URGENT * unit)).min(MOST_PROBES);
 
         let probed = before != cost.applied && !std::mem::take(&mut self.retreating);
         let probability = if !probed {
             urge
         } else if cost.cost < paid {
             self.down = cost.applied < before;
-            if self.excess > knob("K_GO", 1.0) * unit || paid - cost.cost > knob("K_GAIN", 4.0) * unit {
-                1.0
-            } else {
-                urge
-            }
+            if self.excess > GO_ON_EXCESS * unit || paid - cost.cost > GO_ON_GAIN * unit { 1.0 } else { urge }
         } else {
             self.down = cost.applied > before;
             self.retreating = true;
             1.0
         };
 
-        // Stopping is never a probe: pressure would be lost for the pump's whole rest time.
+        // Action 0 may be a stop, which is never a probe: pressure would be lost for the whole rest time.
         let below = cost.allowed.iter().rev().find(|&&b| b < cost.applied && b > 0);
         let above = cost.allowed.iter().find(|&&b| b > cost.applied);
         if if self.down { below.is_none() } else { above.is_none() } {

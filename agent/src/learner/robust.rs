@@ -48,7 +48,7 @@ impl Robust {
         self.peaks[a] = largest(row);
         self.spread = self.spread.max(most - least);
 
-        if largest(&self.peaks) > super::knob("K_B", BUDGET) * self.spread * (self.rounds as f64).sqrt() {
+        if largest(&self.peaks) > BUDGET * self.spread * (self.rounds as f64).sqrt() {
             self.stationary.solve(&self.regrets);
             self.stationary.write(&cost.allowed, strategy);
         } else {

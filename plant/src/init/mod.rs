@@ -106,7 +106,7 @@ pub fn propose(path: &Path, wishes: &Wishes) -> Result<String> {
     for &node in &nodes {
         write_node(&mut out, &network.nodes[node].id, &survey.pressures(node), wishes.setpoint, has_tanks, typical_kw)?;
     }
-    write_tanks(&mut out, &network, &survey)?;
+    write_tanks(&mut out, &network, &survey, &links)?;
     for (&link, pump) in links.iter().zip(&pumps) {
         write_pump(&mut out, &network.links[link].id, pump, has_tanks)?;
     }
@@ -145,7 +145,7 @@ fn write_node(
 }
 
 /// Each tank's weight makes water worth its lifting cost when the tank is a little under target.
-fn write_tanks(out: &mut String, network: &Network, survey: &Survey) -> Result<()> {
+fn write_tanks(out: &mut String, network: &Network, survey: &Survey, links: &[usize]) -> Result<()> {
     let is_source = |&(place, node): &(usize, &isobar_hydraulics::Node)| {
         !node.is_junction && network.tanks.iter().all(|tank| tank.node != place)
     };
@@ -175,6 +175,13 @@ fn write_tanks(out: &mut String, network: &Network, survey: &Survey) -> Result<(
             target - 0.005,
             rounded(weight)
         )?;
+        let feeders = survey.feeders(tank.node).into_iter().filter(|link| links.contains(link));
+        let feeders: Vec<String> = feeders.map(|link| quoted(&network.links[link].id)).collect();
+        if !feeders.is_empty() {
+            let reserve = (survey.pressures(tank.node).quantile(0.0) - tank.min_level.0).clamp(0.05 * range, 0.15 * range);
+            writeln!(out, "hard_min_m = {:.2}   # under this, the guard runs these pumps:", tank.min_level.0 + reserve)?;
+            writeln!(out, "pumps = [{}]", feeders.join(", "))?;
+        }
     }
     Ok(())
 }
@@ -190,7 +197,9 @@ fn write_pump(out: &mut String, id: &str, pump: &PumpSurvey, has_tanks: bool) ->
     writeln!(out, "min_speed = {min:.2}\nmax_speed = {max:.2}\nstep = {step}\nramp = {ramp}   # in one round")?;
     let initial = if pump.initial.is_running() || !has_tanks { pump.initial.0.clamp(min, max) } else { 0.0 };
     writeln!(out, "initial_speed = {initial:.2}")?;
-    if flow > 0.0 {
+    // A pump that the file never stops may feed others, which could not restart it.
+    let may_stop = has_tanks && pump.stops;
+    if flow > 0.0 && (may_stop || !pump.idles) {
         writeln!(out, "min_flow_lps = {:?}   # under this, the guard steps in", rounded((0.05 * flow).max(0.01)))?;
     }
     if has_tanks && flow > 0.0 {
@@ -200,7 +209,7 @@ fn write_pump(out: &mut String, id: &str, pump: &PumpSurvey, has_tanks: bool) ->
             rounded((RUN_OUT * flow).max(0.01))
         )?;
     }
-    if has_tanks {
+    if may_stop {
         writeln!(out, "off = {{ min_run_s = 600, min_rest_s = 600, starts_per_hour = 3 }}")?;
     }
     Ok(())

@@ -1,5 +1,6 @@
 //! What a network does under its own controls.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
@@ -38,12 +39,17 @@ pub struct PumpSurvey {
     pub initial: Speed,
     /// The fastest that the file runs it.
     pub fastest: Speed,
+    /// Whether the file ever has it stopped, or has the means to stop it.
+    pub stops: bool,
+    /// Whether the file ever has it turning with no flow.
+    pub idles: bool,
 }
 
 /// The converged instants of a run with every pump and node in the plan.
 pub struct Survey {
     network: Arc<Network>,
     plan: Plan,
+    zones: Vec<usize>,
     pub days: u64,
     instants: Vec<(Conditions, Solution)>,
 }
@@ -63,7 +69,7 @@ impl Survey {
             simulation.advance()?;
         }
         ensure!(!instants.is_empty(), "{}: EPANET never converges on it", network.name);
-        Ok(Self { network: Arc::clone(network), plan, days, instants })
+        Ok(Self { network: Arc::clone(network), plan, zones: zones(network), days, instants })
     }
 
     pub fn pressures(&self, node: usize) -> Samples {
@@ -99,33 +105,55 @@ impl Survey {
             }
             let speeds = || self.instants.iter().map(|(_, solution)| solution.pumps[pump].speed.0);
             let (initial, fastest) = (Speed(speeds().next().unwrap_or(0.0)), Speed(speeds().fold(1.0, f64::max)));
-            Ok(PumpSurvey { rated, slowest: Speed(f64::from(slowest) / 20.0), initial, fastest })
+            let stops = self.network.links[link].automations > 0 || speeds().any(|speed| speed == 0.0);
+            let mut duties = self.instants.iter().map(|(_, solution)| solution.pumps[pump]);
+            let idles = duties.any(|duty| duty.speed.is_running() && duty.flow_lps <= 0.05 * rated.flow_lps);
+            Ok(PumpSurvey { rated, slowest: Speed(f64::from(slowest) / 20.0), initial, fastest, stops, idles })
         };
         links.iter().map(&mut survey).collect()
     }
 
-    /// In each part of the network that only pumps join to the rest, the consumer with the lowest
-    /// pressure. The lowest of all comes first.
+    /// In each zone, the consumer with the lowest pressure. The lowest of all comes first.
     pub fn critical_nodes(&self) -> Vec<usize> {
-        let network = &self.network;
-        let mut parents: Vec<usize> = (0..network.nodes.len()).collect();
-        fn root(parents: &mut [usize], mut node: usize) -> usize {
-            while parents[node] != node {
-                parents[node] = parents[parents[node]];
-                node = parents[node];
-            }
-            node
-        }
-        for link in network.links.iter().filter(|link| !link.is_pump) {
-            let (from, to) = (root(&mut parents, link.ends.0), root(&mut parents, link.ends.1));
-            parents[from] = to;
-        }
-        let has_consumers = network.nodes.iter().any(|node| node.has_demand);
-        let candidates = (0..network.nodes.len())
-            .filter(|&node| network.nodes[node].has_demand || (!has_consumers && network.nodes[node].is_junction));
+        let nodes = &self.network.nodes;
+        let has_consumers = nodes.iter().any(|node| node.has_demand);
+        let candidates = (0..nodes.len()).filter(|&node| nodes[node].has_demand || (!has_consumers && nodes[node].is_junction));
         let mut lowest: Vec<(usize, f64)> = candidates.map(|node| (node, self.pressures(node).quantile(0.1))).collect();
         lowest.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let mut zones = std::collections::BTreeSet::new();
-        lowest.into_iter().map(|(node, _)| node).filter(|&node| zones.insert(root(&mut parents, node))).collect()
+        let mut seen = BTreeSet::new();
+        lowest.into_iter().map(|(node, _)| node).filter(|&node| seen.insert(self.zones[node])).collect()
     }
+
+    /// The pumps that lift water into a node's zone, and those that feed them with no tank between.
+    pub fn feeders(&self, node: usize) -> Vec<usize> {
+        let (network, mut feeders, mut fed) = (&self.network, Vec::new(), vec![self.zones[node]]);
+        while let Some(zone) = fed.pop() {
+            for link in network.pumps() {
+                let (from, to) = network.links[link].ends;
+                if self.zones[to] == zone && !feeders.contains(&link) {
+                    feeders.push(link);
+                    let is_stored = network.tanks.iter().any(|tank| self.zones[tank.node] == self.zones[from]);
+                    fed.extend((!is_stored).then_some(self.zones[from]));
+                }
+            }
+        }
+        feeders
+    }
+}
+
+/// For each node, a number that it shares with all that it reaches without passing a pump.
+fn zones(network: &Network) -> Vec<usize> {
+    fn root(parents: &mut [usize], mut node: usize) -> usize {
+        while parents[node] != node {
+            parents[node] = parents[parents[node]];
+            node = parents[node];
+        }
+        node
+    }
+    let mut parents: Vec<usize> = (0..network.nodes.len()).collect();
+    for link in network.links.iter().filter(|link| !link.is_pump) {
+        let (from, to) = (root(&mut parents, link.ends.0), root(&mut parents, link.ends.1));
+        parents[from] = to;
+    }
+    (0..parents.len()).map(|node| root(&mut parents, node)).collect()
 }

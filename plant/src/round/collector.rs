@@ -63,6 +63,8 @@ pub struct Seat {
     stirred: bool,
     /// The agent that had the seat before the present one.
     former: Option<u64>,
+    /// The agent last heard in this round.
+    heard: Option<u64>,
     contested_until: Round,
     allowed: Vec<u16>,
     answered: bool,
@@ -86,12 +88,12 @@ impl Seat {
 
     /// Whether this agent has the seat, or may take it.
     fn admits(&mut self, instance: u64, round: Round) -> bool {
-        let Some(holder) = self.holder().filter(|&holder| holder != instance) else { return true };
-        let returned = self.former == Some(instance);
         let contested = round < self.contested_until;
-        if returned || self.answered {
+        let returned = self.former == Some(instance);
+        if returned || self.heard.replace(instance).is_some_and(|other| other != instance) {
             self.contested_until = Round(round.0 + CONTEST_ROUNDS);
         }
+        let Some(holder) = self.holder().filter(|&holder| holder != instance) else { return true };
         // Two agents with one identity knock each other off the broker in turn, so in a contest a
         // last will proves nothing. The first agent gets its seat back, and keeps it while it answers.
         let vacant =
@@ -167,7 +169,7 @@ impl Collector {
         for (seat, cost) in self.seats.iter_mut().zip(costs) {
             (cost.run, cost.round) = (self.run, round);
             seat.allowed.clone_from(&cost.allowed);
-            seat.answered = false;
+            (seat.answered, seat.heard) = (false, None);
         }
         (self.round, self.is_open, self.answered) = (round, true, 0);
         self.awaited = self.seats.iter().filter(|seat| seat.is_awaited()).count();

@@ -21,9 +21,13 @@ pub fn check(file: &File) -> Result<()> {
     within("duration_h", file.duration_h, 0.001..=1e6)?;
     within("deadline_s", file.deadline_s, 0.001..=600.0)?;
     let (cost, demand) = (&file.cost, &file.demand);
-    for (key, weight) in
-        [("power", cost.power), ("move", cost.move_cost), ("switch", cost.switch), ("no_flow", cost.no_flow)]
-    {
+    for (key, weight) in [
+        ("power", cost.power),
+        ("move", cost.move_cost),
+        ("switch", cost.switch),
+        ("no_flow", cost.no_flow),
+        ("handover", cost.handover),
+    ] {
         within(&format!("cost.{key}"), weight, WEIGHT)?;
     }
     within("cost.look_ahead_h", cost.look_ahead_h, 0.01..=168.0)?;
@@ -47,7 +51,12 @@ pub fn check(file: &File) -> Result<()> {
         check_node(file, node).with_context(|| format!("node {:?}", node.id))?;
     }
     for tank in &file.tanks {
-        within("weight", tank.weight, WEIGHT).with_context(|| format!("tank {:?}", tank.id))?;
+        let valid = || {
+            within("weight", tank.weight, WEIGHT)?;
+            tank.hard_min_m.map(|level| within("hard_min_m", level, 0.0..=tank.target_m)).transpose()?;
+            tank.pumps.iter().try_for_each(|id| known_pump(file, id))
+        };
+        valid().with_context(|| format!("tank {:?}", tank.id))?;
     }
     for (index, event) in file.events.iter().enumerate() {
         check_event(file, event).with_context(|| format!("event {}", index + 1))?;

@@ -94,8 +94,9 @@ pub struct CostSpec {
     pub move_cost: f64,
     /// What a start or a stop must save on top of that.
     pub switch: f64,
-    /// Whether a start or stop is priced as if the other pumps had already made up for it.
-    pub joint_switch: bool,
+    /// While stopping a pump would pay once the others made up for it, the reward for each L/s
+    /// taken off that pump. With 0, a start or stop is priced as if no other pump responded.
+    pub handover: f64,
     /// For a pump that turns with no flow, falling to 0 at its `min_flow_lps`. Each tenth over
     /// its `max_flow_lps` costs the same.
     pub no_flow: f64,
@@ -111,7 +112,7 @@ impl Default for CostSpec {
             use_prices: true,
             move_cost: 1.0,
             switch: 0.0,
-            joint_switch: false,
+            handover: 0.0,
             no_flow: 20.0,
             look_ahead_h: 2.0,
         }
@@ -262,6 +263,11 @@ pub struct TankSpec {
     pub target_m: f64,
     /// Per square metre of shortfall.
     pub weight: f64,
+    /// Under this level, the guard starts and speeds up pumps whatever the agents ask.
+    pub hard_min_m: Option<f64>,
+    /// The pumps that it acts on. The default is all.
+    #[serde(default)]
+    pub pumps: Vec<String>,
     /// In a site file, where its level is read.
     pub sensor: Option<Point>,
 }

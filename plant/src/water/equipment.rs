@@ -39,6 +39,11 @@ pub trait Equipment: Send {
     /// The pressure at every node of the network, if a model gives it.
     fn pressure_map(&self) -> Option<Vec<Metres>>;
 
+    /// The time that it has spent inside EPANET's solver.
+    fn engine_time(&self) -> std::time::Duration {
+        std::time::Duration::ZERO
+    }
+
     /// The next round's conditions, which only a simulator can know.
     fn foresee(&mut self, _round: Round) -> Result<Option<Conditions>> {
         Ok(None)

@@ -1,5 +1,6 @@
 //! A pressure zone: its equipment, its targets, its costs and its guards.
 
+mod advice;
 pub mod as_game;
 mod demand;
 mod equipment;

@@ -86,6 +86,10 @@ impl Equipment for Simulator {
         self.simulation.pressures().ok()
     }
 
+    fn engine_time(&self) -> std::time::Duration {
+        self.simulation.engine_time()
+    }
+
     fn foresee(&mut self, round: Round) -> Result<Option<Conditions>> {
         self.prepare(round)?;
         Ok(Some(self.simulation.conditions()?))

@@ -6,7 +6,7 @@ use super::{Reading, Target};
 use crate::alarm::{Alarm, Kind};
 use crate::guard::{Closeness, Command, Guard, Mode, Pressure};
 use crate::scenario::Scenario;
-use crate::scenario::format::NodeSpec;
+use crate::scenario::format::{NodeSpec, TankSpec};
 
 /// An error counts as large beyond this.
 pub const TOLERANCE: Metres = Metres(2.0);
@@ -29,16 +29,22 @@ fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
     }
 }
 
-/// For each pump, the worst of the nodes that it answers for.
+/// The tanks that are under their hard minimum.
+fn low_tanks<'a>(scenario: &'a Scenario, reading: &'a Reading) -> impl Iterator<Item = &'a TankSpec> {
+    let tanks = scenario.file.tanks.iter().zip(&scenario.tanks);
+    tanks.filter(|&(spec, &tank)| spec.hard_min_m.is_some_and(|min| reading.values.tanks[tank].level.0 < min)).map(|tank| tank.0)
+}
+
+/// For each pump, the worst of the nodes and tanks that it answers for.
 pub fn pressures(scenario: &Scenario, reading: &Reading) -> Vec<Pressure> {
+    let nodes = scenario.file.nodes.iter().zip(&reading.values.pressures).filter(|_| reading.values.converged);
+    let nodes = nodes.map(|(node, &pressure)| (closeness(node, pressure), &node.pumps));
+    let tanks = low_tanks(scenario, reading).map(|tank| (Pressure { low: Closeness::Past, ..Pressure::default() }, &tank.pumps));
     let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
-    for (node, &pressure) in scenario.file.nodes.iter().zip(&reading.values.pressures) {
-        let found = closeness(node, pressure);
-        if reading.values.converged && found != Pressure::default() {
-            for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
-                if node.pumps.is_empty() || node.pumps.contains(&pump.id) {
-                    *worst = Pressure { low: worst.low.max(found.low), high: worst.high.max(found.high) };
-                }
+    for (found, pumps) in nodes.chain(tanks).filter(|limit| limit.0 != Pressure::default()) {
+        for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
+            if pumps.is_empty() || pumps.contains(&pump.id) {
+                *worst = Pressure { low: worst.low.max(found.low), high: worst.high.max(found.high) };
             }
         }
     }
@@ -62,6 +68,8 @@ impl Watch {
     }
 
     pub fn nodes(&mut self, scenario: &Scenario, reading: &Reading, targets: &[Target], alarms: &mut Vec<Alarm>) {
+        let low = |tank: &TankSpec| Alarm::on(Kind::LowPressure, "tank", &tank.id, "it is under the hard minimum");
+        alarms.extend(low_tanks(scenario, reading).map(low));
         if !reading.values.converged {
             return alarms.push(Alarm::plant(Kind::Model, "the simulation did not converge, so learning is paused"));
         }

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Duty, Metres, Solution, Speed};
+use isobar_hydraulics::{Conditions, Metres};
 use isobar_wire::{Cost, Feedback, MAX_COST, Round};
 
+use super::advice::{Advice, FIRST_TOPIC};
 use super::twin::correct;
 use super::watch::{self, Watch};
 use super::{Equipment, Pricing, Question, Reading, Simulator, Targets, Twin};
 use crate::alarm::{Alarm, Kind};
-use crate::guard::{Command, Guard, Limits, Reason, Request};
+use crate::guard::{Command, Guard, Reason, Request};
 use crate::process::{Choice, FeedbackMode, Process, State};
 use crate::regret::Regret;
 use crate::scenario::Scenario;
@@ -19,17 +20,6 @@ use crate::scenario::Scenario;
 const ERROR_SMOOTHING: f64 = 0.1;
 /// A distrusted twin is trusted again under this share of the limit.
 const TRUST_AGAIN: f64 = 0.8;
-/// The most starting speeds that are priced for a stopped pump in one round.
-const START_WHAT_IFS: usize = 4;
-
-/// The share of a joint start or stop that is priced as it is before the other pumps respond.
-const TRANSIENT: f64 = 0.03;
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
-
-/// A pump, an action, and the state that would follow, if the twin could solve it.
-type Prediction = (usize, u16, Option<Solution>);
 
 /// How a zone is run.
 #[derive(Debug, Clone, Copy, Default)]
@@ -84,7 +74,7 @@ impl Zone {
     /// A zone on any equipment. It has a twin if the scenario has a network.
     pub fn new(scenario: &Arc<Scenario>, equipment: Box<dyn Equipment>, options: ZoneOptions) -> Result<Self> {
         let pumps = scenario.limits.len();
-        let topics = if options.skip_what_ifs { 2 } else { pumps + 2 };
+        let topics = FIRST_TOPIC + if options.skip_what_ifs { 0 } else { pumps };
         let twin = scenario.network.as_ref().map(|network| Twin::new(network, &scenario.plan, topics)).transpose()?;
         let regrets = scenario.limits.iter().filter(|_| twin.is_some() && !options.skip_what_ifs);
         Ok(Self {
@@ -136,9 +126,9 @@ impl Zone {
         self.equipment.foresee(self.round.next())
     }
 
-    /// The time that the what-ifs have spent inside the engine's solver.
-    pub fn what_if_time(&self) -> std::time::Duration {
-        self.twin.as_ref().map(Twin::engine_time).unwrap_or_default()
+    /// The time spent inside EPANET's solver so far, on all threads.
+    pub fn engine_time(&self) -> std::time::Duration {
+        self.equipment.engine_time() + self.twin.as_ref().map(Twin::engine_time).unwrap_or_default()
     }
 
     /// The time in the network file's run, which selects energy prices.
@@ -151,82 +141,37 @@ impl Zone {
         reading.values.converged && !reading.blind && !reading.pump_blind[pump] && self.guards[pump].in_control()
     }
 
-    /// The speeds to solve for one pump's action. There are several if a start or stop is priced
-    /// jointly: the other running pumps then shift together, and the cheapest shift counts.
-    fn variants(&self, pump: usize, action: usize, speeds: &[Speed]) -> impl Iterator<Item = Vec<Speed>> {
-        let (guard, limits) = (&self.guards[pump], &self.scenario.limits);
-        let joint = self.scenario.file.cost.joint_switch && guard.switches(action);
-        let direction = if action == 0 { 1 } else { -1 };
-        (0..=if joint { 2 * guard.limits().ramp as isize } else { 0 }).map(move |shift| {
-            let mut speeds = speeds.to_vec();
-            for (speed, limits) in speeds.iter_mut().zip(limits).filter(|(speed, _)| shift > 0 && speed.is_running()) {
-                let rung = limits.nearest(*speed).saturating_add_signed(direction * shift);
-                *speed = limits.ladder[rung.clamp(limits.slowest(), limits.top())];
-            }
-            speeds[pump] = limits[pump].ladder[action];
-            speeds
-        })
-    }
-
-    /// Asks the twin about each pump's allowed actions, and returns the states that it predicts.
-    fn predict(&mut self, costs: &[Cost]) -> Vec<Prediction> {
+    /// Asks the twin about this round, and adds each pump's what-ifs to its cost.
+    fn consult_twin(&mut self, costs: &mut [Cost]) {
         (self.model.error, self.model.full_speed_kw) = (None, None);
-        let measured = &self.reading.values;
-        let Some(conditions) = self.reading.conditions.as_ref().filter(|_| measured.converged) else {
-            return Vec::new();
-        };
-        let speeds: Vec<Speed> = measured.pumps.iter().map(|duty| duty.speed).collect();
-        let (mut asked, mut questions) = (Vec::new(), Vec::new());
-        for (pump, cost) in
-            costs.iter().enumerate().filter(|&(pump, _)| !self.regrets.is_empty() && self.can_learn(pump))
-        {
-            // A stopped pump may start at any speed. A few are priced in each round, in rotation.
-            let stopped = cost.allowed.last().is_some_and(|&action| self.guards[pump].switches(usize::from(action)));
-            let stride = if stopped { cost.allowed.len().div_ceil(START_WHAT_IFS) } else { 1 };
-            let priced = cost.allowed.iter().skip(self.round.0 as usize % stride).step_by(stride);
-            for &action in priced.filter(|&&action| action != cost.applied) {
-                for speeds in self.variants(pump, usize::from(action), &speeds) {
-                    asked.push((pump, action));
-                    questions.push(Question { topic: pump + 2, speeds });
-                }
-            }
+        let (scenario, measured) = (&*self.scenario, &self.reading.values);
+        let (mut advice, mut questions) = (Advice::new(scenario, &self.guards, measured), Vec::new());
+        for pump in (0..self.regrets.len()).filter(|&pump| self.can_learn(pump)) {
+            advice.ask(self.round, pump, &costs[pump], &mut questions);
         }
-        questions.push(Question { topic: 0, speeds });
+        let what_ifs = questions.len();
+        questions.push(Question { topic: 0, speeds: measured.pumps.iter().map(|duty| duty.speed).collect() });
         if measured.tanks.is_empty() {
-            let speeds = self.scenario.limits.iter().map(|limits| limits.ladder[limits.top()]).collect();
-            questions.push(Question { topic: 1, speeds });
+            questions.push(Question {
+                topic: 1,
+                speeds: scenario.limits.iter().map(|limits| limits.ladder[limits.top()]).collect(),
+            });
         }
-        let Some(twin) = &mut self.twin else { return Vec::new() };
+        let (Some(twin), Some(conditions), true) = (&mut self.twin, &self.reading.conditions, measured.converged)
+        else {
+            return;
+        };
         let mut answers = twin.answer(conditions, &questions);
-        let mut references = answers.split_off(asked.len()).into_iter();
+        let mut references = answers.split_off(what_ifs).into_iter();
         let (modelled, full_speed) = (references.next().flatten(), references.next().flatten());
         self.model.full_speed_kw = full_speed.map(|state| state.pumps.iter().map(|duty| duty.power_kw).sum());
-        self.model.what_ifs.0 += answers.len() as u64;
+        self.model.what_ifs.0 += what_ifs as u64;
         self.model.what_ifs.1 += answers.iter().filter(|answer| answer.is_none()).count() as u64;
-        let Some(modelled) = modelled else { return Vec::new() };
+        let Some(modelled) = modelled else { return };
         let errors = modelled.pressures.iter().zip(&measured.pressures).map(|(model, real)| (*model - *real).0.abs());
         self.model.error = Some(Metres(errors.fold(0.0, f64::max)));
         answers.iter_mut().flatten().for_each(|state| correct(state, &modelled, measured));
-        asked.into_iter().zip(answers).map(|((pump, action), state)| (pump, action, state)).collect()
-    }
-
-    /// The cost of one action, from its [`Self::variants`]. `None` if it is not to be offered.
-    fn what_if(&self, pricing: &Pricing<'_>, variants: &[Prediction]) -> Option<f64> {
-        let (pump, action, alone) = variants.first()?;
-        let alone = alone.as_ref()?;
-        let at_once = pricing.cost(*pump, alone);
-        if !self.guards[*pump].switches(usize::from(*action)) {
-            return Some(at_once);
-        }
-        // A start must not leave any pump turning against a closed valve, even for a round.
-        let starves =
-            |(limits, duty): (&Limits, &Duty)| duty.speed.is_running() && Some(duty.flow_lps) < limits.min_flow_lps;
-        if *action > 0 && self.scenario.limits.iter().zip(&alone.pumps).any(starves) {
-            return None;
-        }
-        let shifted = variants[1..].iter().filter_map(|variant| variant.2.as_ref());
-        let settled = shifted.map(|state| pricing.cost(*pump, state)).fold(at_once, f64::min);
-        Some(settled + knob("K_L", TRANSIENT) * (at_once - settled) + self.scenario.file.cost.switch)
+        advice.price(&Pricing::new(scenario, self.targets.current(), conditions.time_s), &answers, costs);
     }
 
     fn judge_twin(&mut self) {
@@ -282,16 +227,10 @@ impl Process for Zone {
             cost.allowed.extend(guard.allowed().map(|action| action as u16));
             cost.what_ifs.clear();
         }
-        let predictions = self.predict(costs);
+        self.consult_twin(costs);
         self.judge_twin();
 
         let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());
-        for variants in predictions.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
-            let (pump, action, _) = variants[0];
-            if let Some(what_if) = self.what_if(&pricing, variants).filter(|what_if| what_if.abs() <= MAX_COST) {
-                costs[pump].what_ifs.push((action, what_if));
-            }
-        }
         let feedback = self.feedback();
         for (pump, cost) in costs.iter_mut().enumerate() {
             let paid = pricing.cost(pump, &self.reading.values);
@@ -311,19 +250,19 @@ impl Process for Zone {
     }
 
     fn apply(&mut self, choices: &[Choice]) -> Result<()> {
-        // Two pumps that each find the other enough must not both stop, so agents get one start
-        // or stop between them in a round. The first turn rotates.
-        let mut switched = false;
-        for turn in 0..choices.len() {
-            let pump = (turn + self.round.0 as usize) % choices.len();
-            let mut request = self.request(pump, choices[pump]);
-            if let Request::Act(action) = request
-                && self.guards[pump].switches(action)
-                && std::mem::replace(&mut switched, true)
-            {
-                request = Request::Hold(Reason::Queued);
-            }
-            self.commands[pump] = self.guards[pump].decide(request);
+        let requests: Vec<Request> =
+            choices.iter().enumerate().map(|(pump, &choice)| self.request(pump, choice)).collect();
+        let switches = |guards: &[Guard], pump: usize| matches!(requests[pump], Request::Act(action) if guards[pump].switches(action));
+        // Two pumps that each find the other enough must not both stop, so agents get one start or
+        // stop between them in a round, by turns. A handover's was priced with the rest held still.
+        let mut turns = (0..choices.len()).map(|turn| (turn + self.round.0 as usize) % choices.len());
+        let switcher = turns.find(|&pump| switches(&self.guards, pump));
+        let all_wait = self.scenario.file.cost.handover > 0.0;
+        for (pump, &request) in requests.iter().enumerate() {
+            let waits = switcher.is_some_and(|switcher| switcher != pump)
+                && matches!(request, Request::Act(_))
+                && (all_wait || switches(&self.guards, pump));
+            self.commands[pump] = self.guards[pump].decide(if waits { Request::Hold(Reason::Queued) } else { request });
         }
         if self.options.shadow { Ok(()) } else { self.equipment.write(&self.commands) }
     }

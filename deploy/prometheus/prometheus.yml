@@ -1,0 +1,10 @@
+# Scrapes a plant that runs with --http 8080.
+global:
+  scrape_interval: 10s
+  evaluation_interval: 10s
+rule_files:
+  - alerts.yml
+scrape_configs:
+  - job_name: isobar
+    static_configs:
+      - targets: ["127.0.0.1:8080"]

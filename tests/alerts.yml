@@ -1,0 +1,28 @@
+# For `promtool test rules`.
+rule_files: [../deploy/prometheus/alerts.yml]
+evaluation_interval: 10s
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'isobar_agent_online{site="s",agent="west"}', values: "1 0 0 0 1"}
+      - {series: 'isobar_alarms{site="s",kind="low_pressure"}', values: "0 1 1 1 0"}
+      - {series: 'isobar_last_round_timestamp_seconds{site="s"}', values: "0 60 60 60 240"}
+      - {series: 'isobar_period_seconds{site="s"}', values: "10x4"}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: IsobarAgentOffline
+        exp_alerts:
+          - exp_labels: {site: s, agent: west, severity: warning}
+            exp_annotations: {summary: "s: the agent of west is offline"}
+      - eval_time: 3m
+        alertname: IsobarSupplyAtRisk
+        exp_alerts:
+          - exp_labels: {site: s, kind: low_pressure, severity: critical}
+            exp_annotations: {summary: "s: low_pressure"}
+      - eval_time: 3m
+        alertname: IsobarRoundsStalled
+        exp_alerts:
+          - exp_labels: {site: s, severity: critical}
+            exp_annotations: {summary: "The rounds of s have stalled"}
+      - {eval_time: 4m, alertname: IsobarAgentOffline, exp_alerts: []}
+      - {eval_time: 4m, alertname: IsobarRoundsStalled, exp_alerts: []}

@@ -1,0 +1,36 @@
+"""Fixtures for the tests across processes."""
+
+import os
+import shutil
+
+import pytest
+from harness import ROOT, TARGET, Lab
+
+
+@pytest.fixture(scope="session")
+def binaries(tmp_path_factory):
+    """Copies, since the test of `cargo install` builds in the same target folder."""
+    folder = tmp_path_factory.mktemp("bin")
+    for name in ["plant", "agent"]:
+        shutil.copy(TARGET / "debug" / name, folder)
+    return folder
+
+
+@pytest.fixture
+def lab(tmp_path, binaries):
+    shutil.copy(ROOT / "examples/two-stations.inp", tmp_path)
+    with Lab(tmp_path, binaries) as lab:
+        yield lab
+
+
+@pytest.fixture
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.exists():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("../shared is missing")
+    return folder
+
+
+@pytest.fixture
+def built_in():
+    return (ROOT / "examples/two-stations.toml").read_text()
