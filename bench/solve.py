@@ -1,7 +1,6 @@
 """Time Isobar's RCE solver beside OpenSpiel and SciPy on the same games.
 
-    pip install -r bench/requirements.txt
-    python bench/solve.py
+    bench/run solve
 
 Each side is timed on its solver call alone. For Isobar and OpenSpiel that call starts from the
 costs; SciPy is handed its sparse matrix ready made. A game's time is the best of a few repeats.

@@ -16,16 +16,17 @@ PLANT = ["plant", "--sim", "--pace", 500, "--wait", 60, "--out", "run"]
 
 
 @pytest.mark.parametrize("broker", ["embedded", "mosquitto"])
-def test_west_hears_only_its_own_cost_and_cannot_move_east(lab, broker):
-    """East has no agent, so only west's forgeries could move it."""
+def test_west_hears_only_its_own_cost_and_cannot_move_east(lab, built_in, broker):
+    """East's agent is silent and its guard has no cause to act, so only west's forgeries could move it."""
+    command = [*PLANT[:2], lab.write("zone.toml", built_in.replace("min_flow_lps", "#")), *PLANT[2:]]
     if broker == "embedded":
-        plant = lab.start(*PLANT, "--local", "--external", "west", "--external", "east")
+        plant = lab.start(*command, "--local", "--external", "west", "--external", "east")
         port, folder = plant.says(r"broker at \S+:(\d+); credentials in (\S+)").groups()
         port, west, east = int(port), Path(folder, "agent-west.toml"), Path(folder, "agent-east.toml")
     else:
         site, port = lab.provision()
         lab.mosquitto(site / "mosquitto.conf", port)
-        plant, west, east = lab.start(*PLANT, "--config", site / "plant/plant.toml"), site / "west", site / "east"
+        plant, west, east = lab.start(*command, "--config", site / "plant/plant.toml"), site / "west", site / "east"
 
     def answer(pumps):
         def on_message(client, _, message):

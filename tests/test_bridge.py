@@ -139,11 +139,10 @@ def test_one_dead_device_does_not_hold_up_the_others(lab):
 
 def test_commands_are_rewritten_between_rounds(lab):
     with Plc() as plc:
-        bridge = Bridge(lab, site_file(lab, plc.port, ("heartbeat_s = 1", "heartbeat_s = 0.05"), ("rehearsal = true", "")), pace=1)
-        assert bridge.plant.wait(30) == 1
-        lab.start("plant", "--bridge", "site.toml", "--local")
+        site = site_file(lab, plc.port, ("heartbeat_s = 1", "heartbeat_s = 0.05"), ("rehearsal = true", ""))
+        lab.start("plant", "--bridge", site, "--local")
         wait_for(lambda: len(plc.writes) >= 40)
-        assert len(plc.pressures) <= 3 and len(rows(lab.folder / "site.state/runs")) >= 1
+        assert len(plc.pressures) <= 3 and wait_for(lambda: rows(lab.folder / "site.state/runs"))
 
 
 def test_rtu_over_a_pseudo_terminal(lab):

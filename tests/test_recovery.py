@@ -20,7 +20,9 @@ class Site:
 
     def __init__(self, lab, built_in):
         self.lab, self.runs = lab, []
-        self.scenario = lab.write("zone.toml", built_in.replace('id = "west"', 'id = "west"\nfallback = 0.9'))
+        # Without the protection against no flow, the guard overrides nothing but a silent agent.
+        text = built_in.replace("min_flow_lps", "#")
+        self.scenario = lab.write("zone.toml", text.replace('id = "west"', 'id = "west"\nfallback = 0.9'))
         self.folder, self.port = lab.provision(self.scenario)
         self.broker, self.east = self.start_broker(), self.agent("east")
 

@@ -62,6 +62,9 @@ fn what_ifs(scenario: Scenario, rounds: u64) -> Result<Value> {
     let mut result = timing(times)?;
     result["engine_ms"] = json!(zone.engine_time().as_secs_f64() * 1000.0 / rounds as f64);
     result["what_ifs"] = json!(zone.model.what_ifs.0 as f64 / rounds as f64);
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
+    result["peak_kb"] = json!(peak);
     result["last_costs"] = json!(zone.costs);
     Ok(result)
 }

@@ -106,7 +106,7 @@ pub fn propose(path: &Path, wishes: &Wishes) -> Result<String> {
     for &node in &nodes {
         write_node(&mut out, &network.nodes[node].id, &survey.pressures(node), wishes.setpoint, has_tanks, typical_kw)?;
     }
-    write_tanks(&mut out, &network, &survey, &links)?;
+    write_tanks(&mut out, &network, &survey, &links, &pumps)?;
     for (&link, pump) in links.iter().zip(&pumps) {
         write_pump(&mut out, &network.links[link].id, pump, has_tanks)?;
     }
@@ -145,7 +145,13 @@ fn write_node(
 }
 
 /// Each tank's weight makes water worth its lifting cost when the tank is a little under target.
-fn write_tanks(out: &mut String, network: &Network, survey: &Survey, links: &[usize]) -> Result<()> {
+fn write_tanks(
+    out: &mut String,
+    network: &Network,
+    survey: &Survey,
+    links: &[usize],
+    pumps: &[PumpSurvey],
+) -> Result<()> {
     let is_source = |&(place, node): &(usize, &isobar_hydraulics::Node)| {
         !node.is_junction && network.tanks.iter().all(|tank| tank.node != place)
     };
@@ -159,7 +165,12 @@ fn write_tanks(out: &mut String, network: &Network, survey: &Survey, links: &[us
         let usual = survey.pressures(tank.node).quantile(0.6).max(survey.final_level(index));
         let sag = SAG * range;
         let target = (usual + sag).clamp(tank.min_level.0 + 0.4 * range, tank.max_level.0);
-        let kw_per_lps = KW_PER_LPS_M * (node.elevation.0 + usual - datum).max(10.0);
+        let feeders = survey.feeders(tank.node);
+        let feeders = || links.iter().zip(pumps).filter(|(link, _)| feeders.contains(link));
+        let lifting = KW_PER_LPS_M * (node.elevation.0 + usual - datum).max(10.0);
+        let pumping =
+            Samples::new(feeders().map(|(_, pump)| pump.rated.power_kw / pump.rated.flow_lps.max(1e-3))).quantile(0.5);
+        let kw_per_lps = lifting.max(pumping);
         // The slope of weight × shortfall² in inflow is 2 × weight × shortfall × 3.6 × look-ahead / area.
         let weight = kw_per_lps * tank.area_m2 / (7.2 * LOOK_AHEAD_H * sag);
         writeln!(
@@ -175,11 +186,15 @@ fn write_tanks(out: &mut String, network: &Network, survey: &Survey, links: &[us
             target - 0.005,
             rounded(weight)
         )?;
-        let feeders = survey.feeders(tank.node).into_iter().filter(|link| links.contains(link));
-        let feeders: Vec<String> = feeders.map(|link| quoted(&network.links[link].id)).collect();
+        let feeders: Vec<String> = feeders().map(|(&link, _)| quoted(&network.links[link].id)).collect();
         if !feeders.is_empty() {
-            let reserve = (survey.pressures(tank.node).quantile(0.0) - tank.min_level.0).clamp(0.05 * range, 0.15 * range);
-            writeln!(out, "hard_min_m = {:.2}   # under this, the guard runs these pumps:", tank.min_level.0 + reserve)?;
+            let reserve =
+                (survey.pressures(tank.node).quantile(0.0) - tank.min_level.0).clamp(0.05 * range, 0.15 * range);
+            writeln!(
+                out,
+                "hard_min_m = {:.2}   # under this, the guard runs these pumps:",
+                tank.min_level.0 + reserve
+            )?;
             writeln!(out, "pumps = [{}]", feeders.join(", "))?;
         }
     }

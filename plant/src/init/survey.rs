@@ -117,7 +117,8 @@ impl Survey {
     pub fn critical_nodes(&self) -> Vec<usize> {
         let nodes = &self.network.nodes;
         let has_consumers = nodes.iter().any(|node| node.has_demand);
-        let candidates = (0..nodes.len()).filter(|&node| nodes[node].has_demand || (!has_consumers && nodes[node].is_junction));
+        let candidates =
+            (0..nodes.len()).filter(|&node| nodes[node].has_demand || (!has_consumers && nodes[node].is_junction));
         let mut lowest: Vec<(usize, f64)> = candidates.map(|node| (node, self.pressures(node).quantile(0.1))).collect();
         lowest.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut seen = BTreeSet::new();

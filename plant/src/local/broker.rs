@@ -6,7 +6,7 @@ use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use async_trait::async_trait;
 use isobar_wire::{MAX_PACKET, Role, Site, covers};
 use rmqtt::codec::v5::SubscribeAckReason;
@@ -120,37 +120,38 @@ impl Broker {
             )
         };
         let gate = Gate(Arc::new(passwords.iter().map(account).collect()));
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let listener = {
-            let _inside = runtime.enter();
-            let builder = Builder::new().laddr(address).reuseaddr(Some(true)).nodelay(true).allow_anonymous(false);
-            let builder = builder.max_packet_size(MAX_PACKET as u32).max_mqueue_len(10_000);
-            let bound = builder
-                .mqueue_rate_limit(NonZeroU32::MAX, Duration::from_secs(1))
-                .bind()
-                .and_then(|listener| listener.tcp());
-            bound
-                .map_err(|error| anyhow!("{error}"))
-                .with_context(|| format!("the broker cannot listen on {address}"))?
-        };
-        let address = listener.local_addr().map_err(|error| anyhow!("{error}"))?;
-        let serve = async move {
-            let context = ServerContext::new().busy_check_enable(false).build().await;
-            *context.extends.retain_mut().await = Box::new(Retained::default());
-            let hooks = context.extends.hook_mgr().register();
-            for kind in [Type::ClientAuthenticate, Type::ClientSubscribeCheckAcl, Type::MessagePublishCheckAcl] {
-                hooks.add(kind, Box::new(gate.clone())).await;
-            }
-            hooks.start().await;
-            if let Err(error) = MqttServer::new(context).listener_by_id(listener, address.port()).build().run().await {
-                tracing::error!("the embedded broker stopped: {error}");
-            }
-        };
-        let (stop, stopped) = oneshot::channel();
-        std::thread::Builder::new().name("broker".to_owned()).spawn(move || {
-            runtime.spawn(serve);
-            let _ = runtime.block_on(stopped);
+        // The runtime lives and dies on its thread: dropping one inside the caller's would panic.
+        let ((stop, stopped), (tell, bound)) = (oneshot::channel(), std::sync::mpsc::channel());
+        std::thread::Builder::new().name("broker".to_owned()).spawn(move || -> Result<()> {
+            tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
+                let started = serve(address, gate).await;
+                let _ = tell.send(started);
+                let _ = stopped.await;
+            });
+            Ok(())
         })?;
+        let address = bound.recv()?.with_context(|| format!("the broker cannot listen on {address}"))?;
         Ok(Self { address, _stop: stop })
     }
+}
+
+/// Starts serving in the background, and returns the address that was bound.
+async fn serve(address: SocketAddr, gate: Gate) -> Result<SocketAddr> {
+    let builder = Builder::new().laddr(address).reuseaddr(Some(true)).nodelay(true).allow_anonymous(false);
+    let builder = builder.max_packet_size(MAX_PACKET as u32).max_mqueue_len(10_000);
+    let listener = builder.mqueue_rate_limit(NonZeroU32::MAX, Duration::from_secs(1)).bind()?.tcp()?;
+    let address = listener.local_addr()?;
+    let context = ServerContext::new().busy_check_enable(false).build().await;
+    *context.extends.retain_mut().await = Box::new(Retained::default());
+    let hooks = context.extends.hook_mgr().register();
+    for kind in [Type::ClientAuthenticate, Type::ClientSubscribeCheckAcl, Type::MessagePublishCheckAcl] {
+        hooks.add(kind, Box::new(gate.clone())).await;
+    }
+    hooks.start().await;
+    tokio::spawn(async move {
+        if let Err(error) = MqttServer::new(context).listener_by_id(listener, address.port()).build().run().await {
+            tracing::error!("the embedded broker stopped: {error}");
+        }
+    });
+    Ok(address)
 }

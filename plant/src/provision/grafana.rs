@@ -36,12 +36,7 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
         };
         // A wildcard would merge the messages and lose whose they are.
         let query = |id: &String| json!({ "datasource": model["datasource"], "refId": id, "topic": site.topic(&format!("monitor/{class}/{id}")) });
-        let name = |id: &String| {
-            let properties = [json!({ "id": "displayName", "value": format!("{id} ${{__field.name}}") })];
-            json!({ "matcher": { "id": "byFrameRefID", "options": id }, "properties": properties })
-        };
         panel["targets"] = ids.iter().map(query).collect();
-        panel["fieldConfig"]["overrides"] = ids.iter().map(name).collect();
     }
     Ok(dashboard)
 }

@@ -102,6 +102,14 @@ impl Recorder {
         }
     }
 
+    /// Writes out the rows that are waiting.
+    pub fn flush(&mut self) {
+        if let Some(files) = &mut self.files {
+            files.rounds.flush();
+            files.events.flush();
+        }
+    }
+
     /// Adds a line to `events.csv`. Each cell starts with our own words, so none is read as a formula.
     pub fn note(&mut self, event: &str, subject: &str, detail: &str) {
         if let Some(files) = &mut self.files {
@@ -120,10 +128,7 @@ impl Recorder {
     pub fn finish(mut self, state: State<'_>, complete: bool) -> (Outcome, Result<()>) {
         self.trace.sample(self.rounds, state);
         let summary = self.summary(state, complete);
-        if let Some(files) = &mut self.files {
-            files.rounds.flush();
-            files.events.flush();
-        }
+        self.flush();
         let written = match self.alarm() {
             Some(alarm) => Err(anyhow::anyhow!(alarm.message)),
             None => self.write_summary(&summary),

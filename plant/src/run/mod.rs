@@ -97,6 +97,9 @@ impl Rounds {
             let round_time = self.port.now() - began;
             self.raise_alarms(process, recorder);
             recorder.round(process.state(), Some(self.counts()));
+            if !self.options.period.is_zero() {
+                recorder.flush();
+            }
             if let Some(monitor) = &mut monitor {
                 let (port, state) = (&self.port, process.state());
                 let (players, collector) = (&port.players, &port.collector);

@@ -32,14 +32,17 @@ fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
 /// The tanks that are under their hard minimum.
 fn low_tanks<'a>(scenario: &'a Scenario, reading: &'a Reading) -> impl Iterator<Item = &'a TankSpec> {
     let tanks = scenario.file.tanks.iter().zip(&scenario.tanks);
-    tanks.filter(|&(spec, &tank)| spec.hard_min_m.is_some_and(|min| reading.values.tanks[tank].level.0 < min)).map(|tank| tank.0)
+    tanks
+        .filter(|&(spec, &tank)| spec.hard_min_m.is_some_and(|min| reading.values.tanks[tank].level.0 < min))
+        .map(|tank| tank.0)
 }
 
 /// For each pump, the worst of the nodes and tanks that it answers for.
 pub fn pressures(scenario: &Scenario, reading: &Reading) -> Vec<Pressure> {
     let nodes = scenario.file.nodes.iter().zip(&reading.values.pressures).filter(|_| reading.values.converged);
     let nodes = nodes.map(|(node, &pressure)| (closeness(node, pressure), &node.pumps));
-    let tanks = low_tanks(scenario, reading).map(|tank| (Pressure { low: Closeness::Past, ..Pressure::default() }, &tank.pumps));
+    let tanks = low_tanks(scenario, reading)
+        .map(|tank| (Pressure { low: Closeness::Past, ..Pressure::default() }, &tank.pumps));
     let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
     for (found, pumps) in nodes.chain(tanks).filter(|limit| limit.0 != Pressure::default()) {
         for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {

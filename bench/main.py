@@ -1,0 +1,40 @@
+"""Prints the tables of docs/performance.md. Start it through bench/run."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import control
+import speed
+from harness import ROOT, TARGET, Lab
+
+TABLES = [control.controllers, control.seeds, control.networks, control.games]
+TABLES += [speed.broker, speed.day, speed.what_ifs, speed.scale, speed.memory, speed.learn]
+
+
+def main() -> int:
+    sections = {table.__name__.replace("_", "-"): table for table in TABLES}
+    names = [*sections, "solve"]
+    parser = argparse.ArgumentParser(prog="bench/run")
+    parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(names)} (default: all)")
+    wanted = parser.parse_args().sections or names
+    if unknown := set(wanted) - set(names):
+        parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
+    for name in filter(sections.__contains__, wanted):
+        print(f"\n## {name}\n\n{sections[name].__doc__}\n")
+        if name in ("networks", "what-ifs") and not speed.NETWORKS.exists():
+            print("Skipped: ../shared/networks is missing.")
+            continue
+        with tempfile.TemporaryDirectory() as folder, Lab(Path(folder), TARGET / "release") as lab:
+            for number, row in enumerate(sections[name](lab)):
+                print("| " + " | ".join(map(str, row)) + " |" + ("" if number else "\n" + "|---" * len(row) + "|"), flush=True)
+    if "solve" in wanted:
+        print("\n## solve\n", flush=True)
+        return subprocess.run([sys.executable, ROOT / "bench/solve.py"]).returncode
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
