@@ -147,10 +147,10 @@ fn confine(strategy: &mut Strategy, cost: &Cost) {
     }
 }
 
-fn draw(strategy: &Strategy, mut uniform: f64) -> u16 {
-    let drawn = strategy.iter().find(|(_, probability)| {
-        uniform -= probability;
-        uniform < 0.0
+/// Counts rather than searches, since a branch on a random number is always mispredicted.
+fn draw(strategy: &Strategy, uniform: f64) -> u16 {
+    let (_, passed) = strategy.iter().fold((0.0, 0), |(sum, passed), &(_, probability)| {
+        (sum + probability, passed + usize::from(sum + probability <= uniform))
     });
-    drawn.or(strategy.last()).map_or(0, |entry| entry.0)
+    strategy.get(passed).or(strategy.last()).map_or(0, |entry| entry.0)
 }

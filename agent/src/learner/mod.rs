@@ -132,9 +132,14 @@ impl Learner {
     }
 }
 
+/// One instruction, where `f64::max` takes several to deal with NaN.
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
 /// The largest value, or 0 if none is positive.
 fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, &value| if value > most { value } else { most })
+    values.iter().copied().fold(0.0, larger)
 }
 
 /// Gives each other allowed action the probability `leave(action)`, and staying the rest.

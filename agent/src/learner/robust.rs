@@ -6,11 +6,14 @@ use isobar_wire::Cost;
 use serde::{Deserialize, Serialize};
 
 use super::stationary::Stationary;
-use super::{Strategy, largest, stay_or_leave};
+use super::{Strategy, larger, largest, stay_or_leave};
 
 /// The budget is this, times the largest difference of costs seen, times the root of the round count.
 const BUDGET: f64 = 1.0;
 const REDRAW_PROBABILITY: f64 = 0.5;
+/// Solving for the fallback's strategy takes time cubic in the actions, so a player with many
+/// keeps it for up to this many rounds, or until it has let the peak rise by one round's worth.
+const RESOLVE: u64 = 64;
 /// Differences of cost below this share of the largest are rounding, not regret.
 const TIE: f64 = 1e-12;
 
@@ -23,15 +26,27 @@ pub struct Robust {
     regrets: Vec<f64>,
     /// The largest entry of each row.
     peaks: Vec<f64>,
+    /// The largest of those.
+    peak: f64,
     spread: f64,
     stationary: Stationary,
+    /// The round and the peak at the last solve.
+    solved: (u64, f64),
 }
 
 impl Robust {
     /// A learner with no regrets.
     pub fn new(actions: usize) -> Self {
         let (regrets, peaks) = (vec![0.0; actions * actions], vec![0.0; actions]);
-        Self { rounds: 0, regrets, peaks, spread: 0.0, stationary: Stationary::new(actions) }
+        Self {
+            rounds: 0,
+            regrets,
+            peaks,
+            peak: 0.0,
+            spread: 0.0,
+            stationary: Stationary::new(actions),
+            solved: (0, 0.0),
+        }
     }
 
     /// Learns from one round and writes the next strategy.
@@ -39,20 +54,27 @@ impl Robust {
         self.rounds += 1;
         let (n, a) = (self.peaks.len(), usize::from(cost.applied));
         let row = &mut self.regrets[a * n..][..n];
-        let (mut least, mut most) = (0.0, 0.0);
+        let (mut gained, mut lost) = (0.0, 0.0);
         for &(b, what_if) in &cost.what_ifs {
             let (loss, regret) = (cost.cost - what_if, &mut row[usize::from(b)]);
-            *regret = (*regret + loss).max(0.0);
-            (least, most) = (loss.min(least), loss.max(most));
+            *regret = larger(0.0, *regret + loss);
+            (gained, lost) = (larger(gained, -loss), larger(lost, loss));
         }
-        self.peaks[a] = largest(row);
-        self.spread = self.spread.max(most - least);
+        let highest = largest(row);
+        let was_highest = std::mem::replace(&mut self.peaks[a], highest) == self.peak;
+        self.peak = if was_highest { largest(&self.peaks) } else { larger(self.peak, highest) };
+        self.spread = self.spread.max(lost + gained);
 
-        if largest(&self.peaks) > BUDGET * self.spread * (self.rounds as f64).sqrt() {
-            self.stationary.solve(&self.regrets);
+        if self.peak > BUDGET * self.spread * (self.rounds as f64).sqrt() {
+            if self.rounds >= self.solved.0 + (n.pow(3) as u64 / 16).min(RESOLVE)
+                || self.peak > self.solved.1 + self.spread
+            {
+                self.stationary.solve(&self.regrets);
+                self.solved = (self.rounds, self.peak);
+            }
             self.stationary.write(&cost.allowed, strategy);
         } else {
-            let redraw = if most > TIE * self.spread { REDRAW_PROBABILITY } else { 0.0 };
+            let redraw = if lost > TIE * self.spread { REDRAW_PROBABILITY } else { 0.0 };
             let each = redraw / cost.allowed.len() as f64;
             stay_or_leave(cost, strategy, |_| each);
         }
@@ -60,7 +82,7 @@ impl Robust {
 
     /// An upper bound on the largest conditional regret per round.
     pub fn regret(&self) -> f64 {
-        largest(&self.peaks) / self.rounds.max(1) as f64
+        self.peak / self.rounds.max(1) as f64
     }
 
     pub(super) fn fits(&self, n: usize) -> bool {
