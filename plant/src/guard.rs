@@ -188,6 +188,7 @@ pub struct Guard {
     pressure: Pressure,
     /// Ramps count from the last command, so that a slow drive cannot widen them.
     position: Option<usize>,
+    read_back: Option<usize>,
     /// Whether the pump may have moved without us since the last round.
     detached: bool,
     /// Nothing is known of the time before start-up, so start-up counts as a switch.
@@ -206,6 +207,7 @@ impl Guard {
             mode: Mode::Unreachable,
             pressure: Pressure::default(),
             position: None,
+            read_back: None,
             detached: true,
             switched_s: 0.0,
             starts_s: VecDeque::new(),
@@ -222,9 +224,12 @@ impl Guard {
     pub fn observe(&mut self, now_s: f64, duty: &Duty, mode: Mode, pressure: Pressure) {
         (self.now_s, self.mode, self.pressure) = (now_s, mode, pressure);
         self.starts_s.retain(|start| now_s - start < HOUR_S);
-        self.detached |= self.shadow || mode != Mode::Auto;
-        if self.detached && duty.speed.0.is_finite() {
-            self.move_to(self.limits.nearest(duty.speed));
+        let read_back = duty.speed.0.is_finite().then(|| self.limits.nearest(duty.speed));
+        let strayed = self.read_back.zip(read_back).is_some_and(|(before, now)| self.has_strayed(before, now));
+        self.read_back = read_back;
+        self.detached |= self.shadow || mode != Mode::Auto || strayed;
+        if let Some(read_back) = read_back.filter(|_| self.detached) {
+            self.move_to(read_back);
             self.detached = mode != Mode::Auto;
         }
         let starved = duty.speed.is_running() && self.limits.min_flow_lps.is_some_and(|least| duty.flow_lps < least);
@@ -286,6 +291,14 @@ impl Guard {
 
     fn is_off(&self, action: usize) -> bool {
         action < self.limits.slowest()
+    }
+
+    /// Whether something else, such as the drive's watchdog, has moved the pump. A slow drive is
+    /// always between where it was and where it was told to go.
+    fn has_strayed(&self, before: usize, now: usize) -> bool {
+        let (at, ramp) = (self.at(), self.limits.ramp);
+        let switched = self.switches(now) && self.is_off(now) != self.is_off(before);
+        switched || now + ramp < before.min(at) || now > before.max(at) + ramp
     }
 
     fn move_to(&mut self, action: usize) {

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::DeserializeOwned;
 
@@ -19,9 +19,21 @@ pub fn read(path: &Path) -> Result<String> {
         if bytes.len() as u64 > MAX_FILE {
             bail!("the file is larger than the limit of {} MiB", MAX_FILE >> 20);
         }
-        decode(&bytes)
+        let text = decode(&bytes)?;
+        ensure!(!text.trim().is_empty(), "the file is empty");
+        // Text pasted from a web page or a word processor has no-break spaces.
+        Ok(if path.extension().is_some_and(|extension| extension == "toml") { plain_spaces(&text) } else { text })
     };
     attempt().with_context(|| path.display().to_string())
+}
+
+/// Replaces the no-break spaces that come before a line's first quotation mark.
+fn plain_spaces(text: &str) -> String {
+    let mend = |line: &str| {
+        let (bare, quoted) = line.split_at(line.find(['"', '\'']).unwrap_or(line.len()));
+        bare.replace('\u{a0}', " ") + quoted
+    };
+    text.split_inclusive('\n').map(mend).collect()
 }
 
 /// Decodes the bytes of a text file, as [`read`] does.

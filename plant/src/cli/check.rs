@@ -68,9 +68,11 @@ fn describe(path: &Path) -> Result<String> {
         return certificate(path).map(|left| format!("a certificate with {left}"));
     }
     if has_extension(path, "json") {
-        return match contents.contains("\"issued\"") {
-            true => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
-            false => SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len())),
+        let json: serde_json::Value = serde_json::from_str(&contents).context(name.clone())?;
+        return match (json.get("issued"), json["rounds"].as_u64()) {
+            (Some(_), _) => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
+            (_, Some(rounds)) if json["version"] == 1 => Ok(format!("the summary of a run of {rounds} rounds")),
+            _ => SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len())),
         };
     }
     let table = contents.parse::<toml::Table>().unwrap_or_default();

@@ -129,7 +129,7 @@ pub fn main() -> Result<ExitCode> {
     let settings = Settings::load(&shared, &operate::KEYS.map(|key| (key, None)))?;
     logging::start(&settings)?;
     match command {
-        Command::Study(flags) => study::run(flags)?,
+        Command::Study(flags) => study::run(flags, &settings)?,
         Command::Solve(flags) => solve::run(&flags)?,
         Command::Init { network, wishes } => print(crate::init::propose(&network, &wishes)?)?,
         Command::Check(flags) => check::run(&flags)?,

@@ -1,8 +1,10 @@
 //! `plant study`.
 
+use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use isobar_agent::host::settings::Settings;
 
 use super::{print, print_json};
 use crate::game::Disturbances;
@@ -28,9 +30,9 @@ pub struct Flags {
     /// The length of each run [default: the scenario's duration, or 100000 for a game]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     rounds: Option<u64>,
-    /// The first seed
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    seed: u64,
+    /// The first seed [default: 0]
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
     /// How many seeds to run, counting up from the first
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=10_000))]
     seeds: u64,
@@ -42,7 +44,12 @@ pub struct Flags {
     json: bool,
 }
 
-pub fn run(flags: Flags) -> Result<()> {
+pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
+    flags.feedback = flags.feedback.or(environment.get("feedback")?);
+    flags.disturbances = flags.disturbances.or(environment.get("disturbances")?);
+    flags.rounds = flags.rounds.or(environment.get("rounds")?.map(NonZeroU64::get));
+    flags.out = flags.out.or(environment.path("out"));
+    let first_seed = flags.seed.or(environment.get("seed")?).unwrap_or(0);
     let subject = Subject::read(&flags.files)?;
     ensure!(
         flags.disturbances.is_none() || matches!(subject, Subject::Game(..)),
@@ -66,7 +73,7 @@ pub fn run(flags: Flags) -> Result<()> {
     let names: Vec<String> = contenders.iter().map(Contender::to_string).collect();
     let folder =
         flags.out.map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>())).transpose()?;
-    let seeds: Vec<u64> = (0..flags.seeds).map(|n| flags.seed.wrapping_add(n)).collect();
+    let seeds: Vec<u64> = (0..flags.seeds).map(|n| first_seed.wrapping_add(n)).collect();
     let results = study.compare(&contenders, &seeds, folder.as_deref())?;
     if flags.json { print_json(&results.json()?) } else { print(results.table()) }?;
     if let Some(folder) = folder {

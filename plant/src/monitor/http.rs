@@ -116,7 +116,7 @@ impl Server {
             round: round as u64,
             x: snapshot.plant.get("time_s").unwrap_or(round),
             pressure: column("node", "pressure_m"),
-            setpoint: column("node", "setpoint_m"),
+            setpoint: column("node", "low_m"),
             speed: column("pump", "speed_pct"),
             power: column("pump", "power_kw"),
             level: column("tank", "level_m"),

@@ -102,7 +102,7 @@ fn learning_figures(trace: &Trace) -> Result<String> {
         html += &figure("Realised actions, sampled", Axis::LogRounds, "action, from 0", &actions)?;
     }
     for (i, (name, actions)) in players().take(CHARTED) {
-        let mut shown: Vec<usize> = (0..actions.len()).filter(|&action| last.strategies[i][action] > 0.0).collect();
+        let mut shown: Vec<usize> = (0..actions.len()).collect();
         shown.sort_by(|&a, &b| last.strategies[i][b].total_cmp(&last.strategies[i][a]));
         shown.truncate(ACTIONS);
         shown.sort_unstable();

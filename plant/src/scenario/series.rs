@@ -35,6 +35,7 @@ impl Series {
         let filled = rows[first].1.iter().position(|cell| !cell.is_empty()).unwrap_or(0);
         let times =
             header.iter().position(|cell| cell.starts_with("time") || cell.starts_with("date")).unwrap_or(filled);
+        let beside = || rows[first].1.iter().enumerate().position(|(index, cell)| index != times && !cell.is_empty());
         let values = match column {
             Some(column) => named(column).with_context(|| {
                 format!(
@@ -42,10 +43,21 @@ impl Series {
                     some_of(header.iter().map(String::as_str))
                 )
             })?,
-            None => named("demand_factor").unwrap_or(if times > filled { filled } else { times + 1 }),
+            None => named("demand_factor").or_else(beside).unwrap_or(times + 1),
         };
         let unit_s = header.get(times).map_or(1.0, |title| unit_s(title));
         let width = rows[..first].last().map_or(usize::MAX, |row| row.1.len().max(2));
+
+        let only = |mark: char, other: char| {
+            rows[first..]
+                .iter()
+                .find(|row| row.1.get(values).is_some_and(|cell| cell.contains(mark) && !cell.contains(other)))
+        };
+        if let (Some((comma, _)), Some((point, _))) = (only(',', '.'), only('.', ',')) {
+            bail!(
+                "{name}: line {comma} has a comma and line {point} a point, so one may be a thousands separator; use one decimal mark"
+            );
+        }
 
         let mut points: Vec<(f64, f64)> = Vec::new();
         for (line, cells) in &rows[first..] {
@@ -56,6 +68,9 @@ impl Series {
                 let value = number(cell(values), delimiter == b',')?;
                 ensure!((0.0..=1e9).contains(&value), "{value} is not a demand from 0 to 1e9");
                 let time_s = time(cell(times), unit_s)?;
+                // Otherwise 1,800 would be 1.8 s, and a spreadsheet's day numbers would be seconds.
+                let advice = "write whole seconds or YYYY-MM-DD HH:MM, or put h or min in the column's title";
+                ensure!(unit_s > 1.0 || time_s.fract() == 0.0, "the time {:?} is ambiguous; {advice}", cell(times));
                 ensure!(
                     points.last().is_none_or(|last| last.0 < time_s),
                     "the time {:?} is not later than the row above",

@@ -104,8 +104,9 @@ fn a_series_reads_the_same_from_any_spreadsheet() {
         "Zone demand, week 3\n\nZeit;Faktor\n00:00;0,5\n00:30;1,25\n;\n01:00;1\n",
         "sep=;\nDate;Factor\n31.12.2025 23:30;0,5\n01.01.2026 00:00;1,25\n01.01.2026 00:30;1,0",
         "time (h)\tfactor\n0\t0.5\n0.5\t1.25\n1\t1",
-        "timestamp,value\n2026-03-29T01:30:00+01:00,\"0,5\"\n2026-03-29T03:00:00+02:00,1.25\n2026-03-29T03:30:00+02:00,1",
+        "timestamp,value\n2026-03-29T01:30:00+01:00,\"0,5\"\n2026-03-29T03:00:00+02:00,\"1,25\"\n2026-03-29T03:30:00+02:00,1",
         "round,time_s,demand_factor,x\n0,0,0.5,9\n1,1800,1.25,9\n2,3600,1,9",
+        "time,,factor\n0,,0.5\n1800,,1.25\n3600,,1",
         "0,0.5\n1800,1.25\n3600,1",
     ] {
         assert_eq!(Series::parse("d.csv", text, None).unwrap(), clean, "{text}");
@@ -114,6 +115,8 @@ fn a_series_reads_the_same_from_any_spreadsheet() {
         ("t,f\n0,1\n60,\n", "line 3: \"\" is not a number"),
         ("t,f\n0,n/a\n60,1\n", "line 2"),
         ("t,f\n60,1\n0,1\n", "line 3: the time \"0\" is not later"),
+        ("t;f\n0;1\n1.800;1\n", "the time \"1.800\" is ambiguous"),
+        ("t;f\n0;1.200\n60;18,5\n", "use one decimal mark"),
         ("t,f\n0,0,5\n", "separate cells by semicolons"),
         ("t,f\n01/02/2026 00:00,1\n", "which is the day"),
         ("t,f\n0,\"1,234\"\n", "thousands separator"),

@@ -81,6 +81,26 @@ fn a_pump_comes_back_from_hand_mode_at_its_present_speed() {
     assert_eq!(drive(&mut guard, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0, [0.92]);
 }
 
+#[test]
+fn a_pump_that_its_drive_moved_or_stopped_is_taken_back_without_a_jump() {
+    let mut moved = guard("");
+    drive(&mut moved, (0.0, 0.72), 2, 9.0, CLEAR, HOLD);
+    assert_eq!(drive(&mut moved, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0, [0.92]);
+    let mut stopped = guard(OFF);
+    drive(&mut stopped, (0.0, 0.7), 9, 9.0, CLEAR, HOLD);
+    assert_eq!(drive(&mut stopped, (540.0, 0.0), 4, 9.0, CLEAR, Request::Act(1)).0, [0.0, 0.0, 0.0, 0.7]);
+}
+
+#[test]
+fn a_slow_drive_does_not_drag_its_command_back() {
+    let mut guard = guard("");
+    let mut command = |round: u8, action| {
+        guard.observe(f64::from(round) * 10.0, &duty(0.7, 9.0), Mode::Auto, CLEAR);
+        guard.decide(Request::Act(action)).speed.unwrap().0
+    };
+    assert_eq!([command(0, 3), command(1, 6), command(2, 9)], [0.73, 0.76, 0.79]);
+}
+
 fn any_round() -> impl Strategy<Value = (Request, Pressure, Mode, f64, bool, f64)> {
     let request = prop_oneof![4 => (0..25_usize).prop_map(Request::Act), 3 => Just(Request::Act(0)), 1 => Just(HOLD), 1 => Just(Request::Fallback(Reason::FallbackSensor))];
     let closeness = || prop_oneof![8 => Just(Closeness::Clear), 1 => Just(Closeness::Near), 1 => Just(Closeness::Past)];

@@ -37,7 +37,7 @@ export function colour(name) {
  * @returns {string}
  */
 export function seriesColour(index) {
-  return colour(`c${index % 6}`);
+  return colour(`c${index % 12}`);
 }
 
 /**

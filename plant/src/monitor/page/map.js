@@ -8,6 +8,8 @@ import { blank, byId, colour, extent, seriesColour } from "./dom.js";
 const RAMP = [[217, 72, 1], [247, 183, 51], [94, 193, 184], [33, 102, 214]];
 /** Beyond this many, labels would cover the map. */
 const MAX_LABELS = 6;
+/** The scale only ever widens, so that the colours do not flicker. */
+let ends = [Infinity, -Infinity];
 
 /**
  * @param {number} share from 0 to 1
@@ -36,8 +38,9 @@ export function drawMap(layout, pressures, pumps) {
 
   // A few suction nodes must not stretch the scale, so its ends are percentiles.
   const sorted = pressures.filter((_, n) => layout.nodes[n].kind === "junction").sort((a, b) => a - b);
-  const low = Math.floor(sorted[Math.floor(sorted.length * 0.03)] / 10) * 10;
-  const high = Math.max(Math.ceil(sorted[Math.floor(sorted.length * 0.97)] / 10) * 10, low + 10);
+  const low = Math.max(Math.min(ends[0], Math.floor(sorted[Math.floor(sorted.length * 0.03)] / 10) * 10), 0);
+  const high = Math.max(ends[1], Math.ceil(sorted[Math.floor(sorted.length * 0.97)] / 10) * 10, low + 10);
+  ends = [low, high];
   byId("map-low").textContent = `${low} m`;
   byId("map-high").textContent = `${high} m`;
   byId("map-scale").style.background = `linear-gradient(to right, ${RAMP.map((rgb) => `rgb(${rgb.join(" ")})`).join(", ")})`;
@@ -45,7 +48,7 @@ export function drawMap(layout, pressures, pumps) {
   const radius = Math.min(8, Math.max(1.3, 30 / Math.sqrt(places.length)));
   pen.strokeStyle = colour("pipe");
   pen.lineWidth = Math.max(radius / 3, 0.7);
-  for (const [from, to] of layout.links.map((ends) => ends.map((end) => points[end]))) {
+  for (const [from, to] of layout.links.map((link) => link.map((end) => points[end]))) {
     if (from && to) {
       pen.moveTo(from[0], from[1]);
       pen.lineTo(to[0], to[1]);

@@ -100,6 +100,7 @@ function drawSummary({ plant, alarms, node: nodes }) {
  */
 function explain({ reason, speed_pct: speed = 0, command_pct: command = 0 }) {
   if (reason !== "agent") return REASONS[reason] ?? reason;
+  if (state?.now.plant.mode === "shadow") return `Its agent recommends ${command ? show(command, 0, "%") : "stopping"}`;
   if (Math.abs(command - speed) < 0.5) return command ? "Steady: its agent stays at this speed" : "Stopped by its agent";
   return command ? `Its agent is moving it to ${show(command, 0, "%")}` : "Its agent is stopping it";
 }
@@ -111,7 +112,7 @@ function explain({ reason, speed_pct: speed = 0, command_pct: command = 0 }) {
 function drawPumps({ pump: pumps, agent: agents }) {
   byId("pumps-title").textContent = pumps.length ? "Pumps" : "Players";
   const rows = agents.map((agent, n) => {
-    const row = make("div", "pump", make("strong", "", agent.id), make("span", `pill ${agent.online ? "good" : "bad"}`, agent.online ? "online" : "offline"));
+    const row = make("div", "pump", make("strong", "", agent.id), make("span", `pill ${agent.online ? "good" : "bad"}`, agent.online ? "agent online" : "agent offline"));
     const pump = pumps.at(n);
     if (!pump) {
       row.append(make("span", "", agent.strategy ?? ""));
@@ -142,9 +143,9 @@ function drawCharts({ plant, node, pump, tank, agent }) {
   /** @type {(quantity: Quantity, items: {id: string}[]) => import("./chart.js").Line[]} */
   const lines = (quantity, items) =>
     history[0][quantity].map((_, n) => ({ name: items[n].id, colour: seriesColour(n), values: history.map((moment) => moment[quantity][n]) }));
-  const targets = lines("setpoint", node).map((line, n) => ({ ...line, name: n ? "" : "set point", colour: colour("soft"), dashed: true }));
-  const isBand = node.some((held) => held.low_m < held.high_m);
-  drawChart(byId("card-pressure"), axis, isBand ? [...targets, ...lines("pressure", node)] : [...lines("pressure", node), ...targets], 6);
+  const wanted = node.some((held) => held.low_m < held.high_m) ? "lower end of band" : "set point";
+  const targets = lines("setpoint", node).map((line, n) => ({ ...line, name: n ? "" : wanted, colour: node.length > 1 ? line.colour : colour("soft"), dashed: true }));
+  drawChart(byId("card-pressure"), axis, [...lines("pressure", node), ...targets], 6);
   drawChart(byId("card-speed"), axis, lines("speed", pump), 10);
   drawChart(byId("card-power"), axis, lines("power", pump), 4);
   drawChart(byId("card-level"), axis, lines("level", tank), 1);
