@@ -47,7 +47,7 @@ def networks(lab: Lab) -> Rows:
     """Seven days from `init`'s defaults: `tracking` / the file's own controls."""
     yield ["Network", "kWh per m³", "kWh", "Stored at the end, m³", "Hours under the band", "Rounds with a tank empty"]
     keys = [("kwh_per_m3", 4), ("kwh", 0), ("stored_m3", 0), ("below_target_h", 1), ("tank_empty_rounds", 0)]
-    for name in ["Net1", "Net3", "C-Town", "BWSN1", "L-Town", "Micropolis", "Richmond_skeleton", "Net6"]:
+    for name in ["Net1", "Net3", "C-Town", "BWSN1", "L-Town", "Micropolis", "Richmond_skeleton"]:
         scenario = lab.write("week.toml", lab.run("plant", "init", NETWORKS / f"{name}.inp"))
         ours, theirs = (study(lab, controller, scenario, "--rounds", 2016) for controller in ["tracking", "file"])
         yield [name, *(f"{ours[key]:.{places}f} / {theirs[key]:.{places}f}" for key, places in keys)]

@@ -29,7 +29,10 @@ def main() -> int:
             continue
         with tempfile.TemporaryDirectory() as folder, Lab(Path(folder), TARGET / "release") as lab:
             for number, row in enumerate(sections[name](lab)):
-                print("| " + " | ".join(map(str, row)) + " |" + ("" if number else "\n" + "|---" * len(row) + "|"), flush=True)
+                print(
+                    "| " + " | ".join(map(str, row)) + " |" + ("" if number else "\n" + "|---" * len(row) + "|"),
+                    flush=True,
+                )
     if "solve" in wanted:
         print("\n## solve\n", flush=True)
         return subprocess.run([sys.executable, ROOT / "bench/solve.py"]).returncode

@@ -60,10 +60,7 @@ def build() -> Path:
 
 
 def as_toml(costs: Costs) -> str:
-    players = (
-        f"[[player]]\nactions = {[str(action) for action in range(count)]}\n"
-        for count in costs.shape[1:-1]
-    )
+    players = (f"[[player]]\nactions = {[str(action) for action in range(count)]}\n" for count in costs.shape[1:-1])
     disturbances = (f"[[disturbance]]\ncosts = {table.tolist()}\n" for table in costs)
     return "".join([*players, *disturbances])
 
@@ -129,9 +126,7 @@ def scipy_least_gap(costs: Costs) -> Run:
     return linprog(objective, sparse.csr_array(sparse.hstack([rows, slack])), 1 - objective)
 
 
-def uniform(
-    players: int, actions: int, disturbances: int
-) -> Callable[[np.random.Generator], Costs]:
+def uniform(players: int, actions: int, disturbances: int) -> Callable[[np.random.Generator], Costs]:
     return lambda rng: rng.random((disturbances, *[actions] * players, players))
 
 
@@ -174,9 +169,7 @@ def hold(contest: Contest, program: Path, seeds: int, repeats: int) -> bool:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=10, help="games per row (default 10)")
     parser.add_argument("--repeats", type=int, default=3, help="solves per game (default 3)")
     arguments = parser.parse_args()

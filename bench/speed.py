@@ -64,7 +64,9 @@ def day(lab: Lab) -> Rows:
     for pump in ["west", "east"]:
         lab.start("agent", "--broker", f"127.0.0.1:{port}", "--site", "bench", "--id", pump).says("is listening")
     lab.start("mosquitto_sub", "-h", "127.0.0.1", "-p", port, "-t", "isobar/bench/monitor/#")
-    turns = [[lab.start("isobar-bench", "monitored", port, 8640, on).json() for on in (0, 1)] for _ in range(3 * REPEATS)]
+    turns = [
+        [lab.start("isobar-bench", "monitored", port, 8640, on).json() for on in (0, 1)] for _ in range(3 * REPEATS)
+    ]
     off, on = (middle(list(runs))["rate"] for runs in zip(*turns, strict=True))
     yield ["Rounds a second without and with monitoring", f"{off:.0f} and {on:.0f} ({on / off - 1:+.1%})"]
 

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """An Isobar agent in Python, written from docs/protocol.md. It needs paho-mqtt 2 and full feedback.
 
-    plant --sim --local --external west      # prints where west's settings are
-    python3 examples/agent.py SETTINGS.toml  # a file with broker, site and id, and maybe a password
+plant --sim --local --external west      # prints where west's settings are
+python3 examples/agent.py SETTINGS.toml  # a file with broker, site and id, and maybe a password
 """
 
 import random

@@ -1,7 +1,10 @@
 """An MQTT client that stands where an agent, a viewer or an operator would, and a link that can be cut."""
 
+import asyncio
 import contextlib
+import random
 import socket
+import ssl
 import sys
 import threading
 import tomllib
@@ -94,3 +97,40 @@ class Cable:
             with contextlib.suppress(OSError):
                 each.shutdown(socket.SHUT_RDWR)
             each.close()
+
+
+class LossyLink:
+    """Takes plain MQTT, carries it to the broker under a certificate, and drops a share of the messages."""
+
+    def __init__(self, port, folder, loss):
+        self.target, self.loss, self.dropped, self.carried = port, loss, 0, 0
+        self.rng = random.Random(folder.name)
+        self.tls = ssl.create_default_context(cafile=folder / "ca.pem")
+        self.tls.load_cert_chain(folder / "cert.pem", folder / "key.pem")
+        self.loop = asyncio.new_event_loop()
+        self.server = self.loop.run_until_complete(asyncio.start_server(self.relay, "127.0.0.1", 0))
+        self.port = self.server.sockets[0].getsockname()[1]
+        threading.Thread(target=self.loop.run_forever, daemon=True).start()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.loop.call_soon_threadsafe(self.server.close)
+
+    async def relay(self, from_agent, to_agent):
+        from_broker, to_broker = await asyncio.open_connection("127.0.0.1", self.target, ssl=self.tls)
+        await asyncio.gather(self.carry(from_agent, to_broker), self.carry(from_broker, to_agent))
+
+    async def carry(self, source, sink):
+        with contextlib.suppress(OSError, EOFError), contextlib.closing(sink):
+            while True:
+                header = await source.readexactly(2)
+                while header[-1] & 0x80:
+                    header += await source.readexactly(1)
+                body = await source.readexactly(sum((byte & 0x7F) << 7 * n for n, byte in enumerate(header[1:])))
+                if header[0] >> 4 == 3 and self.rng.random() < self.loss:
+                    self.dropped += 1
+                else:
+                    self.carried += 1
+                    sink.write(header + body)

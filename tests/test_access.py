@@ -103,7 +103,10 @@ def test_each_bad_certificate_is_refused_with_its_cause(lab):
     lab.run("plant", "provision", "--out", site, "--host", "127.0.0.1", "--port", port, "--revoke", "east")
     lab.write("index", "")
     lab.write("v3", "extendedKeyUsage = clientAuth")
-    lab.write("ca.conf", "[ca]\ndefault_ca=a\n[a]\ndatabase=index\nnew_certs_dir=.\nrand_serial=yes\npolicy=p\n[p]\nCN=supplied")
+    lab.write(
+        "ca.conf",
+        "[ca]\ndefault_ca=a\n[a]\ndatabase=index\nnew_certs_dir=.\nrand_serial=yes\npolicy=p\n[p]\nCN=supplied",
+    )
     yesterday = (datetime.date.today() - datetime.timedelta(2)).strftime("%Y%m%d000000Z")
     lab.run(*"openssl req -new -key site/west/key.pem -subj /CN=agent.west@two-stations -out old.csr".split())
     sign = "openssl ca -batch -config ca.conf -md sha256 -cert site/ca.pem -keyfile site/ca-key.pem -extfile v3 -notext"
@@ -136,7 +139,9 @@ def test_a_password_over_tls_works_and_is_never_logged(lab):
     lab.mosquitto(lab.write("utility.conf", "\n".join([*kept, f"password_file {lab.folder}/passwords\n"])), port)
     settings = f"id = 'west'\nbroker = 'mqtts://127.0.0.1:{port}'\nca = 'site/ca.pem'\nusername = 'pump7'\n"
     lab.write("secret", "hunter2\n")
-    right = lab.start("agent", "--config", lab.write("a.toml", settings + "password_file = 'secret'"), "--log-level", "debug")
+    right = lab.start(
+        "agent", "--config", lab.write("a.toml", settings + "password_file = 'secret'"), "--log-level", "debug"
+    )
     wrong = lab.start("agent", "--config", lab.write("b.toml", settings), env={"ISOBAR_PASSWORD": "hunter3"})
     assert right.says("listening") and wrong.wait(30) == 1 and "not authorised" in wrong.log
     assert "hunter" not in right.log + wrong.log

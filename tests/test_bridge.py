@@ -11,7 +11,12 @@ from harness import ROOT, free_port, rows, wait_for
 from plc import SENSORS, Plc
 from pymodbus.constants import ExcCodes
 
-REHEARSAL = (ROOT / "examples/rehearsal/site.toml").read_text().replace("../two", "two").replace('"rehearsal"', '"two-stations"')
+REHEARSAL = (
+    (ROOT / "examples/rehearsal/site.toml")
+    .read_text()
+    .replace("../two", "two")
+    .replace('"rehearsal"', '"two-stations"')
+)
 BLIND = ("fallback_sensor", "fallback_sensor")
 OBEYED = ("agent", "agent")
 
@@ -64,7 +69,9 @@ def test_a_probe_and_a_shadow_run_write_nothing_and_writing_needs_consent(lab):
     with Plc() as plc:
         site = site_file(lab, plc.port)
         probe = lab.run("plant", "check", site, "--probe")
-        assert re.search(r"node Hill pressure +2\.\d+ bar = 2\d\.\d+ m", probe) and re.search(r"west speed +0.780", probe)
+        assert re.search(r"node Hill pressure +2\.\d+ bar = 2\d\.\d+ m", probe) and re.search(
+            r"west speed +0.780", probe
+        )
         shadow = Bridge(lab, site, "--shadow", "--rounds", 60)
         shadow.plant.finish()
         record = rows(shadow.folder)
@@ -128,7 +135,9 @@ def test_one_dead_device_does_not_hold_up_the_others(lab):
     with Plc() as plc, Cable(plc.port) as dead:
         dead.cut = True
         second = f'[[device]]\nid = "far"\ntcp = "127.0.0.1:{dead.port}"\ntimeout_s = 2\n[[node]]'
-        bridge = Bridge(lab, site_file(lab, plc.port, ("[[node]]", second), ('"plc", unit_id = 2,', '"far", unit_id = 2,')))
+        bridge = Bridge(
+            lab, site_file(lab, plc.port, ("[[node]]", second), ('"plc", unit_id = 2,', '"far", unit_id = 2,'))
+        )
         bridge.until(("agent", "unreachable"))
         # If each round waited out the dead device's timeout, it would see an attempt in each.
         wait_for(lambda: len(rows(bridge.folder)) > 60)
@@ -186,9 +195,16 @@ def test_scada_topics_mix_with_modbus_and_nothing_retained_is_obeyed(lab):
         assert scada.on("scada/west/speed")[:5] == [b"55", b"81", b"84", b"87", b"90"]
         with Peer(port) as late:
             late.subscribe("scada/west/speed")
-            assert [message.payload for message in wait_for(lambda: late.heard[1:] and late.heard) if message.retain] == [b"55"]
+            assert [
+                message.payload for message in wait_for(lambda: late.heard[1:] and late.heard) if message.retain
+            ] == [b"55"]
 
-        for request, outcome in [("99", "refused: 99 m is outside"), ("NaN", "refused: NaN m"), ("=1+1", "neither"), ("28", "set 28 m")]:
+        for request, outcome in [
+            ("99", "refused: 99 m is outside"),
+            ("NaN", "refused: NaN m"),
+            ("=1+1", "neither"),
+            ("28", "set 28 m"),
+        ]:
             scada.publish(f"{SITE}/setpoint/Hill", request)
             wait_for(lambda outcome=outcome: any(outcome in row["detail"] for row in rows(bridge.folder, "events.csv")))
         bridge.plant.crash()

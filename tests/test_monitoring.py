@@ -55,7 +55,10 @@ def page():
 def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, built_in):
     lab.write("tank.inp", (lab.folder / "two-stations.inp").read_text().replace("[PIPES]", TANK))
     published, metrics = {}, set()
-    for subject in [lab.write("tank.toml", built_in.replace("two-stations.inp", "tank.inp")), ROOT / "examples/games/shapley.toml"]:
+    for subject in [
+        lab.write("tank.toml", built_in.replace("two-stations.inp", "tank.inp")),
+        ROOT / "examples/games/shapley.toml",
+    ]:
         plant, url, viewer = start(lab, subject, "--pace", 100)
         with viewer:
             for message in list(viewer.heard):
@@ -76,7 +79,11 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
 
 def test_the_dashboards_are_valid_and_name_only_what_a_real_run_has(lab, built_in, shared):
     for name in ["two-stations.inp", "zone.toml"]:
-        text = built_in.replace('site = "two-stations"', 'site = "North 1"') if name == "zone.toml" else (lab.folder / name).read_text()
+        text = (
+            built_in.replace('site = "two-stations"', 'site = "North 1"')
+            if name == "zone.toml"
+            else (lab.folder / name).read_text()
+        )
         lab.write(name, text.replace("west", "W/1").replace("Hill", "Top"))
     site, port = lab.provision("zone.toml")
     lab.mosquitto(site / "mosquitto.conf", port)
@@ -119,7 +126,9 @@ def test_prometheus_scrapes_us_and_answers_every_query_of_the_history_dashboard(
     shutil.copy(ROOT / "deploy/prometheus/alerts.yml", lab.folder)
     lab.write("prometheus.yml", config.replace("127.0.0.1:8080", urllib.parse.urlsplit(url).netloc))
     address = f"127.0.0.1:{free_port()}"
-    prometheus = lab.start("prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={address}")
+    prometheus = lab.start(
+        "prometheus", "--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={address}"
+    )
     prometheus.says("ready to receive")
 
     def query(expression):
@@ -164,7 +173,9 @@ def test_the_printed_mosquitto_sub_line_works_and_stuck_viewers_delay_nothing(la
     url = plant.says(r"live page: (\S+)")[1]
     with socket.create_connection(("127.0.0.1", urllib.parse.urlsplit(url).port)) as reader:
         reader.sendall(b"GET /api/state HTTP/1.1\r\nHost: x\r\n\r\n" * 500)
-        state = wait_for(lambda: (found := json.loads(get(f"{url}api/state")))["now"]["plant"]["round"] > 5000 and found)
+        state = wait_for(
+            lambda: (found := json.loads(get(f"{url}api/state")))["now"]["plant"]["round"] > 5000 and found
+        )
     assert len(state["history"]) < 1000 and json.loads(plant.stop())["actions"]["missed"] == 0
 
 

@@ -18,7 +18,9 @@ def test_cargo_install_from_a_git_url(lab):
     # A repository of the files as they are now. A fixed path and date let cargo reuse its build.
     source = TARGET / "install-source"
     shutil.rmtree(source, ignore_errors=True)
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns("target", "runs", ".*", "__pycache__", "docs", "*.md", "*.py"))
+    shutil.copytree(
+        ROOT, source, ignore=shutil.ignore_patterns("target", "runs", ".*", "__pycache__", "docs", "*.md", "*.py")
+    )
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@localhost"]
     dates = {f"GIT_{who}_DATE": "2026-01-01T00:00:00Z" for who in ["AUTHOR", "COMMITTER"]}
     for step in [["init", "-q"], ["add", "."], ["commit", "-qm", "test"]]:

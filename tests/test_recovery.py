@@ -9,7 +9,7 @@ import signal
 import subprocess
 
 import pytest
-from clients import SITE, Cable, Peer, decode_cost, encode_action
+from clients import SITE, Cable, LossyLink, Peer, decode_cost, encode_action
 from harness import resident_kb, rows, wait_for
 
 OBEYED = ("agent", "agent")
@@ -108,7 +108,9 @@ def test_an_agent_is_frozen_and_then_its_link_is_cut(site):
 def small_disk(folder):
     """Gives a function that fills or frees the disk for a process: a real one if we may mount."""
     folder.mkdir()
-    mounted = subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64k", "none", folder], capture_output=True).returncode == 0
+    mounted = (
+        subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64k", "none", folder], capture_output=True).returncode == 0
+    )
 
     def fill(process, full):
         if not mounted:
@@ -177,13 +179,29 @@ def test_a_flood_of_garbage_delays_nobody_and_takes_no_memory(site):
         west.publish(f"{SITE}/action/west", encode_action(cost, 1, cost.applied))
     site.until(("fallback_agent", "agent"))
     before_kb, start = resident_kb(plant.pid), len(site.reasons())
-    credentials = [f"--{flag}={site.folder}/west/{name}.pem" for flag, name in [("cafile", "ca"), ("cert", "cert"), ("key", "key")]]
+    credentials = [
+        f"--{flag}={site.folder}/west/{name}.pem" for flag, name in [("cafile", "ca"), ("cert", "cert"), ("key", "key")]
+    ]
     garbage = site.lab.write("garbage", "".join("x" * (1 + n % 400) + "\n" for n in range(300_000)))
     with garbage.open() as lines:
         words = [word for flag in credentials for word in flag.split("=")]
-        site.lab.start("mosquitto_pub", "-h", "127.0.0.1", "-p", site.port, *words, "-t", f"{SITE}/action/west", "-l", stdin=lines).finish()
+        site.lab.start(
+            "mosquitto_pub", "-h", "127.0.0.1", "-p", site.port, *words, "-t", f"{SITE}/action/west", "-l", stdin=lines
+        ).finish()
     plant.says("alarm agent_flooding")
     site.until(("fallback_agent", "agent"))
     assert resident_kb(plant.pid) < before_kb + 4096
     assert {east for _, east in site.reasons()[start:]} == {"agent"}
     assert json.loads(plant.stop())["actions"]["malformed"] > 100_000
+
+
+def test_pressure_is_held_for_a_day_with_a_tenth_of_the_messages_lost(lab):
+    folder, port = lab.provision()
+    lab.mosquitto(folder / "mosquitto.conf", port)
+    with LossyLink(port, folder / "west", 0.1) as west, LossyLink(port, folder / "east", 0.1) as east:
+        for pump, link in [("west", west), ("east", east)]:
+            lab.start("agent", "--id", pump, "--broker", f"127.0.0.1:{link.port}").says("listening")
+        flags = ["--config", folder / "plant/plant.toml", "--deadline", 0.04, "--json"]
+        summary = lab.start("plant", "--sim", *flags).json()
+    print(f"{summary['within_2m_pct']:.1f}% within 2 m")
+    assert summary["within_2m_pct"] >= 97 and 0.09 < west.dropped / (west.dropped + west.carried) < 0.11

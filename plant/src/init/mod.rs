@@ -83,11 +83,12 @@ pub fn propose(path: &Path, wishes: &Wishes) -> Result<String> {
         Samples::new(pumps.iter().map(|pump| pump.rated.power_kw).filter(|kw| *kw > 0.0)).quantile(0.5).max(0.1);
     let has_tanks = !network.tanks.is_empty();
     let whole = path.canonicalize()?;
-    let stem: String = path.file_stem().unwrap_or_default().to_string_lossy().chars().take(16).collect();
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let site = &stem[..stem.floor_char_boundary(isobar_wire::MAX_NAME)];
 
     let mut out = format!("# Proposed by `plant init` from {} days under the network's own controls.\n", survey.days);
     out += "# Check the speeds, ramps and starts against your pumps' data sheets.\nversion = 1\n";
-    writeln!(out, "site = {}", quoted(&stem))?;
+    writeln!(out, "site = {}", quoted(site))?;
     writeln!(out, "network = {}", quoted(whole.to_str().context("the network's path must be UTF-8")?))?;
     writeln!(out, "round_s = {}\nduration_h = 24", wishes.round.unwrap_or(if has_tanks { 300 } else { 10 }))?;
     writeln!(

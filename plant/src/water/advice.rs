@@ -29,13 +29,14 @@ pub struct Advice<'a> {
     scenario: &'a Scenario,
     guards: &'a [Guard],
     measured: &'a Solution,
+    speeds: &'a [Speed],
     asked: Vec<Asked>,
 }
 
 impl<'a> Advice<'a> {
     /// Nothing asked yet.
-    pub fn new(scenario: &'a Scenario, guards: &'a [Guard], measured: &'a Solution) -> Self {
-        Self { scenario, guards, measured, asked: Vec::new() }
+    pub fn new(scenario: &'a Scenario, guards: &'a [Guard], measured: &'a Solution, speeds: &'a [Speed]) -> Self {
+        Self { scenario, guards, measured, speeds, asked: Vec::new() }
     }
 
     /// Adds the questions about one pump's allowed actions.
@@ -55,7 +56,7 @@ impl<'a> Advice<'a> {
     /// same with all other running pumps one step further each time, the way that makes up for it.
     fn variants(&self, pump: usize, action: usize) -> Vec<Vec<Speed>> {
         let limits = &self.scenario.limits;
-        let mut speeds: Vec<Speed> = self.measured.pumps.iter().map(|duty| duty.speed).collect();
+        let mut speeds = self.speeds.to_vec();
         speeds[pump] = limits[pump].ladder[action];
         let shifts = match self.scenario.file.cost.handover > 0.0 && self.guards[pump].switches(action) {
             true if action == 0 => limits[pump].top(),

@@ -1,12 +1,12 @@
 //! Watching a zone's measurements: hard limits for the guards, and alarms for people.
 
-use isobar_hydraulics::Metres;
+use isobar_hydraulics::{Metres, Speed};
 
 use super::{Reading, Target};
 use crate::alarm::{Alarm, Kind};
 use crate::guard::{Closeness, Command, Guard, Mode, Pressure};
 use crate::scenario::Scenario;
-use crate::scenario::format::{NodeSpec, TankSpec};
+use crate::scenario::format::{NodeSpec, PumpSpec, TankSpec};
 
 /// An error counts as large beyond this.
 pub const TOLERANCE: Metres = Metres(2.0);
@@ -16,6 +16,11 @@ const SETTLING_ROUNDS: u32 = 18;
 const FOLLOWING_ROUNDS: u32 = 3;
 /// A tank this near its lowest level is empty.
 pub const EMPTY: Metres = Metres(0.01);
+
+/// Whether a pump runs at the speed that it was told, give or take motor slip and rounding.
+pub fn follows(pump: &PumpSpec, read_back: Speed, told: Speed) -> bool {
+    (told.0 - read_back.0).abs() <= 1.5 * pump.step
+}
 
 fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
     let judge = |room: Option<f64>| match room {
@@ -118,7 +123,7 @@ impl Watch {
                 raise(Kind::NoFlow, "it turns with too little flow".to_owned());
             }
             let told = written.get(index).and_then(|command| command.speed).filter(|_| mode == Mode::Auto);
-            let told = told.filter(|told| (told.0 - speed.0).abs() > 1.5 * pump.step);
+            let told = told.filter(|told| !follows(pump, speed, *told) && speed.0.is_finite());
             if let (FOLLOWING_ROUNDS.., Some(told)) = (count(&mut self.astray[index], told.is_some()), told) {
                 raise(Kind::NotFollowing, format!("it runs at {speed:.2} and was told {told:.2}"));
             }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres};
+use isobar_hydraulics::{Conditions, Duty, Metres, Speed};
 use isobar_wire::{Cost, Feedback, MAX_COST, Round};
 
 use super::advice::{Advice, FIRST_TOPIC};
@@ -136,21 +136,34 @@ impl Zone {
         self.reading.conditions.as_ref().map_or(self.reading.clock_s as u64, |conditions| conditions.time_s)
     }
 
+    /// The speeds that agents learn from: those read back. One that follows its command counts as
+    /// that command, or an agent that stays put would lose the motor's slip again in every round.
+    fn speeds(&self) -> Vec<Speed> {
+        let pumps = self.scenario.file.pumps.iter().zip(&self.reading.values.pumps).zip(&self.commands);
+        let speed = |((pump, duty), command): ((_, &Duty), &Command)| {
+            command
+                .speed
+                .filter(|&told| !self.options.shadow && watch::follows(pump, duty.speed, told))
+                .unwrap_or(duty.speed)
+        };
+        pumps.map(speed).collect()
+    }
+
     fn can_learn(&self, pump: usize) -> bool {
         let reading = &self.reading;
         reading.values.converged && !reading.blind && !reading.pump_blind[pump] && self.guards[pump].in_control()
     }
 
     /// Asks the twin about this round, and adds each pump's what-ifs to its cost.
-    fn consult_twin(&mut self, costs: &mut [Cost]) {
+    fn consult_twin(&mut self, speeds: &[Speed], costs: &mut [Cost]) {
         (self.model.error, self.model.full_speed_kw) = (None, None);
         let (scenario, measured) = (&*self.scenario, &self.reading.values);
-        let (mut advice, mut questions) = (Advice::new(scenario, &self.guards, measured), Vec::new());
+        let (mut advice, mut questions) = (Advice::new(scenario, &self.guards, measured, speeds), Vec::new());
         for pump in (0..self.regrets.len()).filter(|&pump| self.can_learn(pump)) {
             advice.ask(self.round, pump, &costs[pump], &mut questions);
         }
         let what_ifs = questions.len();
-        questions.push(Question { topic: 0, speeds: measured.pumps.iter().map(|duty| duty.speed).collect() });
+        questions.push(Question { topic: 0, speeds: speeds.to_vec() });
         if measured.tanks.is_empty() {
             questions.push(Question {
                 topic: 1,
@@ -218,16 +231,16 @@ impl Process for Zone {
     }
 
     fn price(&mut self, costs: &mut [Cost]) {
-        let weights = self.scenario.file.cost;
-        for ((cost, guard), duty) in costs.iter_mut().zip(&self.guards).zip(&self.reading.values.pumps) {
+        let (weights, speeds) = (self.scenario.file.cost, self.speeds());
+        for ((cost, guard), &speed) in costs.iter_mut().zip(&self.guards).zip(&speeds) {
             (cost.objective, cost.ordered, cost.move_cost) = (self.targets.objective(), true, weights.move_cost);
             cost.actions = guard.limits().ladder.len() as u16;
-            cost.applied = guard.limits().nearest(duty.speed) as u16;
+            cost.applied = guard.limits().nearest(speed) as u16;
             cost.allowed.clear();
             cost.allowed.extend(guard.allowed().map(|action| action as u16));
             cost.what_ifs.clear();
         }
-        self.consult_twin(costs);
+        self.consult_twin(&speeds, costs);
         self.judge_twin();
 
         let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());

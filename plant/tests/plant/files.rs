@@ -143,6 +143,22 @@ fn a_measured_flow_is_replayed_as_the_networks_demand() {
     }
 }
 
+#[test]
+fn power_is_priced_by_the_files_tariff_unless_told_otherwise() {
+    let folder = tempfile::tempdir().unwrap();
+    let tariff = "[PATTERNS]\nprice 3 1\n[ENERGY]\nGlobal Price 0.1\nGlobal Pattern price";
+    fs::write(folder.path().join("two-stations.inp"), BUILT_IN_NETWORK.replace("[ENERGY]", tariff)).unwrap();
+    for (setting, weight) in [("use_prices = true", 1.5), ("use_prices = false", 1.0)] {
+        let text = BUILT_IN.replace("power = 1.0", setting).replace("weight = 2", "weight = 0");
+        let scenario = Scenario::parse(&folder.path().join("zone.toml"), &text).unwrap();
+        let (mut zone, mut costs) =
+            (Zone::simulated(&scenario.into(), 0, FeedbackMode::Full).unwrap(), vec![Cost::default(); 2]);
+        zone.measure(Round(0)).unwrap();
+        zone.price(&mut costs);
+        assert!((costs[0].cost - weight * zone.reading.values.pumps[0].power_kw).abs() < 1e-9);
+    }
+}
+
 const SITE: &str = include_str!("../../../examples/rehearsal/site.toml");
 
 proptest! {

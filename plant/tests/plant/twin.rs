@@ -28,6 +28,8 @@ impl Equipment for Field {
         let mut reading = self.truth.read(round)?;
         self.errors.send(reading.values.pressures[0].0 - 25.0)?;
         reading.values.pressures[0].0 += 0.2 * self.rng.sample::<f64, _>(rand_distr::StandardNormal);
+        // The speed read back is 1% low, as a motor's slip makes it.
+        reading.values.pumps.iter_mut().for_each(|duty| duty.speed.0 *= 0.99);
         let Reading { time_s, clock_s, values, .. } = &mut reading;
         reading.conditions =
             self.mirror.as_mut().map(|mirror| mirror.follow(*time_s, *clock_s, values, None)).transpose()?;

@@ -9,7 +9,7 @@ use isobar_plant::guard::Reason;
 use isobar_plant::process::{Choice, FeedbackMode, Process};
 use isobar_plant::record::{Figures, Heading};
 use isobar_plant::scenario::values::Time;
-use isobar_plant::scenario::{BUILT_IN, Scenario};
+use isobar_plant::scenario::{BUILT_IN, BUILT_IN_NETWORK, Scenario};
 use isobar_plant::study::{Study, learners, play};
 use isobar_plant::subject::Subject;
 use isobar_plant::water::as_game::as_game;
@@ -158,6 +158,24 @@ fn a_silent_agents_pump_holds_and_then_ramps_to_its_fallback() {
         [1, 2, 3, 4, 5, 6, 7].map(&mut round),
         [0.78, 0.78, 0.78, 0.81, 0.84, 0.85, 0.85].map(|west| [west, 0.78])
     );
+}
+
+#[test]
+fn a_tank_under_its_hard_minimum_overrides_agents_that_would_drain_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let tank = "[TANKS]\nT 45 2 0 4 6 0\n[PIPES]\nPT D T 100 150 120";
+    fs::write(folder.path().join("two-stations.inp"), BUILT_IN_NETWORK.replace("[PIPES]", tank)).unwrap();
+    let [unguarded, guarded] = ["", "hard_min_m = 1"].map(|limit| {
+        let text = format!(
+            "{}\n[[tank]]\nid = 'T'\ntarget_m = 3\nweight = 0\n{limit}",
+            BUILT_IN.replace("weight = 2", "weight = 0")
+        );
+        let mut lowest = f64::MAX;
+        let scenario = Arc::new(Scenario::parse(&folder.path().join("zone.toml"), &text).unwrap());
+        watch(&scenario, 0, 1500, |zone, _| lowest = lowest.min(zone.reading.values.tanks[0].level.0));
+        lowest
+    });
+    assert!(unguarded < 0.01 && guarded > 0.9, "{unguarded} {guarded}");
 }
 
 #[test]
