@@ -5,6 +5,7 @@ import statistics
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -115,9 +116,13 @@ def memory(lab: Lab) -> Rows:
     agent, _ = (lab.start("agent", "--config", site / pump / "agent.toml") for pump in ["west", "east"])
     flags = ["--config", site / "plant/plant.toml", "--http", 0, "--out", "million"]
     plant = lab.start("plant", "--sim", "--rounds", 1_250_000, *flags)
+
+    def has_reached(rounds: int) -> bool:
+        return f"round {rounds} of" in plant.log
+
     yield ["Round", "Agent", "Plant"]
     for rounds in [125_000, 375_000, 625_000, 875_000, 1_125_000]:
-        wait_for(lambda mark=f"round {rounds} of": mark in plant.log, limit_s=900)  # type: ignore[misc]
+        wait_for(partial(has_reached, rounds), limit_s=900)
         yield [f"{rounds:,}", *(f"{resident_kb(process.pid) / 1000:.2f}" for process in (agent, plant))]
     yield ["Stripped binary", *(f"{(lab.binaries / name).stat().st_size / 1e6:.2f}" for name in ["agent", "plant"])]
 

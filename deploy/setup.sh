@@ -61,7 +61,7 @@ need_python() {
 
 # Builds `plant` and `agent` for use, and puts them first on the PATH.
 build_release() {
-  need_packages "${build_packages[@]}" "$@"
+  need_packages "${build_packages[@]}"
   need_rust
   [[ -x $target/release/plant ]] || echo "The first build takes about ten minutes on two cores." >&2
   (cd "$root" && cargo build --locked --release --workspace --bin plant --bin agent >&2)

@@ -114,7 +114,7 @@ def main(path: str) -> None:
         if message.retain:
             return
         try:
-            cost = decode_cost(message.payload)
+            cost = decode_cost(bytes(message.payload))
         except ValueError as error:
             print(f"ignoring a cost: {error}", file=sys.stderr)
             return

@@ -61,7 +61,7 @@ export function drawChart(card, axis, lines, leastSpan) {
     pen.fillText(String(y), left - 6, up(y));
   }
   pen.textAlign = "center";
-  for (const x of ticks(first, last, width / 80, axis.steps).filter((x) => across(x) < width - 18)) {
+  for (const x of ticks(first, last, width / 80, axis.steps).filter((tick) => across(tick) < width - 18)) {
     pen.fillText(axis.label(x), across(x), height - 7);
   }
   for (const line of lines) {
