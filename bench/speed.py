@@ -40,7 +40,9 @@ def broker(lab: Lab) -> Rows:
             (["agent", "--broker", f"127.0.0.1:{ours}", "--site", "bench", "--id"], ["isobar-bench", "trivial", ours]),
             (["isobar-bench", "pong", bare], ["isobar-bench", "ping", bare]),
             ([*paho, "pong", python], [*paho, "ping", python]),
-        ][: 3 if count <= 200 else 2]
+        ]
+        if count > 200:
+            sides.pop()  # So many Python processes would take tens of gigabytes.
         processes = [process for agent, _ in sides for process in crew(lab, agent, count)]
         turns = [[lab.start(*plant, count, rounds).json() for _, plant in sides] for _ in range(REPEATS)]
         isobar, rumqttc, *rest = (middle(list(runs)) for runs in zip(*turns, strict=True))
