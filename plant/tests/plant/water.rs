@@ -168,7 +168,7 @@ fn a_tank_under_its_hard_minimum_overrides_agents_that_would_drain_it() {
     let [unguarded, guarded] = ["", "hard_min_m = 1"].map(|limit| {
         let text = format!(
             "{}\n[[tank]]\nid = 'T'\ntarget_m = 3\nweight = 0\n{limit}",
-            BUILT_IN.replace("weight = 2", "weight = 0")
+            BUILT_IN.replace("weight = 2", "weight = 0").replace("min_flow_lps", "#")
         );
         let mut lowest = f64::MAX;
         let scenario = Arc::new(Scenario::parse(&folder.path().join("zone.toml"), &text).unwrap());
