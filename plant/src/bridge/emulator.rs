@@ -110,6 +110,8 @@ impl Registers {
 
     fn commands(&mut self, scenario: &Scenario) -> Vec<Command> {
         let command = |(drive, pump): (&mut Drive, &crate::scenario::format::PumpSpec)| {
+            // A drive in hand mode does not miss its link.
+            drive.written = drive.written.filter(|_| drive.holding[2] == 0);
             if drive.written.take_if(|written| written.elapsed() > WATCHDOG).is_some() {
                 tracing::warn!(
                     "drive {}: no write for {} s, so its watchdog takes it to its fallback",

@@ -16,8 +16,8 @@ use crate::subject::Subject;
 use crate::table::Table;
 use crate::water::as_game::as_game;
 
-/// The most swaps that the text lists. JSON lists all.
-const SWAPS: usize = 20;
+/// The most swaps or joint actions that the text lists. JSON lists all.
+const LISTED: usize = 20;
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -78,6 +78,11 @@ fn plain(value: f64) -> String {
     format!("{value:.6e}").parse::<f64>().map_or(value, |short| short + 0.0).to_string()
 }
 
+/// The last line of a list of this length.
+fn rest(length: usize) -> String {
+    if length > LISTED { format!("and {} more; --json lists them all\n", length - LISTED) } else { String::new() }
+}
+
 fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
     let solution = solve(game, objective)?;
     let conflict: Vec<&str> = solution.conflict.iter().map(|&d| game.disturbances()[d].as_str()).collect();
@@ -99,7 +104,11 @@ fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
         &game.players().iter().map(|player| player.name.as_str()).chain(["probability"]).collect::<Vec<_>>(),
     );
     let distribution = joint_play(game, &solution.distribution);
-    for play in &distribution {
+    let mut likeliest: Vec<_> = distribution.iter().collect();
+    if likeliest.len() > LISTED {
+        likeliest.sort_by(|a, b| b.probability.total_cmp(&a.probability));
+    }
+    for play in likeliest.iter().take(LISTED) {
         let actions = play.actions.iter().zip(game.players()).map(|(&action, player)| player.actions[action].clone());
         table.row(actions.chain([format!("{:.6}", play.probability)]));
     }
@@ -112,7 +121,7 @@ fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
         "objective_value": solution.objective_value,
         "conflict": conflict,
     });
-    Ok((words + &table.to_string(), value))
+    Ok((words + &table.to_string() + &rest(likeliest.len()), value))
 }
 
 fn check(game: &Game, given: &str) -> Result<(String, Value)> {
@@ -135,12 +144,10 @@ fn check(game: &Game, given: &str) -> Result<(String, Value)> {
         format!("This {verdict} a robust correlated equilibrium: gap {}, total cost {}.\n", plain(gap), plain(cost));
     if !swaps.is_empty() {
         let mut table = Table::new(&["player", "under", "told to play", "does better with", "gain"]);
-        swaps.iter().take(SWAPS).for_each(|swap| table.row(names(swap).into_iter().chain([plain(swap.gain)])));
+        swaps.iter().take(LISTED).for_each(|swap| table.row(names(swap).into_iter().chain([plain(swap.gain)])));
         write!(words, "\n{table}")?;
     }
-    if swaps.len() > SWAPS {
-        writeln!(words, "and {} more; --json lists them all", swaps.len() - SWAPS)?;
-    }
+    words += &rest(swaps.len());
     let swap = |swap: &Deviation| json!({ "player": swap.player, "disturbance": swap.disturbance, "from": swap.from, "to": swap.to, "gain": swap.gain });
     Ok((
         words,

@@ -38,7 +38,7 @@ export function drawMap(layout, pressures, pumps) {
 
   // A few suction nodes must not stretch the scale, so its ends are percentiles.
   const sorted = pressures.filter((_, n) => layout.nodes[n].kind === "junction").sort((a, b) => a - b);
-  const low = Math.max(Math.min(ends[0], Math.floor(sorted[Math.floor(sorted.length * 0.03)] / 10) * 10), 0);
+  const low = Math.max(Math.min(ends[0], Math.floor(sorted[Math.floor(sorted.length * 0.03)] / 10 - 1) * 10), 0);
   const high = Math.max(ends[1], Math.ceil(sorted[Math.floor(sorted.length * 0.97)] / 10) * 10, low + 10);
   ends = [low, high];
   byId("map-low").textContent = `${low} m`;
