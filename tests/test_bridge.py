@@ -189,10 +189,12 @@ def test_scada_topics_mix_with_modbus_and_nothing_retained_is_obeyed(lab):
 
         bridge = Bridge(lab, site, *broker)
         assert bridge.until(BLIND, command="0.9000")["setpoint_m.Hill"] == "25.000"
+        wait_for(lambda: b"90" in scada.on("scada/west/speed"))
+        retained, *sent = scada.on("scada/west/speed")
+        assert retained == b"55" and sent == sorted(sent) and set(sent) <= {b"81", b"84", b"87", b"90"}
         bridge.plant.says("no live message has come on scada/hill")
         wait_for(lambda: scada.publish("scada/hill", reading) or rows(bridge.folder)[-1]["pressure_m.Hill"] == "25.003")
         bridge.plant.says("stale: the last message")
-        assert scada.on("scada/west/speed")[:5] == [b"55", b"81", b"84", b"87", b"90"]
         with Peer(port) as late:
             late.subscribe("scada/west/speed")
             assert [

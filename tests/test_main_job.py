@@ -107,7 +107,7 @@ def test_a_stopped_run_leaves_no_process_and_keeps_its_rounds(lab, how):
     assert first.endswith("\n") and first.count("\n") > seen and not json.loads(summary)["complete"]
     assert how == signal.SIGKILL or json.loads(summary)["rounds"] == first.count("\n") - 1
 
-    lab.run("plant", "--sim", "--local", "--rounds", 5, "--out", "run")
+    lab.run("plant", "--sim", "--rounds", 5, "--out", "run")
     assert (lab.folder / "run/rounds.csv").read_text() == first and len(rows(lab.folder / "run/run-2")) == 5
 
 

@@ -136,7 +136,7 @@ def test_a_full_disk_costs_checkpoints_and_not_control(site):
         # Python ignores SIGXFSZ, and the agent must too for the limit to act like a full disk.
         west, _ = site.agent("west", "--checkpoint", disk / "state", restore_signals=False), site.plant()
         wait_for((disk / "state").exists)
-        fill(west, True)
+        wait_for(lambda: fill(west, True) or "cannot write checkpoint" in west.log, lambda: west.log)
         assert [site.until(OBEYED) for _ in range(4)] == [0] * 4
         assert "a checkpoint of pump" in site.lab.run("plant", "check", disk / "state")
         fill(west, False)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use config::{Environment, FileFormat, Source};
 use isobar_wire::{Connection, Site, TlsFiles};
 
@@ -35,7 +35,7 @@ const MAX_SECONDS: f64 = 365.0 * 86_400.0;
 /// The flags for the [`SHARED_KEYS`].
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct SharedFlags {
-    /// The MQTT broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS
+    /// The MQTT broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS [default: mqtt://localhost]
     #[arg(long, value_name = "URL")]
     pub broker: Option<String>,
     /// The site, which names the topics isobar/<site>/... [default: the scenario's, or two-stations]
@@ -164,7 +164,7 @@ impl Settings {
 
     /// The broker and our credentials.
     pub fn connection(&self) -> Result<Connection> {
-        let broker = self.get("broker")?.context("no broker is set; give --broker mqtt://HOST:PORT")?;
+        let broker = self.get("broker")?.map_or_else(|| "localhost".parse(), Ok)?;
         let tls = match (self.path("ca"), self.path("cert"), self.path("key")) {
             (None, None, None) => None,
             (Some(ca), None, None) => Some(TlsFiles { ca, client: None }),

@@ -57,7 +57,7 @@ pub struct Flags {
     /// With --bridge: measure, recommend and record, and never write to equipment
     #[arg(long, requires = "bridge", conflicts_with = "sim")]
     shadow: bool,
-    /// Start an embedded broker, and an agent process for each pump
+    /// Start an embedded broker, and an agent process for each pump [default for --sim with no broker]
     #[arg(long, conflicts_with = "broker")]
     local: bool,
     /// With --local: start no agent for this pump, since you bring your own
@@ -188,7 +188,7 @@ pub fn scada_connection(path: &Path, site: &Scenario, plant: Option<&Connection>
     Ok(plant.cloned())
 }
 
-pub fn run(flags: Flags) -> Result<()> {
+pub fn run(mut flags: Flags) -> Result<()> {
     let f = &flags;
     let values = [
         &f.rounds,
@@ -207,6 +207,7 @@ pub fn run(flags: Flags) -> Result<()> {
     let settings = Settings::load(&flags.shared, &KEYS.into_iter().zip(values.map(Clone::clone)).collect::<Vec<_>>())?;
     logging::start(&settings)?;
     let tuning = Tuning::read(&settings)?;
+    flags.local |= flags.sim.is_some() && settings.get::<String>("broker")?.is_none();
     let subject = match (&flags.sim, &flags.bridge) {
         (Some(paths), _) => Subject::read(paths)?,
         (_, Some(path)) => Subject::Water(Arc::new(Scenario::read(path)?)),
@@ -233,7 +234,6 @@ pub fn run(flags: Flags) -> Result<()> {
         });
     }
     ensure!(flags.serve_modbus.is_none(), "--serve-modbus needs a scenario, not a game");
-    ensure!(flags.local || settings.get::<String>("broker")?.is_some(), "give --local, or --broker mqtt://HOST:PORT");
     let site = settings.get("site")?.unwrap_or_else(|| subject.site().clone());
     block_on(Launch { flags, settings, tuning, subject, site }.run())
 }
@@ -339,6 +339,7 @@ impl Launch {
         let heading = Heading { site: site.to_string(), controller, feedback, seed: tuning.seed };
         let mut recorder = Recorder::new(heading, process.state(), folder.as_deref())?;
         subject.announce();
+        recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
         tracing::info!("run {} of site {site} begins ({mode})", rounds.run());
 
         let failure = async {
