@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use epanet_sys as sys;
 
 use crate::Metres;
-use crate::engine::{Engine, Result};
+use crate::engine::{Engine, Error, Result};
 use crate::units::Units;
 
 /// A junction, tank or reservoir.
@@ -101,6 +101,7 @@ pub struct Network {
 impl Network {
     /// Parses the text of an `.inp` file. An error gives `name` and the line.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
+        refuse_fatal_lines(name, text)?;
         let engine = Engine::open(name, text)?;
         let units = Units::of(engine.flow_units()?);
         let (mut nodes, mut tanks) = (Vec::new(), Vec::new());
@@ -186,4 +187,25 @@ fn tariff(engine: &Engine, pump: usize) -> Result<Option<Pattern>> {
     let pattern = own_or_global(sys::EN_LinkProperty_EN_PUMP_EPAT, sys::EN_Option_EN_GLOBALPATTERN)?;
     let tariff = Pattern::read(engine, pattern, price)?;
     Ok(Some(tariff).filter(|tariff| tariff.mean() > 0.0 && tariff.mean().is_finite()))
+}
+
+/// The engine's parser crashes, instead of complaining, on two kinds of line that lack their number.
+fn refuse_fatal_lines(name: &str, text: &str) -> Result<()> {
+    let mut section = String::new();
+    for (index, line) in text.lines().enumerate() {
+        let content = line.split(';').next().unwrap_or("").trim().to_ascii_uppercase();
+        let is_fatal = match content.split_whitespace().collect::<Vec<_>>()[..] {
+            [first, ..] if first.starts_with('[') => {
+                section = first.to_owned();
+                false
+            }
+            [keyword] => section.starts_with("[RULE") && keyword.starts_with("PRIORITY"),
+            [_, kind] => section.starts_with("[SOURCE") && kind.starts_with(char::is_alphabetic),
+            _ => false,
+        };
+        if is_fatal {
+            return Err(Error::Input(format!("{name} line {}: {:?} needs a number after it", index + 1, line.trim())));
+        }
+    }
+    Ok(())
 }

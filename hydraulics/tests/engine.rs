@@ -203,6 +203,16 @@ fn an_error_is_shown_with_its_line() {
     assert!(found.contains("Lone") && !found.contains('\n'), "{found}");
 }
 
+#[test]
+fn the_lines_that_would_crash_the_engine_are_refused() {
+    for lines in
+        ["[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P4 STATUS IS OPEN\npriority ;x", "[SOURCES]\nA CONCEN"]
+    {
+        let error = Network::parse("zone.inp", &with(lines)).unwrap_err().to_string();
+        assert!(error.starts_with("zone.inp line ") && error.ends_with("needs a number after it"), "{error}");
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 200, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
