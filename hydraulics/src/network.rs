@@ -107,7 +107,14 @@ impl Network {
         let (mut nodes, mut tanks) = (Vec::new(), Vec::new());
         let mut by_pattern = BTreeMap::<i32, f64>::new();
         for node in 0..engine.count(sys::EN_CountType_EN_NODECOUNT)? {
-            let length = |property| engine.node(node, property).map(|length| Metres(length * units.metres));
+            // The engine reads "nan" and "inf" as numbers.
+            let length = |property| match engine.node(node, property)? * units.metres {
+                metres if metres.abs() < 1e9 => Ok(Metres(metres)),
+                metres => Err(Error::Input(format!(
+                    "{name}: node {:?} has a height or size of {metres:e}",
+                    engine.node_id(node)?
+                ))),
+            };
             let kind = engine.node_type(node)?;
             let is_junction = kind == sys::EN_NodeType_EN_JUNCTION;
             let demands = if is_junction { engine.demands(node)? } else { Vec::new() };

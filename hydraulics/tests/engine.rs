@@ -213,6 +213,14 @@ fn the_lines_that_would_crash_the_engine_are_refused() {
     }
 }
 
+#[test]
+fn a_tank_level_that_is_not_a_number_is_refused() {
+    let text = TWO_STATIONS.replace("[PIPES]", "[TANKS]\nT 45 2 nan 4 6 0\n[PIPES]\nPT D T 100 150 120");
+    assert!(
+        Network::parse("zone.inp", &text).unwrap_err().to_string().contains("node \"T\" has a height or size of NaN")
+    );
+}
+
 proptest! {
     #![proptest_config(ProptestConfig { cases: 200, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
