@@ -8,6 +8,8 @@ use isobar_agent::host::text;
 use isobar_equilibrium::Game;
 use isobar_wire::Site;
 
+use crate::game::Disturbances;
+use crate::process::FeedbackMode;
 use crate::scenario::Scenario;
 
 /// A scenario or a game.
@@ -66,6 +68,23 @@ impl Subject {
             Self::Water(scenario) => scenario.rounds(),
             Self::Game(..) => 100_000,
         }
+    }
+
+    /// What its agents are told, unless the user says otherwise.
+    pub fn feedback(&self) -> FeedbackMode {
+        match self {
+            Self::Water(scenario) => scenario.file.feedback,
+            Self::Game(..) => FeedbackMode::Full,
+        }
+    }
+
+    /// Refuses a choice of disturbances for a scenario, which has its own.
+    pub fn check_disturbances(&self, chosen: Option<Disturbances>) -> Result<()> {
+        ensure!(
+            chosen.is_none() || matches!(self, Self::Game(..)),
+            "--disturbances is for games; a scenario has [demand]"
+        );
+        Ok(())
     }
 
     /// Logs what a user should know before it runs.

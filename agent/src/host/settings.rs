@@ -105,7 +105,7 @@ impl Settings {
         let source = config::File::from_str(&contents, FileFormat::Toml);
         settings.overlay(&source, keys, path.parent().unwrap_or(Path::new("")), |key| format!("{name}: {key}"))?;
         let version = settings.get::<u32>("version")?.unwrap_or(1);
-        ensure!(version == 1, "{name}: version {version} is not one that this release reads (it reads 1)");
+        text::check_version(&name, version, 1)?;
         Ok(settings)
     }
 

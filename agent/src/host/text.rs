@@ -54,6 +54,12 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
 }
 
+/// Refuses a file whose format is of another version than `known`.
+pub fn check_version(name: impl std::fmt::Display, version: u32, known: u32) -> Result<()> {
+    ensure!(version == known, "{name}: version {version} is not one that this release reads (it reads {known})");
+    Ok(())
+}
+
 /// Parses TOML. An error is one line that names the file, the line and the key.
 pub fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
     let line = |error: &toml::de::Error| {

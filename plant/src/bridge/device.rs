@@ -37,6 +37,30 @@ pub struct Orders {
     pub lease: Instant,
 }
 
+/// When standing commands are written: at once when they are new, then at intervals while their lease lasts.
+pub struct Heartbeat {
+    interval: Duration,
+    issue: u64,
+    /// When to ask again.
+    pub next: Instant,
+}
+
+impl Heartbeat {
+    pub fn new(interval: Duration) -> Self {
+        Self { interval, issue: 0, next: Instant::now() }
+    }
+
+    /// Whether to write these orders now.
+    pub fn beats(&mut self, orders: &Orders) -> bool {
+        let now = Instant::now();
+        let is_due = orders.issue != self.issue || now >= self.next;
+        if is_due {
+            (self.issue, self.next) = (orders.issue, now + self.interval);
+        }
+        is_due && now < orders.lease
+    }
+}
+
 /// What the device last said.
 #[derive(Debug, Clone, Default)]
 pub struct Report {
@@ -63,14 +87,11 @@ impl Device {
     /// Serves until the sender of orders is dropped. Silent units are tried `lull` after each
     /// reading, when the line is idle.
     pub async fn serve(mut self, mut orders: watch::Receiver<Orders>, heartbeat: Duration, lull: Duration) {
-        let (mut ticket, mut issue, mut beat, mut retry) = (0, 0, Instant::now(), None);
+        let (mut ticket, mut heartbeat, mut retry) = (0, Heartbeat::new(heartbeat), None);
         loop {
             let wanted = orders.borrow_and_update().clone();
-            if wanted.issue != issue || Instant::now() >= beat {
-                (issue, beat) = (wanted.issue, Instant::now() + heartbeat);
-                if Instant::now() < wanted.lease {
-                    self.write(&wanted.values).await;
-                }
+            if heartbeat.beats(&wanted) {
+                self.write(&wanted.values).await;
             }
             if wanted.ticket != ticket {
                 ticket = wanted.ticket;
@@ -80,7 +101,9 @@ impl Device {
             } else if retry.take_if(|due| Instant::now() >= *due).is_some() {
                 self.revive().await;
             }
-            if let Ok(Err(_)) = timeout_at(retry.map_or(beat, |retry| retry.min(beat)), orders.changed()).await {
+            if let Ok(Err(_)) =
+                timeout_at(retry.map_or(heartbeat.next, |retry| retry.min(heartbeat.next)), orders.changed()).await
+            {
                 return;
             }
         }

@@ -9,7 +9,7 @@ use serde_json::Value;
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout_at};
 
-use super::device::Orders;
+use super::device::{Heartbeat, Orders};
 use super::point::Source;
 use super::wiring::Wiring;
 
@@ -45,14 +45,11 @@ pub async fn serve(
     heartbeat: Duration,
 ) {
     let on = |topic: &str, source: &Source| matches!(source, Source::Scada(own) if own == topic);
-    let (mut issue, mut beat, mut cause) = (0, Instant::now(), None);
+    let (mut heartbeat, mut cause) = (Heartbeat::new(heartbeat), None);
     loop {
         let wanted = orders.borrow_and_update().clone();
-        if wanted.issue != issue || Instant::now() >= beat {
-            (issue, beat) = (wanted.issue, Instant::now() + heartbeat);
-            for (channel, raw) in
-                wiring.channels.iter().zip(wanted.values.iter()).filter(|_| Instant::now() < wanted.lease)
-            {
+        if heartbeat.beats(&wanted) {
+            for (channel, raw) in wiring.channels.iter().zip(wanted.values.iter()) {
                 if let (Source::Scada(topic), Some(raw)) = (&channel.source, raw) {
                     link.publisher().publish(topic, raw.to_string().into_bytes());
                 }
@@ -60,7 +57,7 @@ pub async fn serve(
         }
         tokio::select! {
             changed = orders.changed() => if changed.is_err() { return },
-            event = timeout_at(beat, link.next()) => match event {
+            event = timeout_at(heartbeat.next, link.next()) => match event {
                 // A retained value may be of any age.
                 Ok(Event::Message(message)) if !message.retained() => heard.send_modify(|heard| {
                     for (index, channel) in wiring.channels.iter().enumerate().filter(|(_, channel)| on(message.topic(), &channel.source)) {

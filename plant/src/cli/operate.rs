@@ -217,10 +217,7 @@ pub fn run(mut flags: Flags) -> Result<()> {
         flags.local || (tuning.controller.is_none() && tuning.listen.is_none()),
         "--controller and --listen need --local; otherwise each agent picks its own controller"
     );
-    ensure!(
-        tuning.disturbances.is_none() || matches!(subject, Subject::Game(..)),
-        "--disturbances is for games; a scenario has [demand]"
-    );
+    subject.check_disturbances(tuning.disturbances)?;
     if let (Some(Address(address)), Subject::Water(scenario)) = (flags.serve_modbus, &subject) {
         let period = Duration::from_secs_f64(scenario.file.round_s as f64 / tuning.pace.unwrap_or(1.0))
             .max(Duration::from_millis(1));
@@ -300,7 +297,7 @@ impl Launch {
         let (is_water, is_bridge) = (matches!(subject, Subject::Water(_)), flags.bridge.is_some());
         let feedback = match subject {
             Subject::Water(scenario) if scenario.network.is_none() => FeedbackMode::CostOnly,
-            _ => tuning.feedback.unwrap_or(crate::study::Study::of(subject.clone()).feedback),
+            _ => tuning.feedback.unwrap_or(subject.feedback()),
         };
         let remote = (!flags.local).then(|| settings.connection()).transpose()?;
         let (mut process, mode) = self.process(feedback, period, remote.as_ref())?;

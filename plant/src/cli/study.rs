@@ -51,10 +51,7 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     flags.out = flags.out.or(environment.path("out"));
     let first_seed = flags.seed.or(environment.get("seed")?).unwrap_or(0);
     let subject = Subject::read(&flags.files)?;
-    ensure!(
-        flags.disturbances.is_none() || matches!(subject, Subject::Game(..)),
-        "--disturbances is for games; a scenario has [demand]"
-    );
+    subject.check_disturbances(flags.disturbances)?;
     let mut contenders = Vec::new();
     for contender in if flags.controllers.is_empty() { Contender::defaults(&subject) } else { flags.controllers } {
         ensure!(!contenders.contains(&contender), "the controller {contender} is named twice");

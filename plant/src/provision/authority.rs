@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use isobar_agent::host::{files, text};
 use rcgen::{
     BasicConstraints, CertificateParams, CertificateRevocationListParams, DistinguishedName, DnType,
@@ -41,12 +41,7 @@ impl Ledger {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<Self> {
         let ledger: Self = serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
-        ensure!(
-            ledger.version == 1,
-            "{}: version {} is not one that this release reads (it reads 1)",
-            path.display(),
-            ledger.version
-        );
+        text::check_version(path.display(), ledger.version, 1)?;
         Ok(ledger)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use isobar_agent::host::{files, text};
 use isobar_hydraulics::Metres;
 use isobar_wire::escape;
@@ -24,12 +24,7 @@ impl SavedSetPoints {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
         let saved: Self = serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
-        ensure!(
-            saved.version == 1,
-            "{}: version {} is not one that this release reads (it reads 1)",
-            path.display(),
-            saved.version
-        );
+        text::check_version(path.display(), saved.version, 1)?;
         Ok(saved.setpoints_m)
     }
 }

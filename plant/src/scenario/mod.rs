@@ -69,7 +69,7 @@ impl Scenario {
         }
         let name = path.display().to_string();
         let version = text::parse_toml::<Versioned>(&name, contents)?.version.unwrap_or(1);
-        ensure!(version == 1, "{name}: version {version} is not one that this release reads (it reads 1)");
+        text::check_version(&name, version, 1)?;
         let file: File = text::parse_toml(&name, contents)?;
         Self::resolve(path, file, read).context(name)
     }

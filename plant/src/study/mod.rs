@@ -144,9 +144,7 @@ pub fn play<P: Process>(
 impl Study {
     /// A study with the subject's own feedback and length.
     pub fn of(subject: Subject) -> Self {
-        let feedback =
-            if let Subject::Water(scenario) = &subject { scenario.file.feedback } else { FeedbackMode::Full };
-        Self { feedback, disturbances: Disturbances::Random, rounds: subject.rounds(), subject }
+        Self { feedback: subject.feedback(), disturbances: Disturbances::Random, rounds: subject.rounds(), subject }
     }
 
     /// Runs each contender on each seed, on all cores. The first seed's record goes to

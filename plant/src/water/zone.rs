@@ -105,11 +105,6 @@ impl Zone {
         &self.scenario
     }
 
-    /// Whether commands have no effect.
-    pub fn is_shadow(&self) -> bool {
-        self.options.shadow
-    }
-
     /// What the agents are being told now.
     pub fn feedback(&self) -> FeedbackMode {
         let modelled = !self.regrets.is_empty() && self.reading.conditions.is_some() && !self.model.distrusted;
