@@ -37,11 +37,20 @@ impl Agent {
     /// The id is mixed into the seed, so agents may share a seed and still draw independently.
     pub fn new(id: &str, controller: Option<Controller>, seed: u64) -> Self {
         // FNV-1a, which unlike the standard hasher is the same in every release.
-        let id =
-            id.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+        let id = id.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+            (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)
+        });
         let seed = seed ^ id;
         let rng = Pcg64Mcg::seed_from_u64(seed);
-        Self { controller, seed, rng, lesson: None, past_runs: Vec::new(), answer: Action::default(), learned: 0 }
+        Self {
+            controller,
+            seed,
+            rng,
+            lesson: None,
+            past_runs: Vec::new(),
+            answer: Action::default(),
+            learned: 0,
+        }
     }
 
     /// Sets the number that tells this process from any other agent for the same pump.
@@ -62,14 +71,18 @@ impl Agent {
     /// Whether state that came from a file is safe to go on from.
     pub(crate) fn is_sound(&self) -> bool {
         self.lesson.as_ref().is_none_or(|lesson| {
-            let drawable = |&(action, chance): &(u16, f64)| action < lesson.actions && chance > 0.0 && chance <= 1.0;
-            lesson.learner.fits(usize::from(lesson.actions)) && self.answer.strategy.iter().all(drawable)
+            let drawable = |&(action, chance): &(u16, f64)| {
+                action < lesson.actions && chance > 0.0 && chance <= 1.0
+            };
+            lesson.learner.fits(usize::from(lesson.actions))
+                && self.answer.strategy.iter().all(drawable)
         })
     }
 
     /// Learns from a valid cost and answers it.
     ///
-    /// A repeat of the latest cost gets the same answer and teaches nothing. An older one gets none.
+    /// A repeat of the latest cost gets the same answer and teaches nothing. An older one gets
+    /// none.
     pub fn handle(&mut self, cost: &Cost) -> Option<&Action> {
         let same_run = self.lesson.is_some() && cost.run == self.answer.run;
         if same_run && cost.round <= self.answer.round {
@@ -78,7 +91,9 @@ impl Agent {
         if !same_run && !self.follow(cost) {
             return None;
         }
-        let as_asked = same_run && cost.round == self.answer.round.next() && cost.applied == self.answer.action;
+        let as_asked = same_run
+            && cost.round == self.answer.round.next()
+            && cost.applied == self.answer.action;
         let lesson = match &mut self.lesson {
             Some(lesson) if same_run && lesson.suits(cost) => lesson,
             lesson => {
@@ -105,12 +120,17 @@ impl Agent {
 
     /// Moves to the run of `cost`, unless it is a straggler from a run that was left.
     fn follow(&mut self, cost: &Cost) -> bool {
-        if self.past_runs.iter().any(|&(run, last)| run == cost.run && cost.round <= last) {
+        if self
+            .past_runs
+            .iter()
+            .any(|&(run, last)| run == cost.run && cost.round <= last)
+        {
             return false;
         }
         if self.lesson.is_some() {
             self.past_runs.retain(|&(run, _)| run != self.answer.run);
-            self.past_runs.insert(0, (self.answer.run, self.answer.round));
+            self.past_runs
+                .insert(0, (self.answer.run, self.answer.round));
             self.past_runs.truncate(PAST_RUNS);
         }
         self.rng = Pcg64Mcg::seed_from_u64(self.seed);
@@ -122,7 +142,12 @@ impl Lesson {
     fn new(controller: Option<Controller>, cost: &Cost) -> Self {
         let controller = controller.unwrap_or(Controller::default_for(cost.ordered));
         let learner = Learner::new(controller, cost);
-        Self { learner, objective: cost.objective, actions: cost.actions, feedback: cost.feedback }
+        Self {
+            learner,
+            objective: cost.objective,
+            actions: cost.actions,
+            feedback: cost.feedback,
+        }
     }
 
     fn suits(&self, cost: &Cost) -> bool {
@@ -135,13 +160,21 @@ impl Lesson {
 /// the applied action as it may.
 fn confine(strategy: &mut Strategy, cost: &Cost) {
     let all_allowed = cost.allowed.len() == usize::from(cost.actions);
-    strategy.retain(|(action, weight)| *weight > 0.0 && (all_allowed || cost.allowed.binary_search(action).is_ok()));
+    strategy.retain(|(action, weight)| {
+        *weight > 0.0 && (all_allowed || cost.allowed.binary_search(action).is_ok())
+    });
     let total: f64 = strategy.iter().map(|entry| entry.1).sum();
     if total.is_normal() {
         let scale = total.recip();
-        strategy.iter_mut().for_each(|entry| entry.1 = (entry.1 * scale).min(1.0));
+        strategy
+            .iter_mut()
+            .for_each(|entry| entry.1 = (entry.1 * scale).min(1.0));
     } else {
-        let nearest = cost.allowed.iter().copied().min_by_key(|action| action.abs_diff(cost.applied));
+        let nearest = cost
+            .allowed
+            .iter()
+            .copied()
+            .min_by_key(|action| action.abs_diff(cost.applied));
         strategy.clear();
         strategy.push((nearest.unwrap_or(cost.applied), 1.0));
     }
@@ -149,8 +182,16 @@ fn confine(strategy: &mut Strategy, cost: &Cost) {
 
 /// Counts rather than searches, since a branch on a random number is always mispredicted.
 fn draw(strategy: &Strategy, uniform: f64) -> u16 {
-    let (_, passed) = strategy.iter().fold((0.0, 0), |(sum, passed), &(_, probability)| {
-        (sum + probability, passed + usize::from(sum + probability <= uniform))
-    });
-    strategy.get(passed).or(strategy.last()).map_or(0, |entry| entry.0)
+    let (_, passed) = strategy
+        .iter()
+        .fold((0.0, 0), |(sum, passed), &(_, probability)| {
+            (
+                sum + probability,
+                passed + usize::from(sum + probability <= uniform),
+            )
+        });
+    strategy
+        .get(passed)
+        .or(strategy.last())
+        .map_or(0, |entry| entry.0)
 }

@@ -15,7 +15,7 @@ use isobar_wire::Site;
 use serde::{Deserialize, Serialize};
 
 use crate::Agent;
-use crate::host::files;
+use isobar_host::files;
 
 /// The first bytes of every checkpoint.
 pub const MAGIC: &[u8; 8] = b"ISOBARCK";
@@ -38,15 +38,29 @@ impl Checkpoint {
     /// The bytes of the file.
     pub fn encode(&self) -> Vec<u8> {
         let body = postcard::to_stdvec(self).expect("plain data always serialises into a Vec");
-        [&MAGIC[..], &[VERSION], &crc32fast::hash(&body).to_le_bytes(), &body].concat()
+        [
+            &MAGIC[..],
+            &[VERSION],
+            &crc32fast::hash(&body).to_le_bytes(),
+            &body,
+        ]
+        .concat()
     }
 
     /// Reads the bytes of a file.
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let rest = bytes.strip_prefix(MAGIC).context("it is not a checkpoint")?;
+        let rest = bytes
+            .strip_prefix(MAGIC)
+            .context("it is not a checkpoint")?;
         let (&[version, a, b, c, d], body) = rest.split_first_chunk().context("it is cut short")?;
-        ensure!(version == VERSION, "it has version {version}, and this release reads version {VERSION}");
-        ensure!(u32::from_le_bytes([a, b, c, d]) == crc32fast::hash(body), "it is damaged");
+        ensure!(
+            version == VERSION,
+            "it has version {version}, and this release reads version {VERSION}"
+        );
+        ensure!(
+            u32::from_le_bytes([a, b, c, d]) == crc32fast::hash(body),
+            "it is damaged"
+        );
         match postcard::take_from_bytes::<Self>(body) {
             Ok((checkpoint, [])) if checkpoint.agent.is_sound() => Ok(checkpoint),
             _ => bail!("it is damaged"),
@@ -89,22 +103,39 @@ impl Store {
         match found {
             Ok(Some(found)) => {
                 *agent = found.agent;
-                tracing::info!("resumed from {name} after {} rounds of learning", agent.learned());
+                tracing::info!(
+                    "resumed from {name} after {} rounds of learning",
+                    agent.learned()
+                );
             }
             Ok(None) => {}
             Err(cause) => {
-                let aside = files::set_aside(path).with_context(|| format!("cannot set {name} aside ({cause})"))?;
-                tracing::warn!("checkpoint {name} is set aside as {}: {cause}; starting afresh", aside.display());
+                let aside = files::set_aside(path)
+                    .with_context(|| format!("cannot set {name} aside ({cause})"))?;
+                tracing::warn!(
+                    "checkpoint {name} is set aside as {}: {cause}; starting afresh",
+                    aside.display()
+                );
             }
         }
         let (drafts, queue) = mpsc::sync_channel(1);
         let path = path.to_owned();
         let writer = thread::spawn(move || write_each(&path, queue, lock));
-        Ok(Self { site: site.name().to_owned(), id: id.to_owned(), drafts, writer })
+        Ok(Self {
+            site: site.name().to_owned(),
+            id: id.to_owned(),
+            drafts,
+            writer,
+        })
     }
 
     fn draft(&self, agent: &Agent) -> Vec<u8> {
-        Checkpoint { site: self.site.clone(), id: self.id.clone(), agent: agent.clone() }.encode()
+        Checkpoint {
+            site: self.site.clone(),
+            id: self.id.clone(),
+            agent: agent.clone(),
+        }
+        .encode()
     }
 
     /// Queues a write, unless the disk is still busy with the last.
@@ -142,7 +173,10 @@ fn write_each(path: &Path, queue: mpsc::Receiver<Vec<u8>>, _lock: Option<File>) 
         let written = files::replace(path, &draft);
         match &written {
             Err(error) if !failing => {
-                tracing::warn!("cannot write checkpoint {}: {error}; control goes on", path.display())
+                tracing::warn!(
+                    "cannot write checkpoint {}: {error}; control goes on",
+                    path.display()
+                )
             }
             Ok(()) if failing => {
                 tracing::info!("checkpoint {} is being written again", path.display())

@@ -5,15 +5,23 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use isobar_wire::{Connection, Cost, Event, Link, Message, Presence, Role, Session, Site, Will, check_name};
+use isobar_wire::{
+    Connection, Cost, Event, Link, Message, Presence, Role, Session, Site, Will, check_name,
+};
 
 use crate::checkpoint::Store;
-use crate::host::service::Service;
-use crate::host::settings::Settings;
 use crate::{Agent, Controller};
+use isobar_host::service::Service;
+use isobar_host::settings::Settings;
 
 /// The agent's own settings, besides the shared ones.
-pub const KEYS: [&str; 5] = ["id", "controller", "seed", "checkpoint", "checkpoint_interval"];
+pub const KEYS: [&str; 5] = [
+    "id",
+    "controller",
+    "seed",
+    "checkpoint",
+    "checkpoint_interval",
+];
 
 /// Often enough to lose little, and seldom enough to spare a flash disk.
 const DEFAULT_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
@@ -26,7 +34,7 @@ pub struct Daemon {
     site: Site,
     agent: Agent,
     connection: Connection,
-    patience: Option<Duration>,
+    connect_timeout: Option<Duration>,
     checkpoint: Option<PathBuf>,
     checkpoint_interval: Duration,
 }
@@ -34,9 +42,15 @@ pub struct Daemon {
 impl Daemon {
     /// Checks the settings and certificates. It connects to nothing and writes nothing.
     pub fn new(settings: &Settings) -> Result<Self> {
-        let id: String = settings.get("id")?.context("no pump is named; give --id PUMP")?;
+        let id: String = settings
+            .get("id")?
+            .context("no pump is named; give --id PUMP")?;
         check_name(&id).with_context(|| format!("id {id:?}"))?;
-        let agent = Agent::new(&id, settings.get::<Controller>("controller")?, settings.get("seed")?.unwrap_or(0));
+        let agent = Agent::new(
+            &id,
+            settings.get::<Controller>("controller")?,
+            settings.get("seed")?.unwrap_or(0),
+        );
         let connection = settings.connection()?;
         connection.check()?;
         Ok(Self {
@@ -44,16 +58,21 @@ impl Daemon {
             site: settings.site()?,
             agent,
             connection,
-            patience: settings.patience()?,
+            connect_timeout: settings.connect_timeout()?,
             checkpoint: settings.path("checkpoint"),
-            checkpoint_interval: settings.seconds("checkpoint_interval")?.unwrap_or(DEFAULT_CHECKPOINT_INTERVAL),
+            checkpoint_interval: settings
+                .seconds("checkpoint_interval")?
+                .unwrap_or(DEFAULT_CHECKPOINT_INTERVAL),
         })
     }
 
     /// Runs until a stop signal, or until `orphaned` completes.
     pub async fn run(mut self, orphaned: impl Future<Output = ()>) -> Result<()> {
         let mut service = Service::new()?;
-        let store = self.checkpoint.as_ref().map(|path| Store::open(path, &self.site, &self.id, &mut self.agent));
+        let store = self
+            .checkpoint
+            .as_ref()
+            .map(|path| Store::open(path, &self.site, &self.id, &mut self.agent));
         let store = store.transpose()?;
         let instance = RandomState::new().hash_one(std::process::id());
         self.agent.set_instance(instance);
@@ -62,7 +81,10 @@ impl Daemon {
         let session = Session {
             identity: Role::Agent(self.id.clone()).identity(&self.site),
             subscriptions: vec![self.site.cost(&self.id)],
-            will: Some(Will { topic: topic.clone(), payload: offline.clone() }),
+            will: Some(Will {
+                topic: topic.clone(),
+                payload: offline.clone(),
+            }),
         };
         // Ready before the broker answers: a host must finish booting while the network is down.
         service.ready();
@@ -73,7 +95,7 @@ impl Daemon {
             }
         });
         let mut link = tokio::select! {
-            link = Link::connect(&self.connection, session, self.patience) => link?,
+            link = Link::connect(&self.connection, session, self.connect_timeout) => link?,
             () = &mut stop => return Ok(()),
         };
         tokio::select! {
@@ -95,8 +117,13 @@ impl Daemon {
         loop {
             match link.next().await {
                 Event::Up => {
-                    link.publisher().retain(&self.site.presence(id), online.to_vec());
-                    tracing::info!("{id} is listening to {} at {}", self.site.cost(id), self.connection.broker);
+                    link.publisher()
+                        .retain(&self.site.presence(id), online.to_vec());
+                    tracing::info!(
+                        "{id} is listening to {} at {}",
+                        self.site.cost(id),
+                        self.connection.broker
+                    );
                     outages.up = Some(Instant::now());
                 }
                 Event::Down(error) => outages.report(id, error.to_string()),
@@ -105,10 +132,16 @@ impl Daemon {
                 }
                 Event::Message(message) => match Cost::decode(message.payload()) {
                     Ok(cost) => {
-                        let Some(action) = self.agent.handle(&cost) else { continue };
+                        let Some(action) = self.agent.handle(&cost) else {
+                            continue;
+                        };
                         link.publisher().publish(&action_topic, action.encode());
                         if run.replace(cost.run) != Some(cost.run) {
-                            tracing::info!("{id} follows run {} from round {}", cost.run, cost.round);
+                            tracing::info!(
+                                "{id} follows run {} from round {}",
+                                cost.run,
+                                cost.round
+                            );
                         }
                         if let Some(store) = store
                             && saved.is_none_or(|saved| saved.elapsed() >= self.checkpoint_interval)
@@ -144,9 +177,15 @@ impl Outages {
             tracing::warn!("{id}: {cause}; trying again");
         }
         if let Some(up) = up {
-            self.brief = if up.elapsed() < BRIEF { self.brief + 1 } else { 0 };
+            self.brief = if up.elapsed() < BRIEF {
+                self.brief + 1
+            } else {
+                0
+            };
             if self.brief == 3 {
-                tracing::error!("{id} keeps being disconnected: is a second agent running for this pump?");
+                tracing::error!(
+                    "{id} keeps being disconnected: is a second agent running for this pump?"
+                );
             }
         }
         self.cause = cause;

@@ -1,13 +1,14 @@
 //! One pump's controller: it hears what each round cost, and answers with an action.
 //!
 //! [`Agent`] is the whole of its behaviour and does no I/O. It knows nothing of the network or of
-//! other pumps. [`host`] holds what the `agent` and `plant` binaries both need from their machine.
+//! other pumps.
 
 mod agent;
 pub mod checkpoint;
 pub mod daemon;
-pub mod host;
 pub mod learner;
+mod released;
 
 pub use agent::Agent;
 pub use learner::Controller;
+pub use released::host;

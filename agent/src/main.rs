@@ -6,10 +6,11 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use isobar_agent::daemon::{Daemon, KEYS};
-use isobar_agent::host::logging;
-use isobar_agent::host::settings::{Settings, SharedFlags};
+use isobar_host::logging;
+use isobar_host::settings::{Settings, SharedFlags};
 
-/// Controls one pump: hears what each round cost, learns by regret matching, and answers with an action.
+/// Controls one pump: hears what each round cost, learns by regret matching, and answers with an
+/// action.
 #[derive(Parser)]
 #[command(name = "agent", version, after_help = EXAMPLES)]
 struct Flags {
@@ -49,8 +50,17 @@ fn run(flags: Flags) -> Result<ExitCode> {
         std::io::stdout().write_all(&script)?;
         return Ok(ExitCode::SUCCESS);
     }
-    let values = [flags.id, flags.controller, flags.seed, flags.checkpoint, flags.checkpoint_interval];
-    let settings = Settings::load(&flags.shared, &KEYS.into_iter().zip(values).collect::<Vec<_>>())?;
+    let values = [
+        flags.id,
+        flags.controller,
+        flags.seed,
+        flags.checkpoint,
+        flags.checkpoint_interval,
+    ];
+    let settings = Settings::load(
+        &flags.shared,
+        &KEYS.into_iter().zip(values).collect::<Vec<_>>(),
+    )?;
     logging::start(&settings)?;
     let daemon = Daemon::new(&settings)?;
     let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();
@@ -61,7 +71,9 @@ fn run(flags: Flags) -> Result<ExitCode> {
             drop(alive);
         });
     }
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let result = runtime.block_on(daemon.run(async { drop(orphaned.await) }));
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();

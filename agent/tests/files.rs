@@ -14,7 +14,10 @@ fn play(agent: &mut Agent, rounds: std::ops::Range<u64>, feedback: Feedback) -> 
     let mut applied = 1;
     let round = |number: u64| {
         let price = |action: u16| (f64::from(action) - (number / 7 % 3) as f64).powi(2);
-        let what_ifs = (0..3).map(|action| (action, price(action))).filter(|_| feedback == Feedback::Full).collect();
+        let what_ifs = (0..3)
+            .map(|action| (action, price(action)))
+            .filter(|_| feedback == Feedback::Full)
+            .collect();
         let cost = Cost {
             round: Round(number),
             actions: 3,
@@ -35,17 +38,25 @@ fn play(agent: &mut Agent, rounds: std::ops::Range<u64>, feedback: Feedback) -> 
 fn trained(controller: Controller, feedback: Feedback) -> Checkpoint {
     let mut agent = Agent::new("west", Some(controller), 3);
     play(&mut agent, 0..20, feedback);
-    Checkpoint { site: Site::DEFAULT.to_owned(), id: "west".to_owned(), agent }
+    Checkpoint {
+        site: Site::DEFAULT.to_owned(),
+        id: "west".to_owned(),
+        agent,
+    }
 }
 
 #[test]
 fn every_learner_goes_on_from_a_checkpoint_as_if_it_had_never_stopped() {
-    for (controller, feedback) in
-        Controller::ALL.into_iter().flat_map(|c| [(c, Feedback::Full), (c, Feedback::CostOnly)])
+    for (controller, feedback) in Controller::ALL
+        .into_iter()
+        .flat_map(|c| [(c, Feedback::Full), (c, Feedback::CostOnly)])
     {
         let mut original = trained(controller, feedback);
         let mut resumed = Checkpoint::decode(&original.encode()).unwrap();
-        assert_eq!(play(&mut resumed.agent, 20..80, feedback), play(&mut original.agent, 20..80, feedback));
+        assert_eq!(
+            play(&mut resumed.agent, 20..80, feedback),
+            play(&mut original.agent, 20..80, feedback)
+        );
     }
 }
 
@@ -54,17 +65,25 @@ fn version_one_checkpoints_of_every_learner_still_open() {
     let stored: Vec<&str> = include_str!("checkpoints-v1.hex").lines().collect();
     assert_eq!(stored.len(), 8);
     for line in stored {
-        let bytes: Vec<u8> =
-            (0..line.len()).step_by(2).map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap()).collect();
+        let bytes: Vec<u8> = (0..line.len())
+            .step_by(2)
+            .map(|at| u8::from_str_radix(&line[at..at + 2], 16).unwrap())
+            .collect();
         let checkpoint = Checkpoint::decode(&bytes).unwrap();
-        assert_eq!((checkpoint.id.as_str(), checkpoint.agent.learned()), ("west", 20));
+        assert_eq!(
+            (checkpoint.id.as_str(), checkpoint.agent.learned()),
+            ("west", 20)
+        );
     }
 }
 
 #[test]
 fn a_damaged_or_mismatched_checkpoint_is_set_aside_whole() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, good) = (folder.path().join("state"), trained(Controller::Tracking, Feedback::Full).encode());
+    let (path, good) = (
+        folder.path().join("state"),
+        trained(Controller::Tracking, Feedback::Full).encode(),
+    );
     let (mut flipped, mut later) = (good.clone(), good.clone());
     (flipped[40], later[8]) = (!good[40], 2);
     let cases = [
@@ -78,16 +97,28 @@ fn a_damaged_or_mismatched_checkpoint_is_set_aside_whole() {
     for (number, (bytes, id, seed)) in (1..).zip(cases) {
         fs::write(&path, bytes).unwrap();
         let mut agent = Agent::new(id, Some(Controller::Tracking), seed);
-        Store::open(&path, &Site::default(), id, &mut agent).unwrap().close(&agent);
+        Store::open(&path, &Site::default(), id, &mut agent)
+            .unwrap()
+            .close(&agent);
         assert_eq!(agent.learned(), 0);
-        assert_eq!(fs::read(folder.path().join(format!("state.set-aside-{number}"))).unwrap(), bytes);
+        assert_eq!(
+            fs::read(folder.path().join(format!("state.set-aside-{number}"))).unwrap(),
+            bytes
+        );
     }
 }
 
 #[test]
 fn two_agents_cannot_share_a_checkpoint() {
     let folder = tempfile::tempdir().unwrap();
-    let open = || Store::open(&folder.path().join("state"), &Site::default(), "west", &mut Agent::new("west", None, 0));
+    let open = || {
+        Store::open(
+            &folder.path().join("state"),
+            &Site::default(),
+            "west",
+            &mut Agent::new("west", None, 0),
+        )
+    };
     let _first = open().unwrap();
     assert!(format!("{:#}", open().err().unwrap()).contains("another agent"));
 }
@@ -99,19 +130,44 @@ fn settings_are_exact_and_their_errors_keep_secrets() {
         fs::write(folder.path().join("a.toml"), text).unwrap();
         Settings::from_file(&folder.path().join("a.toml"), &["seed"])
     };
-    assert!(load("seed = 1.6").unwrap().get::<u64>("seed").unwrap_err().to_string().contains("seed \"1.6\""));
-    assert!(load("sead = 1").err().unwrap().to_string().contains("sead is an unknown key"));
-    assert_eq!(load("ca = 'ca.pem'").unwrap().path("ca").unwrap(), folder.path().join("ca.pem"));
+    assert!(
+        load("seed = 1.6")
+            .unwrap()
+            .get::<u64>("seed")
+            .unwrap_err()
+            .to_string()
+            .contains("seed \"1.6\"")
+    );
+    assert!(
+        load("sead = 1")
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("sead is an unknown key")
+    );
+    assert_eq!(
+        load("ca = 'ca.pem'").unwrap().path("ca").unwrap(),
+        folder.path().join("ca.pem")
+    );
     let errors = [
         load("password = \"hunter2").err(),
-        load("broker = 'mqtt://me:hunter2@localhost'").unwrap().connection().err(),
+        load("broker = 'mqtt://me:hunter2@localhost'")
+            .unwrap()
+            .connection()
+            .err(),
     ];
-    assert!(errors.iter().all(|error| !format!("{:#}", error.as_ref().unwrap()).contains("hunter2")));
+    assert!(
+        errors
+            .iter()
+            .all(|error| !format!("{:#}", error.as_ref().unwrap()).contains("hunter2"))
+    );
 }
 
 #[test]
 fn marks_encodings_and_line_ends_give_the_same_text() {
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
     for bytes in [
         "\u{feff}id é\nx\n".into(),
         b"id \xe9\r\nx\r\n\x1a".to_vec(),

@@ -1,4 +1,5 @@
-//! The parts of the benchmarks that must run in Rust. `bench/run` starts them, and each prints JSON.
+//! The parts of the benchmarks that must run in Rust. `bench/run` starts them, and each prints
+//! JSON.
 
 mod ping_pong;
 mod trivial;
@@ -23,9 +24,17 @@ use serde_json::{Value, json};
 #[derive(Parser)]
 enum Job {
     /// Our round loop, with a process that costs nothing, for agents p0, p1, ...
-    Trivial { port: u16, agents: usize, rounds: u64 },
+    Trivial {
+        port: u16,
+        agents: usize,
+        rounds: u64,
+    },
     /// The plant's side of a bare rumqttc ping-pong
-    Ping { port: u16, agents: usize, rounds: u64 },
+    Ping {
+        port: u16,
+        agents: usize,
+        rounds: u64,
+    },
     /// The agent's side of it
     Pong { port: u16, id: String },
     /// A scenario over a broker, with monitoring and the page on or off
@@ -63,7 +72,10 @@ fn what_ifs(scenario: Scenario, rounds: u64) -> Result<Value> {
     result["engine_ms"] = json!(zone.engine_time().as_secs_f64() * 1000.0 / rounds as f64);
     result["what_ifs"] = json!(zone.model.what_ifs.0 as f64 / rounds as f64);
     let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
+    let peak = status
+        .split("VmHWM:")
+        .nth(1)
+        .and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
     result["peak_kb"] = json!(peak);
     result["last_costs"] = json!(zone.costs);
     Ok(result)
@@ -71,8 +83,10 @@ fn what_ifs(scenario: Scenario, rounds: u64) -> Result<Value> {
 
 fn learn(seed: u64, rounds: u64) -> Result<Value> {
     let mut rng = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
-    let player =
-        |name: &str| Player { name: name.to_owned(), actions: (0..10).map(|action| action.to_string()).collect() };
+    let player = |name: &str| Player {
+        name: name.to_owned(),
+        actions: (0..10).map(|action| action.to_string()).collect(),
+    };
     // Zero-sum, so that there is no pure equilibrium to rest at.
     let costs: Vec<f64> = (0..100)
         .flat_map(|_| {
@@ -82,9 +96,16 @@ fn learn(seed: u64, rounds: u64) -> Result<Value> {
             })
         })
         .collect();
-    let game =
-        Game::new("random".to_owned(), vec![player("row"), player("column")], vec!["none".to_owned()], costs.clone())?;
-    let study = Study { rounds, ..Study::of(Subject::Game(Arc::new(game), Site::default())) };
+    let game = Game::new(
+        "random".to_owned(),
+        vec![player("row"), player("column")],
+        vec!["none".to_owned()],
+        costs.clone(),
+    )?;
+    let study = Study {
+        rounds,
+        ..Study::of(Subject::Game(Arc::new(game), Site::default()))
+    };
     let began = Instant::now();
     let outcome = study.run(Contender::Learner(Controller::Robust), seed, None)?;
     Ok(
@@ -95,10 +116,22 @@ fn learn(seed: u64, rounds: u64) -> Result<Value> {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let result = match Job::parse() {
-        Job::Trivial { port, agents, rounds } => trivial::run(port, agents, rounds).await?,
-        Job::Ping { port, agents, rounds } => timing(ping_pong::ping(port, agents, rounds).await?)?,
+        Job::Trivial {
+            port,
+            agents,
+            rounds,
+        } => trivial::run(port, agents, rounds).await?,
+        Job::Ping {
+            port,
+            agents,
+            rounds,
+        } => timing(ping_pong::ping(port, agents, rounds).await?)?,
         Job::Pong { port, id } => return ping_pong::pong(port, &id).await,
-        Job::Monitored { port, rounds, monitor } => trivial::monitored(port, rounds, monitor > 0).await?,
+        Job::Monitored {
+            port,
+            rounds,
+            monitor,
+        } => trivial::monitored(port, rounds, monitor > 0).await?,
         Job::WhatIfs { scenario, rounds } => what_ifs(Scenario::read(&scenario)?, rounds)?,
         Job::Learn { seed, rounds } => learn(seed, rounds)?,
     };

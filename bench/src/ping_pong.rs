@@ -26,7 +26,9 @@ async fn next(events: &mut EventLoop) -> Result<Publish> {
 /// The agents must already have subscribed.
 pub async fn ping(port: u16, agents: usize, rounds: u64) -> Result<Vec<Duration>> {
     let (client, mut events) = connect(port, "ping", "isobar/bench/action/+")?;
-    let topics: Vec<String> = (0..agents).map(|agent| format!("isobar/bench/cost/p{agent}")).collect();
+    let topics: Vec<String> = (0..agents)
+        .map(|agent| format!("isobar/bench/cost/p{agent}"))
+        .collect();
     let mut times = Vec::new();
     for _ in 0..=rounds {
         let began = Instant::now();

@@ -23,7 +23,9 @@ struct Trivial {
 
 impl Process for Trivial {
     fn players(&self) -> Vec<String> {
-        (0..self.applied.len()).map(|agent| format!("p{agent}")).collect()
+        (0..self.applied.len())
+            .map(|agent| format!("p{agent}"))
+            .collect()
     }
 
     fn measure(&mut self, round: Round) -> Result<()> {
@@ -51,7 +53,11 @@ impl Process for Trivial {
 
     fn apply(&mut self, choices: &[Choice]) -> Result<()> {
         for (applied, choice) in self.applied.iter_mut().zip(choices) {
-            *applied = if let Choice::Act(action) = choice { *action } else { *applied };
+            *applied = if let Choice::Act(action) = choice {
+                *action
+            } else {
+                *applied
+            };
         }
         Ok(())
     }
@@ -61,10 +67,19 @@ impl Process for Trivial {
     }
 }
 
-async fn play(port: u16, process: &mut dyn Process, rounds: u64, monitored: bool) -> Result<(Counts, Duration)> {
+async fn play(
+    port: u16,
+    process: &mut dyn Process,
+    rounds: u64,
+    monitored: bool,
+) -> Result<(Counts, Duration)> {
     let site: Site = "bench".parse()?;
-    let connection =
-        Connection { broker: format!("127.0.0.1:{port}").parse()?, tls: None, username: None, password: None };
+    let connection = Connection {
+        broker: format!("127.0.0.1:{port}").parse()?,
+        tls: None,
+        username: None,
+        password: None,
+    };
     let (patience, deadline) = (Some(Duration::from_secs(30)), Duration::from_secs(1));
     let options = Options {
         site: site.clone(),
@@ -76,22 +91,39 @@ async fn play(port: u16, process: &mut dyn Process, rounds: u64, monitored: bool
         join: patience,
     };
     let page = Some("127.0.0.1:0".parse()?);
-    let mut monitor =
-        monitored.then(|| Monitor::new(&site, process.state(), "sim", Duration::ZERO, page)).transpose()?;
+    let mut monitor = monitored
+        .then(|| Monitor::new(&site, process.state(), "sim", Duration::ZERO, page))
+        .transpose()?;
     let mut recorder = Recorder::new(Heading::default(), process.state(), None)?;
     let mut plant = Rounds::connect(options, process.players()).await?;
     let began = Instant::now();
-    plant.play(process, &mut Operator::default(), &mut recorder, monitor.as_mut()).await?;
+    plant
+        .play(
+            process,
+            &mut Operator::default(),
+            &mut recorder,
+            monitor.as_mut(),
+        )
+        .await?;
     let result = (plant.counts(), began.elapsed());
     plant.close().await;
     Ok(result)
 }
 
 pub async fn run(port: u16, agents: usize, rounds: u64) -> Result<Value> {
-    let mut process = Trivial { applied: vec![0; agents], better: 0, starts: Vec::new() };
+    let mut process = Trivial {
+        applied: vec![0; agents],
+        better: 0,
+        starts: Vec::new(),
+    };
     let (counts, _) = play(port, &mut process, rounds + 2, true).await?;
     // The first round includes the wait for the agents.
-    let mut result = crate::timing(process.starts[1..].windows(2).map(|pair| pair[1] - pair[0]).collect())?;
+    let mut result = crate::timing(
+        process.starts[1..]
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .collect(),
+    )?;
     result["missed"] = json!(counts.missed);
     Ok(result)
 }

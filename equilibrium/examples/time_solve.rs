@@ -6,7 +6,10 @@ use std::time::Instant;
 use isobar_equilibrium::{Game, Objective, solve};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let game = Game::from_toml("standard input", &std::io::read_to_string(std::io::stdin())?)?;
+    let game = Game::from_toml(
+        "standard input",
+        &std::io::read_to_string(std::io::stdin())?,
+    )?;
     let start = Instant::now();
     let solution = solve(&game, Objective::Total)?;
     let report = serde_json::json!({

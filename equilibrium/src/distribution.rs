@@ -16,12 +16,20 @@ const A_PROBABILITY: &str = "a probability from 0 to 1, such as 0.25 or \"1/3\""
 pub fn parse_distribution(game: &Game, name: &str, text: &str) -> Result<Vec<f64>, Error> {
     let read = || {
         let text = admit(text)?;
-        let mut distribution = if text.contains('=') { tables(game, text) } else { list(game, text) }?;
+        let mut distribution = if text.contains('=') {
+            tables(game, text)
+        } else {
+            list(game, text)
+        }?;
         let sum: f64 = distribution.iter().sum();
         if (sum - 1.0).abs() > SUM_TOLERANCE {
-            return Err(invalid!("the probabilities sum to {sum:.4}; they must sum to 1"));
+            return Err(invalid!(
+                "the probabilities sum to {sum:.4}; they must sum to 1"
+            ));
         }
-        distribution.iter_mut().for_each(|probability| *probability /= sum);
+        distribution
+            .iter_mut()
+            .for_each(|probability| *probability /= sum);
         Ok(distribution)
     };
     read().map_err(|error| error.in_file(name))
@@ -32,19 +40,32 @@ fn is_probability(value: &f64) -> bool {
 }
 
 fn list(game: &Game, text: &str) -> Result<Vec<f64>, Error> {
-    let inner = text.trim().trim_start_matches(['(', '[']).trim_end_matches([')', ']']);
-    let words = inner.split(|c: char| c == ',' || c.is_whitespace()).filter(|w| !w.is_empty());
+    let inner = text
+        .trim()
+        .trim_start_matches(['(', '['])
+        .trim_end_matches([')', ']']);
+    let words = inner
+        .split(|c: char| c == ',' || c.is_whitespace())
+        .filter(|w| !w.is_empty());
     let read = |(index, word): (usize, &str)| {
         number(word.trim_matches('"'))
             .filter(is_probability)
-            .ok_or_else(|| invalid!("entry {}: found {}, expected {A_PROBABILITY}", index + 1, quoted(word)))
+            .ok_or_else(|| {
+                invalid!(
+                    "entry {}: found {}, expected {A_PROBABILITY}",
+                    index + 1,
+                    quoted(word)
+                )
+            })
     };
     let distribution = words.enumerate().map(read).collect::<Result<Vec<_>, _>>()?;
     let (found, joints) = (distribution.len(), game.joint_count());
     if found != joints {
         let order: Vec<String> = (0..joints.min(13)).map(|joint| game.label(joint)).collect();
         let order = listed(&order);
-        return Err(invalid!("found {found} probabilities, expected {joints}, for {order}"));
+        return Err(invalid!(
+            "found {found} probabilities, expected {joints}, for {order}"
+        ));
     }
     Ok(distribution)
 }
@@ -57,13 +78,19 @@ fn tables(game: &Game, text: &str) -> Result<Vec<f64>, Error> {
         let joint = joint(game, &table)?;
         let value = table.required("probability", A_PROBABILITY)?;
         let probability = fields::number(value).filter(is_probability);
-        let probability = probability.ok_or_else(|| mismatch(&table.path("probability"), value, A_PROBABILITY))?;
+        let probability = probability
+            .ok_or_else(|| mismatch(&table.path("probability"), value, A_PROBABILITY))?;
         if distribution[joint].replace(probability).is_some() {
             let (path, label) = (table.path("actions"), game.label(joint));
-            return Err(invalid!("{path}: {label} appears twice; give each joint action once"));
+            return Err(invalid!(
+                "{path}: {label} appears twice; give each joint action once"
+            ));
         }
     }
-    Ok(distribution.into_iter().map(Option::unwrap_or_default).collect())
+    Ok(distribution
+        .into_iter()
+        .map(Option::unwrap_or_default)
+        .collect())
 }
 
 fn joint(game: &Game, table: &Fields) -> Result<usize, Error> {
@@ -71,14 +98,28 @@ fn joint(game: &Game, table: &Fields) -> Result<usize, Error> {
     let wanted = format!("a list of {count}, one action per player");
     let items = table.list("actions", &wanted)?;
     if items.len() != count {
-        return Err(invalid!("{path}: found a list of {}, expected {wanted}", items.len()));
+        return Err(invalid!(
+            "{path}: found a list of {}, expected {wanted}",
+            items.len()
+        ));
     }
     let action = |(item, Player { name, actions }): (&Value, &Player)| {
-        actions.iter().position(|action| item.as_str() == Some(action)).ok_or_else(|| {
-            let wanted = format!("an action of {} in quotes ({})", quoted(name), listed(actions));
-            mismatch(&path, item, &wanted)
-        })
+        actions
+            .iter()
+            .position(|action| item.as_str() == Some(action))
+            .ok_or_else(|| {
+                let wanted = format!(
+                    "an action of {} in quotes ({})",
+                    quoted(name),
+                    listed(actions)
+                );
+                mismatch(&path, item, &wanted)
+            })
     };
-    let profile = items.iter().zip(game.players()).map(action).collect::<Result<Vec<_>, _>>()?;
+    let profile = items
+        .iter()
+        .zip(game.players())
+        .map(action)
+        .collect::<Result<Vec<_>, _>>()?;
     Ok(game.index(&profile))
 }

@@ -21,7 +21,10 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn in_file(self, name: &str) -> Self {
-        Self::File { name: name.replace(char::is_control, " "), problem: self.to_string() }
+        Self::File {
+            name: name.replace(char::is_control, " "),
+            problem: self.to_string(),
+        }
     }
 }
 

@@ -20,9 +20,9 @@ pub(crate) fn document(text: &str) -> Result<Table, Error> {
     })?;
     match table.get("version") {
         None | Some(Value::Integer(VERSION)) => Ok(table),
-        Some(Value::Integer(later)) if *later > VERSION => {
-            Err(invalid!("version {later} needs a newer Isobar; this one reads version {VERSION}"))
-        }
+        Some(Value::Integer(later)) if *later > VERSION => Err(invalid!(
+            "version {later} needs a newer Isobar; this one reads version {VERSION}"
+        )),
         Some(other) => Err(mismatch("version", other, &VERSION.to_string())),
     }
 }
@@ -37,7 +37,11 @@ pub(crate) struct Fields<'a> {
 impl<'a> Fields<'a> {
     pub fn new(table: &'a Table, place: String, known: &[&str]) -> Result<Self, Error> {
         match table.keys().find(|key| !known.contains(&key.as_str())) {
-            Some(key) => Err(invalid!("{place}unknown key {} (known keys: {})", quoted(key), listed(known))),
+            Some(key) => Err(invalid!(
+                "{place}unknown key {} (known keys: {})",
+                quoted(key),
+                listed(known)
+            )),
             None => Ok(Self { table, place }),
         }
     }
@@ -48,27 +52,42 @@ impl<'a> Fields<'a> {
     }
 
     pub fn required(&self, key: &str, wanted: &str) -> Result<&'a Value, Error> {
-        self.table.get(key).ok_or_else(|| invalid!("{} is missing; give {wanted}", self.path(key)))
+        self.table
+            .get(key)
+            .ok_or_else(|| invalid!("{} is missing; give {wanted}", self.path(key)))
     }
 
     pub fn optional_text(&self, key: &str) -> Result<Option<&'a str>, Error> {
-        let read = |value: &'a Value| value.as_str().ok_or_else(|| mismatch(&self.path(key), value, "text in quotes"));
+        let read = |value: &'a Value| {
+            value
+                .as_str()
+                .ok_or_else(|| mismatch(&self.path(key), value, "text in quotes"))
+        };
         self.table.get(key).map(read).transpose()
     }
 
     pub fn list(&self, key: &str, wanted: &str) -> Result<&'a [Value], Error> {
         let value = self.required(key, wanted)?;
-        value.as_array().map(Vec::as_slice).ok_or_else(|| mismatch(&self.path(key), value, wanted))
+        value
+            .as_array()
+            .map(Vec::as_slice)
+            .ok_or_else(|| mismatch(&self.path(key), value, wanted))
     }
 
     /// The `[[key]]` tables, numbered from 1 in messages.
     pub fn tables(&self, key: &str, known: &[&str]) -> Result<Vec<Self>, Error> {
         let wanted = format!("one or more [[{key}]] tables, in double brackets");
         let read = |(index, value): (usize, &'a Value)| {
-            let table = value.as_table().ok_or_else(|| mismatch(key, value, &wanted))?;
+            let table = value
+                .as_table()
+                .ok_or_else(|| mismatch(key, value, &wanted))?;
             Self::new(table, format!("{key} {}: ", index + 1), known)
         };
-        self.list(key, &wanted)?.iter().enumerate().map(read).collect()
+        self.list(key, &wanted)?
+            .iter()
+            .enumerate()
+            .map(read)
+            .collect()
     }
 }
 

@@ -43,12 +43,20 @@ pub struct Game {
 impl Game {
     /// Builds a game from costs laid out `[disturbance][joint action][player]`, with the last
     /// player's action varying fastest.
-    pub fn new(title: String, players: Vec<Player>, disturbances: Vec<String>, costs: Vec<f64>) -> Result<Self, Error> {
+    pub fn new(
+        title: String,
+        players: Vec<Player>,
+        disturbances: Vec<String>,
+        costs: Vec<f64>,
+    ) -> Result<Self, Error> {
         let counts = action_counts(&players);
         let joint_count = Self::check_size(&counts, disturbances.len())?;
         check_names(&players, &disturbances)?;
         if title.contains(char::is_control) {
-            return Err(invalid!("title {} must be one line of text", quoted(&title)));
+            return Err(invalid!(
+                "title {} must be one line of text",
+                quoted(&title)
+            ));
         }
         let needed = disturbances.len() * joint_count * players.len();
         if costs.len() != needed {
@@ -58,7 +66,14 @@ impl Game {
             ));
         }
         let strides = strides(&counts);
-        let game = Self { title, players, disturbances, costs, strides, joint_count };
+        let game = Self {
+            title,
+            players,
+            disturbances,
+            costs,
+            strides,
+            joint_count,
+        };
         game.check_costs()?;
         Ok(game)
     }
@@ -68,14 +83,20 @@ impl Game {
     pub fn check_size(actions: &[usize], disturbances: usize) -> Result<usize, Error> {
         let players = actions.len();
         if !(1..=MAX_PLAYERS).contains(&players) {
-            return Err(invalid!("the game has {players} players; use 1 to {MAX_PLAYERS}"));
+            return Err(invalid!(
+                "the game has {players} players; use 1 to {MAX_PLAYERS}"
+            ));
         }
         if !(1..=MAX_DISTURBANCES).contains(&disturbances) {
-            return Err(invalid!("the game has {disturbances} disturbances; use 1 to {MAX_DISTURBANCES}"));
+            return Err(invalid!(
+                "the game has {disturbances} disturbances; use 1 to {MAX_DISTURBANCES}"
+            ));
         }
         if let Some(player) = actions.iter().position(|n| !(1..=MAX_ACTIONS).contains(n)) {
             let (number, count) = (player + 1, actions[player]);
-            return Err(invalid!("player {number} has {count} actions; use 1 to {MAX_ACTIONS}"));
+            return Err(invalid!(
+                "player {number} has {count} actions; use 1 to {MAX_ACTIONS}"
+            ));
         }
         let too_large = |limit: usize, what: &str| {
             invalid!(
@@ -84,7 +105,9 @@ impl Game {
                 shape(actions)
             )
         };
-        let joint = actions.iter().fold(1_usize, |product, &n| product.saturating_mul(n));
+        let joint = actions
+            .iter()
+            .fold(1_usize, |product, &n| product.saturating_mul(n));
         if joint.saturating_mul(players * disturbances) > MAX_COSTS {
             return Err(too_large(MAX_COSTS, "costs"));
         }
@@ -102,7 +125,10 @@ impl Game {
         let (mut names, mut costs) = (Vec::new(), Vec::new());
         for &index in disturbances {
             let name = self.disturbances.get(index).ok_or_else(|| {
-                invalid!("no disturbance has index {index}; use 0 to {}", self.disturbances.len() - 1)
+                invalid!(
+                    "no disturbance has index {index}; use 0 to {}",
+                    self.disturbances.len() - 1
+                )
             })?;
             names.push(name.clone());
             costs.extend_from_slice(&self.costs[index * block..][..block]);
@@ -137,12 +163,18 @@ impl Game {
     #[inline]
     pub fn index(&self, profile: &[usize]) -> usize {
         debug_assert_eq!(profile.len(), self.players.len());
-        profile.iter().zip(&self.strides).map(|(action, stride)| action * stride).sum()
+        profile
+            .iter()
+            .zip(&self.strides)
+            .map(|(action, stride)| action * stride)
+            .sum()
     }
 
     /// Each player's action at a joint index.
     pub fn profile(&self, index: usize) -> Vec<usize> {
-        (0..self.players.len()).map(|player| self.action(index, player)).collect()
+        (0..self.players.len())
+            .map(|player| self.action(index, player))
+            .collect()
     }
 
     /// One player's action at a joint index.
@@ -154,7 +186,9 @@ impl Game {
     /// A joint action by its names, as in `(C, O)`.
     pub fn label(&self, index: usize) -> String {
         let named = self.players.iter().zip(self.profile(index));
-        let names: Vec<&str> = named.map(|(player, a)| player.actions[a].as_str()).collect();
+        let names: Vec<&str> = named
+            .map(|(player, a)| player.actions[a].as_str())
+            .collect();
         format!("({})", names.join(", "))
     }
 
@@ -181,12 +215,16 @@ impl Game {
     pub(crate) fn joints_with(&self, player: usize, action: usize) -> impl Iterator<Item = usize> {
         let stride = self.strides[player];
         let period = stride * self.players[player].actions.len();
-        (action * stride..self.joint_count).step_by(period).flat_map(move |at| at..at + stride)
+        (action * stride..self.joint_count)
+            .step_by(period)
+            .flat_map(move |at| at..at + stride)
     }
 
     fn check_costs(&self) -> Result<(), Error> {
         let wild = |cost: &f64| cost.is_nan() || cost.abs() > MAX_MAGNITUDE;
-        let Some(at) = self.costs.iter().position(wild) else { return Ok(()) };
+        let Some(at) = self.costs.iter().position(wild) else {
+            return Ok(());
+        };
         let (cell, player) = (at / self.players.len(), at % self.players.len());
         Err(invalid!(
             "disturbance {}: the cost of {} at {} is {:e}; use a number within ±{MAX_MAGNITUDE:e}",
@@ -203,19 +241,28 @@ pub(crate) fn action_counts(players: &[Player]) -> Vec<usize> {
 }
 
 pub(crate) fn strides(counts: &[usize]) -> Vec<usize> {
-    (1..=counts.len()).map(|next| counts[next..].iter().product()).collect()
+    (1..=counts.len())
+        .map(|next| counts[next..].iter().product())
+        .collect()
 }
 
 /// Action counts as in `5x4x3`.
 pub(crate) fn shape(counts: &[usize]) -> String {
-    counts.iter().map(usize::to_string).collect::<Vec<_>>().join("x")
+    counts
+        .iter()
+        .map(usize::to_string)
+        .collect::<Vec<_>>()
+        .join("x")
 }
 
 /// Names pick things out in files, flags and messages, so each is short, printable and unique.
 pub(crate) fn check_names(players: &[Player], disturbances: &[String]) -> Result<(), Error> {
     check_group("player", players.iter().map(|player| &player.name))?;
     for player in players {
-        check_group(&format!("player {}: action", quoted(&player.name)), player.actions.iter())?;
+        check_group(
+            &format!("player {}: action", quoted(&player.name)),
+            player.actions.iter(),
+        )?;
     }
     check_group("disturbance", disturbances.iter())
 }
@@ -223,11 +270,20 @@ pub(crate) fn check_names(players: &[Player], disturbances: &[String]) -> Result
 fn check_group<'a>(kind: &str, names: impl Iterator<Item = &'a String>) -> Result<(), Error> {
     let mut seen = HashSet::new();
     for name in names {
-        if name.trim().is_empty() || name.chars().count() > MAX_NAME_CHARS || name.contains(char::is_control) {
-            return Err(invalid!("{kind} name {} must be one line of 1 to {MAX_NAME_CHARS} characters", quoted(name)));
+        if name.trim().is_empty()
+            || name.chars().count() > MAX_NAME_CHARS
+            || name.contains(char::is_control)
+        {
+            return Err(invalid!(
+                "{kind} name {} must be one line of 1 to {MAX_NAME_CHARS} characters",
+                quoted(name)
+            ));
         }
         if !seen.insert(name) {
-            return Err(invalid!("{kind} {} appears twice; each must differ", quoted(name)));
+            return Err(invalid!(
+                "{kind} {} appears twice; each must differ",
+                quoted(name)
+            ));
         }
     }
     Ok(())

@@ -15,13 +15,19 @@ impl Game {
 
     /// Writes the game so that [`Game::from_toml`] reads it back exactly.
     pub fn to_toml(&self) -> String {
-        let mut out = format!("version = {VERSION}\ntitle = {}\n", Value::from(self.title()));
+        let mut out = format!(
+            "version = {VERSION}\ntitle = {}\n",
+            Value::from(self.title())
+        );
         for Player { name, actions } in self.players() {
             let (name, actions) = (Value::from(name.as_str()), Value::from(actions.clone()));
             out += &format!("\n[[player]]\nname = {name}\nactions = {actions}\n");
         }
         for (disturbance, name) in self.disturbances().iter().enumerate() {
-            out += &format!("\n[[disturbance]]\nname = {}\ncosts = [\n", Value::from(name.as_str()));
+            out += &format!(
+                "\n[[disturbance]]\nname = {}\ncosts = [\n",
+                Value::from(name.as_str())
+            );
             for first in self.joints_of_first_player() {
                 out += &format!("  {},\n", self.nested_costs(disturbance, 1, first));
             }
@@ -41,7 +47,9 @@ impl Game {
                 .map(|action| joint + action * self.stride(player))
                 .map(|joint| self.nested_costs(disturbance, player + 1, joint))
                 .collect(),
-            None => (0..player).map(|payer| format!("{:?}", self.cost(disturbance, joint, payer))).collect(),
+            None => (0..player)
+                .map(|payer| format!("{:?}", self.cost(disturbance, joint, payer)))
+                .collect(),
         };
         format!("[{}]", items.join(", "))
     }
@@ -55,26 +63,46 @@ fn read(name: &str, text: &str) -> Result<Game, Error> {
     let title = title.map_or_else(|| name.replace(char::is_control, " "), str::to_owned);
 
     let mut players = Vec::new();
-    for (index, table) in root.tables("player", &["name", "actions"])?.iter().enumerate() {
-        players.push(Player { name: name_of(table, "player", index)?, actions: actions(table)? });
+    for (index, table) in root
+        .tables("player", &["name", "actions"])?
+        .iter()
+        .enumerate()
+    {
+        players.push(Player {
+            name: name_of(table, "player", index)?,
+            actions: actions(table)?,
+        });
     }
     let tables = root.tables("disturbance", &["name", "costs"])?;
     Game::check_size(&action_counts(&players), tables.len())?;
-    let names = tables.iter().enumerate().map(|(i, table)| name_of(table, "disturbance", i));
+    let names = tables
+        .iter()
+        .enumerate()
+        .map(|(i, table)| name_of(table, "disturbance", i));
     let disturbances = names.collect::<Result<Vec<_>, _>>()?;
     check_names(&players, &disturbances)?;
 
     let mut costs = Vec::new();
     for (table, disturbance) in tables.iter().zip(&disturbances) {
-        let value = table.required("costs", "a list with one entry per action of the first player")?;
-        let mut walk = Walk { players: &players, disturbance, path: Vec::new(), costs: &mut costs };
+        let value = table.required(
+            "costs",
+            "a list with one entry per action of the first player",
+        )?;
+        let mut walk = Walk {
+            players: &players,
+            disturbance,
+            path: Vec::new(),
+            costs: &mut costs,
+        };
         walk.descend(value)?;
     }
     Game::new(title, players, disturbances, costs)
 }
 
 fn name_of(table: &Fields, kind: &str, index: usize) -> Result<String, Error> {
-    Ok(table.optional_text("name")?.map_or_else(|| format!("{kind}-{}", index + 1), str::to_owned))
+    Ok(table
+        .optional_text("name")?
+        .map_or_else(|| format!("{kind}-{}", index + 1), str::to_owned))
 }
 
 fn actions(player: &Fields) -> Result<Vec<String>, Error> {
@@ -97,12 +125,20 @@ struct Walk<'a> {
 
 impl Walk<'_> {
     fn descend(&mut self, value: &Value) -> Result<(), Error> {
-        let Some(player) = self.players.get(self.path.len()) else { return self.cell(value) };
+        let Some(player) = self.players.get(self.path.len()) else {
+            return self.cell(value);
+        };
         let count = player.actions.len();
-        let items = value.as_array().filter(|items| items.len() == count).ok_or_else(|| {
-            let name = quoted(&player.name);
-            self.mismatch(value, &format!("a list of {count}, one entry per action of {name}"))
-        })?;
+        let items = value
+            .as_array()
+            .filter(|items| items.len() == count)
+            .ok_or_else(|| {
+                let name = quoted(&player.name);
+                self.mismatch(
+                    value,
+                    &format!("a list of {count}, one entry per action of {name}"),
+                )
+            })?;
         for (action, item) in player.actions.iter().zip(items) {
             self.path.push(action);
             self.descend(item)?;
@@ -116,7 +152,9 @@ impl Walk<'_> {
         let items = value
             .as_array()
             .filter(|items| items.len() == count)
-            .ok_or_else(|| self.mismatch(value, &format!("a list of {count}, one cost per player")))?;
+            .ok_or_else(|| {
+                self.mismatch(value, &format!("a list of {count}, one cost per player"))
+            })?;
         for item in items {
             let cost = fields::number(item).ok_or_else(|| self.mismatch(item, A_NUMBER))?;
             self.costs.push(cost);

@@ -35,7 +35,8 @@ impl Swap {
     pub fn saving(self, game: &Game, joint: usize) -> f64 {
         let stride = game.stride(self.player);
         let swapped = joint + self.to * stride - self.from * stride;
-        game.cost(self.disturbance, joint, self.player) - game.cost(self.disturbance, swapped, self.player)
+        game.cost(self.disturbance, joint, self.player)
+            - game.cost(self.disturbance, swapped, self.player)
     }
 }
 
@@ -51,28 +52,56 @@ pub fn gap(game: &Game, distribution: &[f64]) -> f64 {
 /// Every swap that gains under `distribution`, largest gain first.
 pub fn deviations(game: &Game, distribution: &[f64]) -> Vec<Deviation> {
     let mut found = Vec::new();
-    for_each_gain(game, distribution, |Swap { player, disturbance, from, to }, gain| {
-        found.push(Deviation { player, disturbance, from, to, gain });
-    });
+    for_each_gain(
+        game,
+        distribution,
+        |Swap {
+             player,
+             disturbance,
+             from,
+             to,
+         },
+         gain| {
+            found.push(Deviation {
+                player,
+                disturbance,
+                from,
+                to,
+                gain,
+            });
+        },
+    );
     found.sort_by(|a, b| b.gain.total_cmp(&a.gain));
     found
 }
 
 /// Visits the swaps that gain. The work follows the support, which is small at an LP's vertex.
 pub(crate) fn for_each_gain(game: &Game, distribution: &[f64], mut visit: impl FnMut(Swap, f64)) {
-    assert_eq!(distribution.len(), game.joint_count(), "one probability per joint action");
+    assert_eq!(
+        distribution.len(),
+        game.joint_count(),
+        "one probability per joint action"
+    );
     let mut told = Vec::new();
     for player in 0..game.players().len() {
         let actions = game.players()[player].actions.len();
         for from in 0..actions {
             told.clear();
-            told.extend(game.joints_with(player, from).filter(|&joint| distribution[joint] > 0.0));
+            told.extend(
+                game.joints_with(player, from)
+                    .filter(|&joint| distribution[joint] > 0.0),
+            );
             if told.is_empty() {
                 continue;
             }
             for disturbance in 0..game.disturbances().len() {
                 for to in (0..actions).filter(|&to| to != from) {
-                    let swap = Swap { player, disturbance, from, to };
+                    let swap = Swap {
+                        player,
+                        disturbance,
+                        from,
+                        to,
+                    };
                     let terms = told.iter().map(|&u| distribution[u] * swap.saving(game, u));
                     let (gain, size) = terms.fold((0.0, 0.0), |(g, s), x| (g + x, s + x.abs()));
                     if gain > ROUNDING * size {

@@ -35,7 +35,9 @@ mod text;
 
 pub use distribution::parse_distribution;
 pub use error::Error;
-pub use game::{Game, MAX_ACTIONS, MAX_COSTS, MAX_DISTURBANCES, MAX_INEQUALITIES, MAX_PLAYERS, Player};
+pub use game::{
+    Game, MAX_ACTIONS, MAX_COSTS, MAX_DISTURBANCES, MAX_INEQUALITIES, MAX_PLAYERS, Player,
+};
 pub use gap::{Deviation, deviations, gap};
 pub use objective::{Objective, total_cost};
 pub use security::security_strategy;

@@ -31,7 +31,11 @@ pub(crate) struct Lp {
 impl Lp {
     pub fn new() -> Result<Self, Error> {
         let model = Model::try_new(ColProblem::new()).map_err(|_| failed("start"))?;
-        let mut lp = Self { model: Some(model), columns: Vec::new(), rows: Vec::new() };
+        let mut lp = Self {
+            model: Some(model),
+            columns: Vec::new(),
+            rows: Vec::new(),
+        };
         lp.set("time_limit", TIME_LIMIT_S)?;
         // Presolve finds nothing in these rows, and they come scaled.
         lp.set("presolve", "off")?;
@@ -40,10 +44,15 @@ impl Lp {
         Ok(lp)
     }
 
-    pub fn add_column(&mut self, cost: f64, entries: impl IntoIterator<Item = (usize, f64)>) -> Result<usize, Error> {
+    pub fn add_column(
+        &mut self,
+        cost: f64,
+        entries: impl IntoIterator<Item = (usize, f64)>,
+    ) -> Result<usize, Error> {
         let entries = handles(&self.rows, entries);
         let column = self.model()?.try_add_column(cost, 0.0.., entries);
-        self.columns.push(column.map_err(|_| failed("add a column"))?);
+        self.columns
+            .push(column.map_err(|_| failed("add a column"))?);
         Ok(self.columns.len() - 1)
     }
 
@@ -66,7 +75,8 @@ impl Lp {
 
     pub fn cap(&mut self, column: usize, most: f64) -> Result<(), Error> {
         let column = self.columns[column];
-        self.model()?.change_column_bounds(column, 0.0..=most.max(0.0));
+        self.model()?
+            .change_column_bounds(column, 0.0..=most.max(0.0));
         Ok(())
     }
 
@@ -75,7 +85,10 @@ impl Lp {
     pub fn solve(&mut self) -> Result<Solution, Error> {
         // A solve needs about one pivot per row; far more means that it is cycling.
         let pivots = 10_000 + 100 * self.rows.len();
-        self.set("simplex_iteration_limit", i32::try_from(pivots).unwrap_or(i32::MAX))?;
+        self.set(
+            "simplex_iteration_limit",
+            i32::try_from(pivots).unwrap_or(i32::MAX),
+        )?;
         let attempts = [(EITHER, 1.0), (PRIMAL, 1.0), (DUAL, 10.0), (PRIMAL, 10.0)];
         for (method, slackening) in attempts {
             self.set("simplex_strategy", method)?;
@@ -99,7 +112,9 @@ impl Lp {
     }
 
     fn set(&mut self, option: &str, value: impl HighsOptionValue) -> Result<(), Error> {
-        self.model()?.try_set_option(option, value).map_err(|_| failed(&format!("set {option}")))
+        self.model()?
+            .try_set_option(option, value)
+            .map_err(|_| failed(&format!("set {option}")))
     }
 
     fn model(&mut self) -> Result<&mut Model, Error> {
@@ -108,13 +123,18 @@ impl Lp {
 }
 
 fn handles<T: Copy>(all: &[T], entries: impl IntoIterator<Item = (usize, f64)>) -> Vec<(T, f64)> {
-    let kept = entries.into_iter().filter(|(_, value)| value.abs() > NEGLIGIBLE);
+    let kept = entries
+        .into_iter()
+        .filter(|(_, value)| value.abs() > NEGLIGIBLE);
     kept.map(|(index, value)| (all[index], value)).collect()
 }
 
 /// Clears the solver's rounding from values that should be probabilities.
 pub(crate) fn tidy(probabilities: &mut [f64]) {
-    probabilities.iter_mut().filter(|p| **p < 1e-15).for_each(|p| *p = 0.0);
+    probabilities
+        .iter_mut()
+        .filter(|p| **p < 1e-15)
+        .for_each(|p| *p = 0.0);
     let sum: f64 = probabilities.iter().sum();
     probabilities.iter_mut().for_each(|p| *p /= sum);
 }
@@ -122,7 +142,11 @@ pub(crate) fn tidy(probabilities: &mut [f64]) {
 /// The `count` items with the largest scores.
 pub(crate) fn largest<T>(mut scored: Vec<(T, f64)>, count: usize) -> Vec<T> {
     scored.sort_by(|a, b| b.1.total_cmp(&a.1));
-    scored.into_iter().take(count).map(|(item, _)| item).collect()
+    scored
+        .into_iter()
+        .take(count)
+        .map(|(item, _)| item)
+        .collect()
 }
 
 fn failed(step: &str) -> Error {

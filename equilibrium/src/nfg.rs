@@ -16,7 +16,10 @@ impl Game {
         let mut costs = Vec::new();
         for &(name, text) in files {
             let mut read = || -> Result<(), Error> {
-                let mut reader = Reader { text: admit(text)?, at: 0 };
+                let mut reader = Reader {
+                    text: admit(text)?,
+                    at: 0,
+                };
                 let header = reader.header(files.len())?;
                 if let Some(first) = &first {
                     check_alike(&header.players, &first.players, files[0].0)?;
@@ -24,7 +27,12 @@ impl Game {
                 let own = reader.costs(&action_counts(&header.players))?;
                 costs.extend_from_slice(&own);
                 // Built alone, so that a cost out of range is blamed on the file that holds it.
-                Self::new(String::new(), header.players.clone(), disturbances(&[(name, text)]), own)?;
+                Self::new(
+                    String::new(),
+                    header.players.clone(),
+                    disturbances(&[(name, text)]),
+                    own,
+                )?;
                 first.get_or_insert(header);
                 Ok(())
             };
@@ -60,7 +68,10 @@ fn check_alike(players: &[Player], first: &[Player], first_file: &str) -> Result
     }
     let names = |players: &[Player]| players.iter().map(|p| p.name.clone()).collect::<Vec<_>>();
     let (found, expected) = (names(players), names(first));
-    let actions = players.iter().zip(first).map(|(own, first)| (&own.actions, &first.actions));
+    let actions = players
+        .iter()
+        .zip(first)
+        .map(|(own, first)| (&own.actions, &first.actions));
     for (found, expected) in [(&found, &expected)].into_iter().chain(actions) {
         if found != expected && found.iter().all(|name| expected.contains(name)) {
             return Err(invalid!(
@@ -74,7 +85,11 @@ fn check_alike(players: &[Player], first: &[Player], first_file: &str) -> Result
 }
 
 fn one_line(label: &str) -> String {
-    label.replace(char::is_control, " ").split_whitespace().collect::<Vec<_>>().join(" ")
+    label
+        .replace(char::is_control, " ")
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Gambit's labels may be empty, repeated or of any length; a game's names may not.
@@ -131,18 +146,36 @@ impl<'a> Reader<'a> {
 
         let player = |((name, mut labels), count): ((String, Vec<String>), usize)| {
             labels.resize(count, String::new());
-            Player { name, actions: distinct(labels, "") }
+            Player {
+                name,
+                actions: distinct(labels, ""),
+            }
         };
-        Ok(Header { title, players: names.into_iter().zip(labels).zip(counts).map(player).collect() })
+        Ok(Header {
+            title,
+            players: names
+                .into_iter()
+                .zip(labels)
+                .zip(counts)
+                .map(player)
+                .collect(),
+        })
     }
 
     /// Reads the body, and returns its costs in [`Game`]'s order.
     fn costs(&mut self, counts: &[usize]) -> Result<Vec<f64>, Error> {
         let (players, joints) = (counts.len(), counts.iter().product::<usize>());
-        let outcomes = if self.peek() == "{" { Some(self.outcomes(players)?) } else { None };
+        let outcomes = if self.peek() == "{" {
+            Some(self.outcomes(players)?)
+        } else {
+            None
+        };
         let wanted = match &outcomes {
             Some(table) => {
-                format!("{joints} outcome numbers from 0 to {}", table.len() / players - 1)
+                format!(
+                    "{joints} outcome numbers from 0 to {}",
+                    table.len() / players - 1
+                )
             }
             None => format!("{} payoffs such as 2, -0.5 or 3/4", joints * players),
         };
@@ -224,7 +257,10 @@ impl<'a> Reader<'a> {
                 plain => string.push(plain),
             }
         }
-        Err(invalid!("line {}: a quote opens here and never closes", line_of(self.text, self.at)))
+        Err(invalid!(
+            "line {}: a quote opens here and never closes",
+            line_of(self.text, self.at)
+        ))
     }
 
     fn expect(&mut self, token: &str, wanted: &str) -> Result<(), Error> {
@@ -253,6 +289,9 @@ impl<'a> Reader<'a> {
             "\"" => "text in quotes".to_owned(),
             token => quoted(token),
         };
-        invalid!("line {}: found {found}, expected {wanted}", line_of(self.text, self.at))
+        invalid!(
+            "line {}: found {found}, expected {wanted}",
+            line_of(self.text, self.at)
+        )
     }
 }

@@ -25,9 +25,16 @@ impl Objective {
 
     /// The objective's value at a distribution with one probability per joint index.
     pub fn value(self, game: &Game, distribution: &[f64]) -> f64 {
-        assert_eq!(distribution.len(), game.joint_count(), "one probability per joint action");
+        assert_eq!(
+            distribution.len(),
+            game.joint_count(),
+            "one probability per joint action"
+        );
         let expected = |case: &Vec<f64>| case.iter().zip(distribution).map(|(c, p)| c * p).sum();
-        self.cases(game).iter().map(expected).fold(f64::MIN, f64::max)
+        self.cases(game)
+            .iter()
+            .map(expected)
+            .fold(f64::MIN, f64::max)
     }
 
     /// Lists of one cost per joint action. The objective is the largest of their expectations.
@@ -35,14 +42,19 @@ impl Objective {
         let (players, disturbances) = (game.players().len(), game.disturbances().len());
         let case = |cost: &dyn Fn(usize) -> f64| (0..game.joint_count()).map(cost).collect();
         let mean = |joint: usize, player: usize| {
-            (0..disturbances).map(|d| game.cost(d, joint, player)).sum::<f64>() / disturbances as f64
+            (0..disturbances)
+                .map(|d| game.cost(d, joint, player))
+                .sum::<f64>()
+                / disturbances as f64
         };
         match self {
             Self::Total => vec![case(&|joint| (0..players).map(|p| mean(joint, p)).sum())],
-            Self::Worst => {
-                (0..disturbances).map(|d| case(&|joint| (0..players).map(|p| game.cost(d, joint, p)).sum())).collect()
-            }
-            Self::Fair => (0..players).map(|p| case(&|joint| mean(joint, p))).collect(),
+            Self::Worst => (0..disturbances)
+                .map(|d| case(&|joint| (0..players).map(|p| game.cost(d, joint, p)).sum()))
+                .collect(),
+            Self::Fair => (0..players)
+                .map(|p| case(&|joint| mean(joint, p)))
+                .collect(),
         }
     }
 
@@ -65,8 +77,15 @@ impl FromStr for Objective {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = Self::ALL.into_iter().find(|objective| objective.name() == name);
-        known.ok_or_else(|| invalid!("unknown objective {}; use total, worst or fair", quoted(name)))
+        let known = Self::ALL
+            .into_iter()
+            .find(|objective| objective.name() == name);
+        known.ok_or_else(|| {
+            invalid!(
+                "unknown objective {}; use total, worst or fair",
+                quoted(name)
+            )
+        })
     }
 }
 

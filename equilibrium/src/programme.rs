@@ -100,8 +100,16 @@ impl<'a> Programme<'a> {
             swaps: Vec::new(),
             has_swap: HashSet::new(),
         };
-        let cheapness = programme.totals.iter().map(|total| -total).enumerate().collect();
-        for joint in largest(cheapness, STARTING_COLUMNS).into_iter().chain(start.iter().copied()) {
+        let cheapness = programme
+            .totals
+            .iter()
+            .map(|total| -total)
+            .enumerate()
+            .collect();
+        for joint in largest(cheapness, STARTING_COLUMNS)
+            .into_iter()
+            .chain(start.iter().copied())
+        {
             if !programme.has_joint[joint] {
                 programme.add_joint(joint)?;
             }
@@ -122,7 +130,10 @@ impl<'a> Programme<'a> {
         self.lp.set_cost(SLACK, weights.slack)?;
         self.lp.set_cost(PEAK, weights.peak)?;
         for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
-            self.lp.set_cost(column, weights.total * self.totals[joint] * self.shares[joint])?;
+            self.lp.set_cost(
+                column,
+                weights.total * self.totals[joint] * self.shares[joint],
+            )?;
         }
         // Each pass adds a row or a column that was not there, so the loop ends.
         loop {
@@ -134,7 +145,9 @@ impl<'a> Programme<'a> {
                 return Ok(point);
             }
             swaps.into_iter().try_for_each(|swap| self.add_swap(swap))?;
-            joints.into_iter().try_for_each(|joint| self.add_joint(joint))?;
+            joints
+                .into_iter()
+                .try_for_each(|joint| self.add_joint(joint))?;
         }
     }
 
@@ -148,7 +161,12 @@ impl<'a> Programme<'a> {
         let mut binding: Vec<usize> = held.map(|(swap, _)| swap.disturbance).collect();
         binding.sort_unstable();
         binding.dedup();
-        Point { distribution, slack: values[SLACK].max(0.0), peak: values[PEAK], binding }
+        Point {
+            distribution,
+            slack: values[SLACK].max(0.0),
+            peak: values[PEAK],
+            binding,
+        }
     }
 
     /// What a swap's row is divided by, so that neither side of it is far above 1.
@@ -172,7 +190,15 @@ impl<'a> Programme<'a> {
         for (player, from) in self.game.profile(joint).into_iter().enumerate() {
             for disturbance in 0..self.game.disturbances().len() {
                 for to in 0..self.game.players()[player].actions.len() {
-                    most = most.max(self.coefficient(Swap { player, disturbance, from, to }, joint));
+                    most = most.max(self.coefficient(
+                        Swap {
+                            player,
+                            disturbance,
+                            from,
+                            to,
+                        },
+                        joint,
+                    ));
                 }
             }
         }
@@ -187,10 +213,15 @@ impl<'a> Programme<'a> {
                 broken.push((swap, excess));
             }
         });
-        // The worst swap away from an action usually stands for the others, and keeps the model small.
+        // The worst swap away from an action usually stands for the others, and keeps the model
+        // small.
         let same = |a: &(Swap, f64), b: &(Swap, f64)| Swap { to: b.0.to, ..a.0 } == b.0;
-        let worst = |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
-        largest(broken.chunk_by(same).filter_map(worst).collect(), ROWS_PER_STEP)
+        let worst =
+            |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
+        largest(
+            broken.chunk_by(same).filter_map(worst).collect(),
+            ROWS_PER_STEP,
+        )
     }
 
     /// The joint actions outside the model that have a negative reduced cost.
@@ -198,17 +229,28 @@ impl<'a> Programme<'a> {
         if self.joints.len() == self.game.joint_count() {
             return Vec::new();
         }
-        let mut worth: Vec<f64> = self.totals.iter().map(|total| duals[SUM_ROW] - self.weights.total * total).collect();
+        let mut worth: Vec<f64> = self
+            .totals
+            .iter()
+            .map(|total| duals[SUM_ROW] - self.weights.total * total)
+            .collect();
         for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE..]) {
-            worth.iter_mut().zip(case).for_each(|(worth, cost)| *worth += dual * cost);
+            worth
+                .iter_mut()
+                .zip(case)
+                .for_each(|(worth, cost)| *worth += dual * cost);
         }
         for &(swap, row) in self.swaps.iter().filter(|&&(_, row)| duals[row] != 0.0) {
             for joint in self.game.joints_with(swap.player, swap.from) {
                 worth[joint] += duals[row] * self.coefficient(swap, joint);
             }
         }
-        let improves = |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
-        largest(worth.into_iter().enumerate().filter(improves).collect(), COLUMNS_PER_STEP)
+        let improves =
+            |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
+        largest(
+            worth.into_iter().enumerate().filter(improves).collect(),
+            COLUMNS_PER_STEP,
+        )
     }
 
     fn add_swap(&mut self, swap: Swap) -> Result<(), Error> {
@@ -228,11 +270,15 @@ impl<'a> Programme<'a> {
         let profile = self.game.profile(joint);
         let mut entries = vec![(SUM_ROW, 1.0)];
         entries.extend((FIRST_CASE..).zip(self.cases.iter().map(|case| case[joint])));
-        let told = self.swaps.iter().filter(|(swap, _)| profile[swap.player] == swap.from);
+        let told = self
+            .swaps
+            .iter()
+            .filter(|(swap, _)| profile[swap.player] == swap.from);
         entries.extend(told.map(|&(swap, row)| (row, self.coefficient(swap, joint))));
         let share = self.share(joint);
         let entries = entries.into_iter().map(|(row, value)| (row, value * share));
-        self.lp.add_column(self.weights.total * self.totals[joint] * share, entries)?;
+        self.lp
+            .add_column(self.weights.total * self.totals[joint] * share, entries)?;
         self.shares[joint] = share;
         self.joints.push(joint);
         self.has_joint[joint] = true;

@@ -24,15 +24,24 @@ impl SwapUnits {
             let (disturbance, player) = (at / players, at % players);
             let (mut spread, mut offset) = (0.0_f64, f64::MAX);
             for first in game.joints_with(player, 0) {
-                let costs = (0..game.players()[player].actions.len())
-                    .map(|action| game.cost(disturbance, first + action * game.stride(player), player));
-                let (low, high) = costs.fold((f64::MAX, f64::MIN), |(l, h), c| (l.min(c), h.max(c)));
+                let costs = (0..game.players()[player].actions.len()).map(|action| {
+                    game.cost(disturbance, first + action * game.stride(player), player)
+                });
+                let (low, high) =
+                    costs.fold((f64::MAX, f64::MIN), |(l, h), c| (l.min(c), h.max(c)));
                 spread = spread.max(high - low);
                 offset = offset.min(low.abs());
             }
-            if spread > 0.0 { (spread * resolution).max(offset * LEAST_SHARE_OF_OFFSET) } else { 0.0 }
+            if spread > 0.0 {
+                (spread * resolution).max(offset * LEAST_SHARE_OF_OFFSET)
+            } else {
+                0.0
+            }
         };
-        Self { players, units: (0..players * game.disturbances().len()).map(unit).collect() }
+        Self {
+            players,
+            units: (0..players * game.disturbances().len()).map(unit).collect(),
+        }
     }
 
     pub fn get(&self, swap: Swap) -> f64 {
@@ -60,13 +69,19 @@ pub(crate) fn normalise(mut cases: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     cases.retain(|case| case.iter().any(|&cost| cost >= floor));
     let unit = typical(cases.iter().flatten().map(|cost| cost - floor)).unwrap_or(1.0);
     let unit = unit.max(floor.abs() * LEAST_SHARE_OF_OFFSET);
-    cases.iter_mut().flatten().for_each(|cost| *cost = (*cost - floor) / unit);
+    cases
+        .iter_mut()
+        .flatten()
+        .for_each(|cost| *cost = (*cost - floor) / unit);
     cases
 }
 
 /// The median size, so that a few large penalties do not hide the ordinary costs.
 fn typical(differences: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut sizes: Vec<f64> = differences.map(f64::abs).filter(|&size| size > 0.0).collect();
+    let mut sizes: Vec<f64> = differences
+        .map(f64::abs)
+        .filter(|&size| size > 0.0)
+        .collect();
     let spread = sizes.iter().copied().reduce(f64::max)?;
     let middle = (sizes.len() - 1) / 2;
     let median = *sizes.select_nth_unstable_by(middle, f64::total_cmp).1;

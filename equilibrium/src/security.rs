@@ -12,13 +12,17 @@ const ROWS_PER_STEP: usize = 64;
 pub fn security_strategy(game: &Game, player: usize) -> Result<Vec<f64>, Error> {
     let last = game.players().len() - 1;
     let own = game.players().get(player);
-    let actions = own.ok_or_else(|| invalid!("no player has index {player}; use 0 to {last}"))?.actions.len();
+    let actions = own
+        .ok_or_else(|| invalid!("no player has index {player}; use 0 to {last}"))?
+        .actions
+        .len();
 
     // One case for each disturbance and each joint action of the others.
     let mut cases = Vec::new();
     for disturbance in 0..game.disturbances().len() {
         for first in game.joints_with(player, 0) {
-            let cost = |action| game.cost(disturbance, first + action * game.stride(player), player);
+            let cost =
+                |action| game.cost(disturbance, first + action * game.stride(player), player);
             cases.push((0..actions).map(cost).collect());
         }
     }
@@ -32,10 +36,15 @@ pub fn security_strategy(game: &Game, player: usize) -> Result<Vec<f64>, Error> 
     let peak = lp.add_column(1.0, [])?;
     loop {
         let solution = lp.solve()?;
-        let (mut strategy, value) = (solution.columns()[..peak].to_vec(), solution.columns()[peak]);
+        let (mut strategy, value) = (
+            solution.columns()[..peak].to_vec(),
+            solution.columns()[peak],
+        );
         let expected = |case: &Vec<f64>| case.iter().zip(&strategy).map(|(c, p)| c * p).sum();
         let costs = cases.iter().map(expected).enumerate();
-        let worse = costs.filter(|&(_, cost): &(usize, f64)| cost > value + TOLERANCE).collect();
+        let worse = costs
+            .filter(|&(_, cost): &(usize, f64)| cost > value + TOLERANCE)
+            .collect();
         let worst = largest(worse, ROWS_PER_STEP);
         if worst.is_empty() {
             tidy(&mut strategy);

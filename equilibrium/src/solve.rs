@@ -37,18 +37,38 @@ pub struct Solution {
 /// Minimises `objective` over the game's RCEs or, if it has none, over the distributions of least
 /// gap.
 pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
-    let LeastGap { mut programme, point, gap_unit, units, is_best } = least_gap(game, objective)?;
+    let LeastGap {
+        mut programme,
+        point,
+        gap_unit,
+        units,
+        is_best,
+    } = least_gap(game, objective)?;
     let exists = has_rce(game, &point);
-    let conflict = if exists { Vec::new() } else { conflict(game, &point.binding)? };
+    let conflict = if exists {
+        Vec::new()
+    } else {
+        conflict(game, &point.binding)?
+    };
     let slack = point.slack;
 
     let mut best = point;
     if !is_best {
-        best = capped(&mut programme, Programme::cap_slack, slack, weights(objective))?;
+        best = capped(
+            &mut programme,
+            Programme::cap_slack,
+            slack,
+            weights(objective),
+        )?;
     }
     if objective != Objective::Total {
         programme.cap_slack(best.slack)?;
-        best = capped(&mut programme, Programme::cap_peak, best.peak, weights(Objective::Total))?;
+        best = capped(
+            &mut programme,
+            Programme::cap_peak,
+            best.peak,
+            weights(Objective::Total),
+        )?;
     }
 
     // The answer is checked against the game itself, not against the solver's view of it.
@@ -70,8 +90,14 @@ pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
 
 fn weights(objective: Objective) -> Weights {
     match objective {
-        Objective::Total => Weights { total: 1.0, ..Weights::default() },
-        Objective::Worst | Objective::Fair => Weights { peak: 1.0, ..Weights::default() },
+        Objective::Total => Weights {
+            total: 1.0,
+            ..Weights::default()
+        },
+        Objective::Worst | Objective::Fair => Weights {
+            peak: 1.0,
+            ..Weights::default()
+        },
     }
 }
 
@@ -106,7 +132,13 @@ fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
 
 /// Tries again after numerical trouble, but not after the time limit.
 fn retry<T>(first: Result<T, Error>, again: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    first.or_else(|error| if error == ill_conditioned() { again() } else { Err(error) })
+    first.or_else(|error| {
+        if error == ill_conditioned() {
+            again()
+        } else {
+            Err(error)
+        }
+    })
 }
 
 /// Whether a swap that sets the gap has a unit that dwarfs both its gain and what its player pays.
@@ -118,7 +150,11 @@ fn is_blurred(game: &Game, least: &LeastGap) -> bool {
         let unit = least.units.get(swap);
         if !blurred && gain > gap / 2.0 && gain < CLEAR_SLACK * unit {
             let cost = |joint| game.cost(swap.disturbance, joint, swap.player).abs();
-            let paid: f64 = distribution.iter().enumerate().map(|(u, p)| p * cost(u)).sum();
+            let paid: f64 = distribution
+                .iter()
+                .enumerate()
+                .map(|(u, p)| p * cost(u))
+                .sum();
             blurred = unit > PENALTY_FACTOR * paid;
         }
     });
@@ -128,26 +164,46 @@ fn is_blurred(game: &Game, least: &LeastGap) -> bool {
 /// Where one player's or disturbance's costs dwarf another's, a gap among the small ones is lost
 /// in the tolerance of the large. So the gap is sought in ever finer units until it shows, or the
 /// unit is near the smallest in the game. Most games need one pass.
-fn least_gap_at(game: &Game, objective: Objective, resolution: f64, price: f64) -> Result<LeastGap<'_>, Error> {
+fn least_gap_at(
+    game: &Game,
+    objective: Objective,
+    resolution: f64,
+    price: f64,
+) -> Result<LeastGap<'_>, Error> {
     let units = SwapUnits::of(game, resolution);
     let mut gap_unit = units.largest();
     let mut support = Vec::new();
     loop {
         let mut programme = Programme::new(game, objective, &units, gap_unit, &support)?;
-        let mut point = programme.minimise(Weights { slack: price, ..weights(objective) })?;
+        let mut point = programme.minimise(Weights {
+            slack: price,
+            ..weights(objective)
+        })?;
         let is_best = point.slack <= NO_SLACK;
         // With no weight at all on cost, every point without slack ties and the simplex method
         // wanders among them. So that weight is taken away in steps.
         for total in [1e-2, 0.0] {
             if point.slack > NO_SLACK {
-                point = programme.minimise(Weights { slack: price, peak: 0.0, total })?;
+                point = programme.minimise(Weights {
+                    slack: price,
+                    peak: 0.0,
+                    total,
+                })?;
             }
         }
         if point.slack >= CLEAR_SLACK || gap_unit <= 10.0 * units.smallest() {
-            return Ok(LeastGap { programme, point, gap_unit, units, is_best });
+            return Ok(LeastGap {
+                programme,
+                point,
+                gap_unit,
+                units,
+                is_best,
+            });
         }
         gap_unit = (gap_unit * CLEAR_SLACK).max(units.smallest());
-        support = (0..game.joint_count()).filter(|&u| point.distribution[u] > 0.0).collect();
+        support = (0..game.joint_count())
+            .filter(|&u| point.distribution[u] > 0.0)
+            .collect();
     }
 }
 
@@ -164,7 +220,9 @@ fn capped<'a>(
         programme.minimise(weights)
     };
     let margins = [TOLERANCE, NO_SLACK, 10.0 * NO_SLACK];
-    margins.into_iter().fold(attempt(0.0), |last, margin| retry(last, || attempt(margin)))
+    margins
+        .into_iter()
+        .fold(attempt(0.0), |last, margin| retry(last, || attempt(margin)))
 }
 
 /// A deletion filter: leave out each disturbance in turn, for good if the rest still conflict.

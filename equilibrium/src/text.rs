@@ -10,7 +10,10 @@ pub const MAX_TEXT_BYTES: usize = 64 << 20;
 pub(crate) fn admit(text: &str) -> Result<&str, Error> {
     if text.len() > MAX_TEXT_BYTES {
         let limit = MAX_TEXT_BYTES >> 20;
-        return Err(invalid!("has {} bytes; the limit is {limit} MiB", text.len()));
+        return Err(invalid!(
+            "has {} bytes; the limit is {limit} MiB",
+            text.len()
+        ));
     }
     Ok(text.trim_start_matches('\u{feff}'))
 }
@@ -26,7 +29,11 @@ pub(crate) fn number(word: &str) -> Option<f64> {
 
 /// The 1-based line that holds a byte.
 pub(crate) fn line_of(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+    1 + text
+        .bytes()
+        .take(offset)
+        .filter(|&byte| byte == b'\n')
+        .count()
 }
 
 /// A user's text, escaped and cut short so that a message stays on one line.
@@ -40,5 +47,10 @@ pub(crate) fn quoted(text: &str) -> String {
 /// The first few of some names, for a message.
 pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
     let shown: Vec<&str> = names.iter().take(12).map(AsRef::as_ref).collect();
-    shown.join(", ") + if shown.len() < names.len() { ", ..." } else { "" }
+    shown.join(", ")
+        + if shown.len() < names.len() {
+            ", ..."
+        } else {
+            ""
+        }
 }

@@ -1,11 +1,16 @@
 //! The figures that the paper and the comments in `examples/games` state.
 
-use isobar_equilibrium::{Game, Objective, deviations, gap, parse_distribution, security_strategy, solve};
+use isobar_equilibrium::{
+    Game, Objective, deviations, gap, parse_distribution, security_strategy, solve,
+};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 fn shipped(name: &str) -> Game {
-    let path = format!("{}/../examples/games/{name}.toml", env!("CARGO_MANIFEST_DIR"));
+    let path = format!(
+        "{}/../examples/games/{name}.toml",
+        env!("CARGO_MANIFEST_DIR")
+    );
     let text = std::fs::read_to_string(&path).expect("the game is shipped");
     Game::from_toml(&path, &text).expect("the game is valid")
 }
@@ -13,7 +18,10 @@ fn shipped(name: &str) -> Game {
 #[track_caller]
 fn assert_close(found: &[f64], expected: &[f64]) {
     assert_eq!(found.len(), expected.len());
-    let close = found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-9);
+    let close = found
+        .iter()
+        .zip(expected)
+        .all(|(a, b)| (a - b).abs() < 1e-9);
     assert!(close, "found {found:?}, expected {expected:?}");
 }
 
@@ -25,7 +33,10 @@ fn thirds_are_an_equilibrium_of_irrigation_until_drought_is_added() {
     assert_close(&[gap(&game, &thirds)], &[1.0 / 6.0]);
 
     let found = deviations(&game, &thirds);
-    let swaps: Vec<_> = found.iter().map(|d| (d.player, d.disturbance, d.from, d.to)).collect();
+    let swaps: Vec<_> = found
+        .iter()
+        .map(|d| (d.player, d.disturbance, d.from, d.to))
+        .collect();
     assert_eq!(swaps, [(0, 1, 0, 1), (1, 1, 0, 1)]);
     assert_close(&[found[0].gain, found[1].gain], &[1.0 / 6.0; 2]);
 }
@@ -44,14 +55,20 @@ fn the_cheapest_rce_of_irrigation_costs_5_4_and_is_best_for_every_objective() {
         let solution = solve(&game, objective).unwrap();
         assert!(solution.exists && solution.conflict.is_empty());
         assert_close(&solution.distribution, &[0.2, 0.4, 0.4, 0.0]);
-        assert_close(&[solution.total_cost, solution.objective_value], &[5.4, value]);
+        assert_close(
+            &[solution.total_cost, solution.objective_value],
+            &[5.4, value],
+        );
         assert_eq!(deviations(&game, &solution.distribution), []);
     }
 }
 
 #[test]
 fn a_cautious_farm_keeps_its_valve_closed() {
-    assert_close(&security_strategy(&shipped("irrigation"), 1).unwrap(), &[1.0, 0.0]);
+    assert_close(
+        &security_strategy(&shipped("irrigation"), 1).unwrap(),
+        &[1.0, 0.0],
+    );
 }
 
 #[test]
@@ -59,7 +76,10 @@ fn shapleys_game_is_cheapest_without_draws_and_safest_when_uniform() {
     let game = shipped("shapley");
     let sixth = 1.0 / 6.0;
     let no_draws = [0.0, sixth, sixth, sixth, 0.0, sixth, sixth, sixth, 0.0];
-    assert_close(&solve(&game, Objective::Total).unwrap().distribution, &no_draws);
+    assert_close(
+        &solve(&game, Objective::Total).unwrap().distribution,
+        &no_draws,
+    );
     assert_close(&security_strategy(&game, 0).unwrap(), &[1.0 / 3.0; 3]);
     assert_eq!(game.cost_range(), 1.0);
 }
@@ -76,7 +96,10 @@ fn a_best_action_that_flips_leaves_a_gap_of_one_half() {
 fn the_rce_of_false_calm_is_matching_pennies() {
     let solution = solve(&shipped("false-calm"), Objective::Total).unwrap();
     assert!(solution.exists);
-    assert_close(&solution.distribution, &[0.25, 0.25, 0.0, 0.25, 0.25, 0.0, 0.0, 0.0, 0.0]);
+    assert_close(
+        &solution.distribution,
+        &[0.25, 0.25, 0.0, 0.25, 0.25, 0.0, 0.0, 0.0, 0.0],
+    );
 }
 
 /// Regret matching (Hart and Mas-Colell 2000) in a 3×3 game with two equally likely disturbances.
@@ -114,6 +137,9 @@ fn regret_matching_settles_away_from_the_rce_of_false_calm_from_every_start() {
     for seed in 0..45 {
         let (frequencies, regret) = regret_matching(&game, seed % 9, seed as u64);
         let gap = gap(&game, &frequencies);
-        assert!(regret < 0.01 && gap > 0.4, "seed {seed}: regret {regret}, gap {gap}");
+        assert!(
+            regret < 0.01 && gap > 0.4,
+            "seed {seed}: regret {regret}, gap {gap}"
+        );
     }
 }

@@ -1,17 +1,28 @@
 //! The solver on random games, against the whole programme written out as the paper states it.
 
 use highs::{HighsModelStatus, RowProblem, Sense};
-use isobar_equilibrium::{Game, Objective, Player, Solution, deviations, gap, security_strategy, solve};
+use isobar_equilibrium::{
+    Game, Objective, Player, Solution, deviations, gap, security_strategy, solve,
+};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64;
 
 /// A game whose cost is a function of disturbance, joint index and player.
-fn game_of(actions: &[usize], disturbances: usize, mut cost: impl FnMut(usize, usize, usize) -> f64) -> Game {
+fn game_of(
+    actions: &[usize],
+    disturbances: usize,
+    mut cost: impl FnMut(usize, usize, usize) -> f64,
+) -> Game {
     let names = |count: usize| (0..count).map(|n| n.to_string()).collect::<Vec<_>>();
     let players = names(actions.len()).into_iter().zip(actions);
-    let players = players.map(|(name, &count)| Player { name, actions: names(count) }).collect();
+    let players = players
+        .map(|(name, &count)| Player {
+            name,
+            actions: names(count),
+        })
+        .collect();
     let (joints, count) = (actions.iter().product::<usize>(), actions.len());
     let cells = 0..disturbances * joints * count;
     let costs = cells.map(|at| cost(at / count / joints, at / count % joints, at % count));
@@ -20,7 +31,9 @@ fn game_of(actions: &[usize], disturbances: usize, mut cost: impl FnMut(usize, u
 
 fn remade(game: &Game, change: impl Fn(f64, usize) -> f64) -> Game {
     let actions: Vec<usize> = game.players().iter().map(|p| p.actions.len()).collect();
-    game_of(&actions, game.disturbances().len(), |d, u, p| change(game.cost(d, u, p), p))
+    game_of(&actions, game.disturbances().len(), |d, u, p| {
+        change(game.cost(d, u, p), p)
+    })
 }
 
 /// Whole costs, so that ties and degenerate vertices are common.
@@ -28,7 +41,9 @@ fn small_game() -> impl Strategy<Value = Game> {
     let actions = prop::collection::vec(1..5_usize, 1..4);
     (actions, 1..7_usize, 2..20_u8, any::<u64>()).prop_map(|(actions, disturbances, top, seed)| {
         let mut rng = Pcg64::seed_from_u64(seed);
-        game_of(&actions, disturbances, |_, _, _| f64::from(rng.random_range(0..top)))
+        game_of(&actions, disturbances, |_, _, _| {
+            f64::from(rng.random_range(0..top))
+        })
     })
 }
 
@@ -40,7 +55,9 @@ fn solved(game: &Game, objective: Objective) -> Solution {
 fn reference(game: &Game, goal: Option<(Objective, f64)>) -> f64 {
     let (players, disturbances) = (game.players().len(), game.disturbances().len());
     let mut lp = RowProblem::default();
-    let psi: Vec<_> = (0..game.joint_count()).map(|_| lp.add_column(0.0, 0.0..)).collect();
+    let psi: Vec<_> = (0..game.joint_count())
+        .map(|_| lp.add_column(0.0, 0.0..))
+        .collect();
     let slack = match goal {
         Some((_, gap)) => lp.add_column(0.0, 0.0..=gap + 1e-10),
         None => lp.add_column(1.0, 0.0..),
@@ -52,7 +69,10 @@ fn reference(game: &Game, goal: Option<(Objective, f64)>) -> f64 {
             let told = (0..psi.len()).filter(|&u| game.action(u, p) == a).map(|u| {
                 let mut swapped = game.profile(u);
                 swapped[p] = b;
-                (psi[u], game.cost(d, u, p) - game.cost(d, game.index(&swapped), p))
+                (
+                    psi[u],
+                    game.cost(d, u, p) - game.cost(d, game.index(&swapped), p),
+                )
             });
             lp.add_row(..=0.0, told.chain([(slack, -1.0)]));
         }
@@ -66,8 +86,17 @@ fn reference(game: &Game, goal: Option<(Objective, f64)>) -> f64 {
                 Objective::Fair => f64::from(p == case % players) / disturbances as f64,
             };
             let pairs = || (0..disturbances).flat_map(|d| (0..players).map(move |p| (d, p)));
-            let cost = |u| pairs().map(|(d, p)| weight(d, p) * game.cost(d, u, p)).sum::<f64>();
-            lp.add_row(..=0.0, (0..psi.len()).map(|u| (psi[u], cost(u))).chain([(peak, -1.0)]));
+            let cost = |u| {
+                pairs()
+                    .map(|(d, p)| weight(d, p) * game.cost(d, u, p))
+                    .sum::<f64>()
+            };
+            lp.add_row(
+                ..=0.0,
+                (0..psi.len())
+                    .map(|u| (psi[u], cost(u)))
+                    .chain([(peak, -1.0)]),
+            );
         }
     }
     let answer = lp.optimise(Sense::Minimise).solve();
@@ -80,12 +109,27 @@ fn assert_matches_reference(game: &Game) {
     for objective in Objective::ALL {
         let solution = solved(game, objective);
         assert_eq!(solution.exists, least < 1e-8);
-        assert!((solution.gap - least).abs() < 1e-7, "gap {} against {least}", solution.gap);
+        assert!(
+            (solution.gap - least).abs() < 1e-7,
+            "gap {} against {least}",
+            solution.gap
+        );
         assert!((gap(game, &solution.distribution) - least).abs() < 1e-7);
-        assert!(solution.distribution.iter().all(|&probability| probability >= 0.0));
+        assert!(
+            solution
+                .distribution
+                .iter()
+                .all(|&probability| probability >= 0.0)
+        );
         assert!((solution.distribution.iter().sum::<f64>() - 1.0).abs() < 1e-12);
-        let (found, best) = (solution.objective_value, reference(game, Some((objective, least))));
-        assert!((found - best).abs() < 1e-5, "{objective}: {found} against {best}");
+        let (found, best) = (
+            solution.objective_value,
+            reference(game, Some((objective, least))),
+        );
+        assert!(
+            (found - best).abs() < 1e-5,
+            "{objective}: {found} against {best}"
+        );
     }
 }
 
@@ -113,17 +157,22 @@ fn pumps_whose_costs_are_flat_but_for_noise_reach_the_gap_of_the_clean_game() {
         let heads = [70.0 * speeds[0].powi(2), 65.0 * speeds[1].powi(2)];
         let open = [0, 1].map(|own| f64::from(heads[own] > heads[1 - own] - 5.0));
         let head = (heads[0] * open[0] + heads[1] * open[1]).powf(0.8);
-        2.0 * (head - 25.0 - 12.0 * demand as f64).powi(2) + 25.0 * speeds[pump].powi(3) * open[pump]
+        2.0 * (head - 25.0 - 12.0 * demand as f64).powi(2)
+            + 25.0 * speeds[pump].powi(3) * open[pump]
     });
     let mut rng = Pcg64::seed_from_u64(1);
-    let noisy = game_of(&[31, 31], 3, |d, u, p| clean.cost(d, u, p) + 1e-7 * rng.random::<f64>());
+    let noisy = game_of(&[31, 31], 3, |d, u, p| {
+        clean.cost(d, u, p) + 1e-7 * rng.random::<f64>()
+    });
     let found = solved(&noisy, Objective::Total).gap;
     assert!((found - reference(&clean, None)).abs() < 1e-5, "{found}");
 }
 
 #[test]
 fn the_helly_bound_is_reached_when_each_disturbance_rules_out_one_action() {
-    let game = game_of(&[5], 8, |disturbance, action, _| f64::from(disturbance % 5 == action));
+    let game = game_of(&[5], 8, |disturbance, action, _| {
+        f64::from(disturbance % 5 == action)
+    });
     let solution = solved(&game, Objective::Total);
     assert_eq!(solution.conflict.len(), game.joint_count());
     assert!((solution.gap - 0.2).abs() < 1e-9);
@@ -132,7 +181,9 @@ fn the_helly_bound_is_reached_when_each_disturbance_rules_out_one_action() {
 #[test]
 fn a_tie_in_fairness_goes_to_the_least_total_cost() {
     // The first player's action decides only what the second, who is better off anyway, pays.
-    let game = game_of(&[3, 1], 1, |_, action, player| [[9.0; 3], [2.0, 1.0, 3.0]][player][action]);
+    let game = game_of(&[3, 1], 1, |_, action, player| {
+        [[9.0; 3], [2.0, 1.0, 3.0]][player][action]
+    });
     assert_eq!(solved(&game, Objective::Fair).distribution, [0.0, 1.0, 0.0]);
 }
 
@@ -140,16 +191,28 @@ fn a_tie_in_fairness_goes_to_the_least_total_cost() {
 fn scattered_penalties_are_solved_to_the_stated_accuracy() {
     for seed in 0..100 {
         let mut rng = Pcg64::seed_from_u64(seed);
-        let game = game_of(&[4, 5], 2, |_, _, _| if rng.random_bool(0.1) { 1e6 } else { rng.random() });
+        let game = game_of(&[4, 5], 2, |_, _, _| {
+            if rng.random_bool(0.1) {
+                1e6
+            } else {
+                rng.random()
+            }
+        });
         let solution = solved(&game, Objective::Total);
-        assert!((gap(&game, &solution.distribution) - solution.gap).abs() < 1e-5, "seed {seed}");
+        assert!(
+            (gap(&game, &solution.distribution) - solution.gap).abs() < 1e-5,
+            "seed {seed}"
+        );
     }
 }
 
 #[test]
 fn a_huge_penalty_does_not_hide_a_small_conflict() {
     let costs = [[0.0, 1.0, 1e9], [1.0, 0.0, 1e9]];
-    let solution = solved(&game_of(&[3], 2, |d, action, _| costs[d][action]), Objective::Total);
+    let solution = solved(
+        &game_of(&[3], 2, |d, action, _| costs[d][action]),
+        Objective::Total,
+    );
     assert!(!solution.exists);
     assert!((solution.gap - 0.5).abs() < 1e-6);
 }

@@ -64,7 +64,11 @@ fn check(code: c_int) -> Result<c_int> {
 }
 
 fn text(buffer: &[c_char]) -> String {
-    let bytes: Vec<u8> = buffer.iter().map(|c| c.to_ne_bytes()[0]).take_while(|&byte| byte != 0).collect();
+    let bytes: Vec<u8> = buffer
+        .iter()
+        .map(|c| c.to_ne_bytes()[0])
+        .take_while(|&byte| byte != 0)
+        .collect();
     String::from_utf8_lossy(&bytes).into_owned()
 }
 
@@ -105,14 +109,28 @@ impl Engine {
             if unsafe { sys::EN_createproject(&mut engine.0) } != 0 {
                 return Err(Error::Engine("is out of memory".to_owned()));
             }
-            call!(engine, EN_open, c_input.as_ptr(), c_report.as_ptr(), c"".as_ptr())
+            call!(
+                engine,
+                EN_open,
+                c_input.as_ptr(),
+                c_report.as_ptr(),
+                c"".as_ptr()
+            )
         };
         // Some faults, such as an unconnected node, are found only when the solver is set up.
-        if let Err(error) = opened.and_then(|_| call!(engine, EN_openH)).and_then(|_| call!(engine, EN_closeH)) {
+        if let Err(error) = opened
+            .and_then(|_| call!(engine, EN_openH))
+            .and_then(|_| call!(engine, EN_closeH))
+        {
             // Closing flushes the report.
             let _ = call!(engine, EN_close);
             let report = std::fs::read(&report).unwrap_or_default();
-            return Err(Error::Input(locate(name, inp, &String::from_utf8_lossy(&report), &error)));
+            return Err(Error::Input(locate(
+                name,
+                inp,
+                &String::from_utf8_lossy(&report),
+                &error,
+            )));
         }
         call!(engine, EN_setstatusreport, 0)?;
         call!(engine, EN_setreport, c"MESSAGES NO".as_ptr())?;
@@ -140,7 +158,13 @@ impl Engine {
     }
 
     pub fn set_time(&mut self, parameter: u32, seconds: u64) -> Result<()> {
-        call!(self, EN_settimeparam, parameter as c_int, c_long::try_from(seconds).unwrap_or(c_long::MAX)).map(drop)
+        call!(
+            self,
+            EN_settimeparam,
+            parameter as c_int,
+            c_long::try_from(seconds).unwrap_or(c_long::MAX)
+        )
+        .map(drop)
     }
 
     pub fn node_id(&self, node: usize) -> Result<String> {
@@ -154,7 +178,9 @@ impl Engine {
 
     pub fn position(&self, node: usize) -> Option<(f64, f64)> {
         let (mut x, mut y) = (0.0, 0.0);
-        call!(self, EN_getcoord, one_based(node), &mut x, &mut y).ok().map(|_| (x, y))
+        call!(self, EN_getcoord, one_based(node), &mut x, &mut y)
+            .ok()
+            .map(|_| (x, y))
     }
 
     pub fn node(&self, node: usize, property: u32) -> Result<f64> {
@@ -162,7 +188,14 @@ impl Engine {
     }
 
     pub fn set_node(&mut self, node: usize, property: u32, value: f64) -> Result<()> {
-        call!(self, EN_setnodevalue, one_based(node), property as c_int, value).map(drop)
+        call!(
+            self,
+            EN_setnodevalue,
+            one_based(node),
+            property as c_int,
+            value
+        )
+        .map(drop)
     }
 
     pub fn link_id(&self, link: usize) -> Result<String> {
@@ -176,7 +209,8 @@ impl Engine {
 
     pub fn link_ends(&self, link: usize) -> Result<(usize, usize)> {
         let (mut from, mut to) = (0, 0);
-        call!(self, EN_getlinknodes, one_based(link), &mut from, &mut to).map(|_| (zero_based(from), zero_based(to)))
+        call!(self, EN_getlinknodes, one_based(link), &mut from, &mut to)
+            .map(|_| (zero_based(from), zero_based(to)))
     }
 
     pub fn link(&self, link: usize, property: u32) -> Result<f64> {
@@ -184,21 +218,41 @@ impl Engine {
     }
 
     pub fn set_link(&mut self, link: usize, property: u32, value: f64) -> Result<()> {
-        call!(self, EN_setlinkvalue, one_based(link), property as c_int, value).map(drop)
+        call!(
+            self,
+            EN_setlinkvalue,
+            one_based(link),
+            property as c_int,
+            value
+        )
+        .map(drop)
     }
 
     /// The factors of a pattern, by the number that the engine gave for it. Empty for none.
     pub fn pattern(&self, number: f64) -> Result<Vec<f64>> {
         let number = number as c_int;
-        let length = if number > 0 { get!(self, EN_getpatternlen, number)? } else { 0 };
-        (1..=length).map(|period| get!(self, EN_getpatternvalue, number, period)).collect()
+        let length = if number > 0 {
+            get!(self, EN_getpatternlen, number)?
+        } else {
+            0
+        };
+        (1..=length)
+            .map(|period| get!(self, EN_getpatternvalue, number, period))
+            .collect()
     }
 
     /// A junction's base demands, each with the number of its pattern, or 0 for the default one.
     pub fn demands(&self, node: usize) -> Result<Vec<(f64, c_int)>> {
         let node = one_based(node);
-        let demand = |n| Ok((get!(self, EN_getbasedemand, node, n)?, get!(self, EN_getdemandpattern, node, n)?));
-        (1..=get!(self, EN_getnumdemands, node)?).map(demand).collect()
+        let demand = |n| {
+            Ok((
+                get!(self, EN_getbasedemand, node, n)?,
+                get!(self, EN_getdemandpattern, node, n)?,
+            ))
+        };
+        (1..=get!(self, EN_getnumdemands, node)?)
+            .map(demand)
+            .collect()
     }
 
     /// Adds a demand that follows no pattern, at zero, and returns its number at that node.
@@ -208,7 +262,14 @@ impl Engine {
         if get!(self, EN_getpatternindex, STEADY.as_ptr()).is_err() {
             call!(self, EN_addpattern, STEADY.as_ptr())?;
         }
-        call!(self, EN_adddemand, one_based(node), 0.0, STEADY.as_ptr(), c"".as_ptr())?;
+        call!(
+            self,
+            EN_adddemand,
+            one_based(node),
+            0.0,
+            STEADY.as_ptr(),
+            c"".as_ptr()
+        )?;
         get!(self, EN_getnumdemands, one_based(node))
     }
 
@@ -220,13 +281,25 @@ impl Engine {
     pub fn controls(&self) -> Result<Vec<usize>> {
         let link_of = |control| {
             let (mut kind, mut link, mut setting, mut node, mut level) = (0, 0, 0.0, 0, 0.0);
-            call!(self, EN_getcontrol, one_based(control), &mut kind, &mut link, &mut setting, &mut node, &mut level)?;
+            call!(
+                self,
+                EN_getcontrol,
+                one_based(control),
+                &mut kind,
+                &mut link,
+                &mut setting,
+                &mut node,
+                &mut level
+            )?;
             Ok(zero_based(link))
         };
-        (0..self.count(sys::EN_CountType_EN_CONTROLCOUNT)?).map(link_of).collect()
+        (0..self.count(sys::EN_CountType_EN_CONTROLCOUNT)?)
+            .map(link_of)
+            .collect()
     }
 
-    /// Deletes a control. Disabling is not enough: the solver still obeys those on a junction's pressure.
+    /// Deletes a control. Disabling is not enough: the solver still obeys those on a junction's
+    /// pressure.
     pub fn delete_control(&mut self, control: usize) -> Result<()> {
         call!(self, EN_deletecontrol, one_based(control)).map(drop)
     }
@@ -236,27 +309,83 @@ impl Engine {
         let mut actions = Vec::new();
         for rule in (0..self.count(sys::EN_CountType_EN_RULECOUNT)?).map(one_based) {
             let (mut premises, mut thens, mut elses, mut priority) = (0, 0, 0, 0.0);
-            call!(self, EN_getrule, rule, &mut premises, &mut thens, &mut elses, &mut priority)?;
-            for (otherwise, position) in (1..=thens).map(|n| (false, n)).chain((1..=elses).map(|n| (true, n))) {
+            call!(
+                self,
+                EN_getrule,
+                rule,
+                &mut premises,
+                &mut thens,
+                &mut elses,
+                &mut priority
+            )?;
+            for (otherwise, position) in (1..=thens)
+                .map(|n| (false, n))
+                .chain((1..=elses).map(|n| (true, n)))
+            {
                 let (mut link, mut status, mut setting) = (0, 0, 0.0);
                 if otherwise {
-                    call!(self, EN_getelseaction, rule, position, &mut link, &mut status, &mut setting)?;
+                    call!(
+                        self,
+                        EN_getelseaction,
+                        rule,
+                        position,
+                        &mut link,
+                        &mut status,
+                        &mut setting
+                    )?;
                 } else {
-                    call!(self, EN_getthenaction, rule, position, &mut link, &mut status, &mut setting)?;
+                    call!(
+                        self,
+                        EN_getthenaction,
+                        rule,
+                        position,
+                        &mut link,
+                        &mut status,
+                        &mut setting
+                    )?;
                 }
-                actions.push(RuleAction { rule, otherwise, position, link: zero_based(link) });
+                actions.push(RuleAction {
+                    rule,
+                    otherwise,
+                    position,
+                    link: zero_based(link),
+                });
             }
         }
         Ok(actions)
     }
 
-    /// Makes one action do nothing, by giving it no status and no setting. The rest of its rule stays.
+    /// Makes one action do nothing, by giving it no status and no setting. The rest of its rule
+    /// stays.
     pub fn silence(&mut self, action: RuleAction) -> Result<()> {
-        let RuleAction { rule, position, link, .. } = action;
+        let RuleAction {
+            rule,
+            position,
+            link,
+            ..
+        } = action;
         if action.otherwise {
-            call!(self, EN_setelseaction, rule, position, one_based(link), 0, MISSING).map(drop)
+            call!(
+                self,
+                EN_setelseaction,
+                rule,
+                position,
+                one_based(link),
+                0,
+                MISSING
+            )
+            .map(drop)
         } else {
-            call!(self, EN_setthenaction, rule, position, one_based(link), 0, MISSING).map(drop)
+            call!(
+                self,
+                EN_setthenaction,
+                rule,
+                position,
+                one_based(link),
+                0,
+                MISSING
+            )
+            .map(drop)
         }
     }
 
@@ -269,10 +398,16 @@ impl Engine {
         call!(self, EN_initH, sys::EN_InitHydOption_EN_INITFLOW as c_int).map(drop)
     }
 
-    /// Solves the present instant. Returns the number of trials, or `None` if the equations have no solution.
+    /// Solves the present instant. Returns the number of trials, or `None` if the equations have no
+    /// solution.
     pub fn solve(&mut self) -> Option<f64> {
         get!(self, EN_runH).ok()?;
-        get!(self, EN_getstatistic, sys::EN_AnalysisStatistic_EN_ITERATIONS as c_int).ok()
+        get!(
+            self,
+            EN_getstatistic,
+            sys::EN_AnalysisStatistic_EN_ITERATIONS as c_int
+        )
+        .ok()
     }
 
     /// Moves to the next hydraulic event, and returns the seconds that passed.
@@ -293,18 +428,44 @@ impl Drop for Engine {
 /// One line from the engine's report: its first error, and the line of the file that it quotes.
 fn locate(name: &str, inp: &str, report: &str, fallback: &Error) -> String {
     let is_error = |line: &&str| line.contains("Error ") && !line.starts_with("Error 200");
-    let mut lines = report.lines().map(str::trim).skip_while(|line| !is_error(line));
-    let Some(error) = lines.next() else { return format!("{name}: {fallback}") };
-    let words = |line: &str| line.split(';').next().unwrap_or("").split_whitespace().collect::<Vec<_>>().join(" ");
-    let quoted = lines.next().filter(|_| error.ends_with(':')).map(words).unwrap_or_default();
+    let mut lines = report
+        .lines()
+        .map(str::trim)
+        .skip_while(|line| !is_error(line));
+    let Some(error) = lines.next() else {
+        return format!("{name}: {fallback}");
+    };
+    let words = |line: &str| {
+        line.split(';')
+            .next()
+            .unwrap_or("")
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    let quoted = lines
+        .next()
+        .filter(|_| error.ends_with(':'))
+        .map(words)
+        .unwrap_or_default();
     // The same words may stand in another section, where they are right.
-    let section = error.split_once('[').and_then(|(_, rest)| rest.get(..4)).map(|start| format!("[{start}"));
-    let start =
-        section.and_then(|section| inp.lines().position(|line| line.trim().to_uppercase().starts_with(&section)));
-    let found =
-        inp.lines().enumerate().skip(start.unwrap_or(0)).find(|(_, line)| !quoted.is_empty() && words(line) == quoted);
+    let section = error
+        .split_once('[')
+        .and_then(|(_, rest)| rest.get(..4))
+        .map(|start| format!("[{start}"));
+    let start = section.and_then(|section| {
+        inp.lines()
+            .position(|line| line.trim().to_uppercase().starts_with(&section))
+    });
+    let found = inp
+        .lines()
+        .enumerate()
+        .skip(start.unwrap_or(0))
+        .find(|(_, line)| !quoted.is_empty() && words(line) == quoted);
     match found {
         Some((index, _)) => format!("{name} line {}: EPANET {error} {quoted}", index + 1),
-        None => format!("{name}: EPANET {error} {quoted}").trim_end().to_owned(),
+        None => format!("{name}: EPANET {error} {quoted}")
+            .trim_end()
+            .to_owned(),
     }
 }

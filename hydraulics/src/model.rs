@@ -51,7 +51,10 @@ pub struct Demand {
 
 impl Default for Demand {
     fn default() -> Self {
-        Self { factor: 1.0, draws: Vec::new() }
+        Self {
+            factor: 1.0,
+            draws: Vec::new(),
+        }
     }
 }
 
@@ -105,30 +108,43 @@ pub(crate) struct Model {
 
 impl Model {
     /// Opens an engine in which the file no longer acts on the links that `released` picks.
-    pub fn open(network: &Arc<Network>, plan: &Plan, released: impl Fn(usize) -> bool) -> Result<Self> {
+    pub fn open(
+        network: &Arc<Network>,
+        plan: &Plan,
+        released: impl Fn(usize) -> bool,
+    ) -> Result<Self> {
         let mut engine = Engine::open(&network.name, &network.text)?;
         for (control, link) in engine.controls()?.into_iter().enumerate().rev() {
             if released(link) {
                 engine.delete_control(control)?;
             }
         }
-        for action in engine.rule_actions()?.into_iter().filter(|action| released(action.link)) {
+        for action in engine
+            .rule_actions()?
+            .into_iter()
+            .filter(|action| released(action.link))
+        {
             engine.silence(action)?;
         }
         for pump in network.pumps().filter(|&pump| released(pump)) {
             engine.set_link(pump, sys::EN_LinkProperty_EN_LINKPATTERN, 0.0)?;
         }
-        let trials = engine.option(sys::EN_Option_EN_TRIALS)?.clamp(MIN_TRIALS, 1000.0);
+        let trials = engine
+            .option(sys::EN_Option_EN_TRIALS)?
+            .clamp(MIN_TRIALS, 1000.0);
         engine.set_option(sys::EN_Option_EN_TRIALS, trials)?;
         engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY)?;
         // UNBALANCED CONTINUE 10: one bad instant must not end a run.
         engine.set_option(sys::EN_Option_EN_UNBALANCED, 10.0)?;
         let mut draws = Vec::new();
         for &node in &plan.draws {
-            draws.push((engine.add_steady_demand(node)?, engine.node(node, sys::EN_NodeProperty_EN_EMITTER)?));
+            draws.push((
+                engine.add_steady_demand(node)?,
+                engine.node(node, sys::EN_NodeProperty_EN_EMITTER)?,
+            ));
         }
-        let switched =
-            (0..network.links.len()).filter(|link| network.links[*link].automations > 0 && !plan.pumps.contains(link));
+        let switched = (0..network.links.len())
+            .filter(|link| network.links[*link].automations > 0 && !plan.pumps.contains(link));
         Ok(Self {
             multiplier: engine.option(sys::EN_Option_EN_DEMANDMULT)?,
             engine,
@@ -145,13 +161,20 @@ impl Model {
     pub fn set_demand(&mut self, demand: &Demand) -> Result<()> {
         // Never quite zero, because a fixed draw is divided by it.
         let multiplier = (self.multiplier * demand.factor).max(1e-9);
-        self.engine.set_option(sys::EN_Option_EN_DEMANDMULT, multiplier)?;
+        self.engine
+            .set_option(sys::EN_Option_EN_DEMANDMULT, multiplier)?;
         let units = self.network.units;
-        for ((&node, &(number, emitter)), draw) in self.plan.draws.iter().zip(&self.draws).zip(&demand.draws) {
-            self.engine.set_base_demand(node, number, draw.fixed_lps / units.lps / multiplier)?;
+        for ((&node, &(number, emitter)), draw) in
+            self.plan.draws.iter().zip(&self.draws).zip(&demand.draws)
+        {
+            self.engine
+                .set_base_demand(node, number, draw.fixed_lps / units.lps / multiplier)?;
             let exponent = self.engine.option(sys::EN_Option_EN_EMITEXPON)?;
-            let leak = draw.leak_lps / units.lps / (LEAK_REFERENCE.0 / units.emitter_metres).powf(exponent);
-            self.engine.set_node(node, sys::EN_NodeProperty_EN_EMITTER, emitter + leak)?;
+            let leak = draw.leak_lps
+                / units.lps
+                / (LEAK_REFERENCE.0 / units.emitter_metres).powf(exponent);
+            self.engine
+                .set_node(node, sys::EN_NodeProperty_EN_EMITTER, emitter + leak)?;
         }
         Ok(())
     }
@@ -159,9 +182,13 @@ impl Model {
     pub fn set_speeds(&mut self, speeds: &[Speed]) -> Result<()> {
         for ((&pump, written), &speed) in self.plan.pumps.iter().zip(&mut self.speeds).zip(speeds) {
             if written.replace(speed) != Some(speed) {
-                // A setting opens a pump by itself. Setting the status to open would reset the speed to 1.
-                let property =
-                    if speed.is_running() { sys::EN_LinkProperty_EN_SETTING } else { sys::EN_LinkProperty_EN_STATUS };
+                // A setting opens a pump by itself. Setting the status to open would reset the
+                // speed to 1.
+                let property = if speed.is_running() {
+                    sys::EN_LinkProperty_EN_SETTING
+                } else {
+                    sys::EN_LinkProperty_EN_STATUS
+                };
                 self.engine.set_link(pump, property, speed.0)?;
             }
         }
@@ -175,7 +202,12 @@ impl Model {
         let converges = |engine: &mut Engine| engine.solve().is_some_and(|trials| trials <= limit);
         let mut converged = converges(&mut self.engine);
         // Where almost no water moves, rounding alone can keep the solver from our accuracy.
-        if !converged && self.engine.set_option(sys::EN_Option_EN_ACCURACY, LOOSE_ACCURACY).is_ok() {
+        if !converged
+            && self
+                .engine
+                .set_option(sys::EN_Option_EN_ACCURACY, LOOSE_ACCURACY)
+                .is_ok()
+        {
             converged = converges(&mut self.engine);
             let _ = self.engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY);
         }
@@ -183,10 +215,14 @@ impl Model {
         converged
     }
 
-    /// Head less elevation: the engine's own pressure is in the file's units, and its level is the initial one.
+    /// Head less elevation: the engine's own pressure is in the file's units, and its level is the
+    /// initial one.
     pub fn pressure(&self, node: usize) -> Result<Metres> {
-        let head = self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)? * self.network.units.metres;
-        Ok(Metres((head - self.network.nodes[node].elevation.0).max(LOWEST_PRESSURE)))
+        let head =
+            self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)? * self.network.units.metres;
+        Ok(Metres(
+            (head - self.network.nodes[node].elevation.0).max(LOWEST_PRESSURE),
+        ))
     }
 
     pub fn solution(&self, converged: bool) -> Result<Solution> {
@@ -204,17 +240,39 @@ impl Model {
         };
         let storage = |node: usize| -> Result<Storage> {
             let inflow_lps = self.engine.node(node, sys::EN_NodeProperty_EN_DEMAND)? * lps;
-            Ok(Storage { level: self.pressure(node)?, inflow_lps })
+            Ok(Storage {
+                level: self.pressure(node)?,
+                inflow_lps,
+            })
         };
         let mut solution = Solution {
             converged,
-            pressures: self.plan.nodes.iter().map(|&node| self.pressure(node)).collect::<Result<_>>()?,
+            pressures: self
+                .plan
+                .nodes
+                .iter()
+                .map(|&node| self.pressure(node))
+                .collect::<Result<_>>()?,
             pumps: self.plan.pumps.iter().map(duty).collect::<Result<_>>()?,
-            tanks: self.network.tanks.iter().map(|tank| storage(tank.node)).collect::<Result<_>>()?,
+            tanks: self
+                .network
+                .tanks
+                .iter()
+                .map(|tank| storage(tank.node))
+                .collect::<Result<_>>()?,
         };
-        solution.converged &= solution.pressures.iter().all(|pressure| pressure.0.is_finite())
-            && solution.pumps.iter().all(|duty| duty.power_kw.is_finite() && duty.flow_lps.is_finite())
-            && solution.tanks.iter().all(|tank| tank.inflow_lps.is_finite());
+        solution.converged &= solution
+            .pressures
+            .iter()
+            .all(|pressure| pressure.0.is_finite())
+            && solution
+                .pumps
+                .iter()
+                .all(|duty| duty.power_kw.is_finite() && duty.flow_lps.is_finite())
+            && solution
+                .tanks
+                .iter()
+                .all(|tank| tank.inflow_lps.is_finite());
         Ok(solution)
     }
 
@@ -223,7 +281,10 @@ impl Model {
     pub fn set_level(&mut self, tank: usize, level: Metres) -> Result<()> {
         const NEAR: f64 = 1e-7;
         let (tank, metres) = (&self.network.tanks[tank], self.network.units.metres);
-        let mut set = |level: f64| self.engine.set_node(tank.node, sys::EN_NodeProperty_EN_TANKLEVEL, level / metres);
+        let mut set = |level: f64| {
+            self.engine
+                .set_node(tank.node, sys::EN_NodeProperty_EN_TANKLEVEL, level / metres)
+        };
         let (mut inside, mut outside) = if level.0 > tank.max_level.0 - NEAR {
             (tank.max_level.0 - NEAR, tank.max_level.0 + NEAR)
         } else if level.0 < tank.min_level.0 + NEAR {
@@ -231,10 +292,15 @@ impl Model {
         } else {
             return set(level.0);
         };
-        // A refused level changes nothing, so the last one accepted stays. 2e-7 m halved 32 times is below one bit.
+        // A refused level changes nothing, so the last one accepted stays. 2e-7 m halved 32 times
+        // is below one bit.
         for _ in 0..32 {
             let middle = inside.midpoint(outside);
-            *(if set(middle).is_ok() { &mut inside } else { &mut outside }) = middle;
+            *(if set(middle).is_ok() {
+                &mut inside
+            } else {
+                &mut outside
+            }) = middle;
         }
         Ok(())
     }

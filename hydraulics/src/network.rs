@@ -63,7 +63,11 @@ impl Pattern {
     fn read(engine: &Engine, number: f64, base: f64) -> Result<Self> {
         let factors = engine.pattern(number)?;
         Ok(Self {
-            values: if factors.is_empty() { vec![base] } else { factors.iter().map(|factor| factor * base).collect() },
+            values: if factors.is_empty() {
+                vec![base]
+            } else {
+                factors.iter().map(|factor| factor * base).collect()
+            },
             step_s: engine.time(sys::EN_TimeParameter_EN_PATTERNSTEP)?.max(1),
             start_s: engine.time(sys::EN_TimeParameter_EN_PATTERNSTART)?,
         })
@@ -117,7 +121,11 @@ impl Network {
             };
             let kind = engine.node_type(node)?;
             let is_junction = kind == sys::EN_NodeType_EN_JUNCTION;
-            let demands = if is_junction { engine.demands(node)? } else { Vec::new() };
+            let demands = if is_junction {
+                engine.demands(node)?
+            } else {
+                Vec::new()
+            };
             for &(base, pattern) in demands.iter().filter(|demand| demand.0 > 0.0) {
                 *by_pattern.entry(pattern).or_default() += base;
             }
@@ -126,41 +134,71 @@ impl Network {
                 is_junction,
                 has_demand: demands.iter().any(|demand| demand.0 > 0.0),
                 elevation: length(sys::EN_NodeProperty_EN_ELEVATION)?,
-                position: engine.position(node).filter(|(x, y)| x.is_finite() && y.is_finite()),
+                position: engine
+                    .position(node)
+                    .filter(|(x, y)| x.is_finite() && y.is_finite()),
             });
             if kind == sys::EN_NodeType_EN_TANK {
                 tanks.push(Tank {
                     node,
                     min_level: length(sys::EN_NodeProperty_EN_MINLEVEL)?,
                     max_level: length(sys::EN_NodeProperty_EN_MAXLEVEL)?,
-                    area_m2: length(sys::EN_NodeProperty_EN_TANKDIAM)?.0.powi(2) * std::f64::consts::FRAC_PI_4,
+                    area_m2: length(sys::EN_NodeProperty_EN_TANKDIAM)?.0.powi(2)
+                        * std::f64::consts::FRAC_PI_4,
                 });
             }
         }
         let mut links = Vec::new();
         for link in 0..engine.count(sys::EN_CountType_EN_LINKCOUNT)? {
             let is_pump = engine.link_type(link)? == sys::EN_LinkType_EN_PUMP;
-            let patterned = is_pump && engine.link(link, sys::EN_LinkProperty_EN_LINKPATTERN)? > 0.0;
+            let patterned =
+                is_pump && engine.link(link, sys::EN_LinkProperty_EN_LINKPATTERN)? > 0.0;
             links.push(Link {
                 id: engine.link_id(link)?,
                 is_pump,
                 ends: engine.link_ends(link)?,
                 automations: usize::from(patterned),
-                tariff: if is_pump { tariff(&engine, link)? } else { None },
+                tariff: if is_pump {
+                    tariff(&engine, link)?
+                } else {
+                    None
+                },
             });
         }
-        for link in engine.controls()?.into_iter().chain(engine.rule_actions()?.iter().map(|action| action.link)) {
+        for link in engine
+            .controls()?
+            .into_iter()
+            .chain(engine.rule_actions()?.iter().map(|action| action.link))
+        {
             if let Some(link) = links.get_mut(link) {
                 link.automations += 1;
             }
         }
         let lps = units.lps * engine.option(sys::EN_Option_EN_DEMANDMULT)?;
         let default = engine.option(sys::EN_Option_EN_DEMANDPATTERN)?;
-        let demand =
-            |(number, base)| Pattern::read(&engine, if number == 0 { default } else { f64::from(number) }, base * lps);
+        let demand = |(number, base)| {
+            Pattern::read(
+                &engine,
+                if number == 0 {
+                    default
+                } else {
+                    f64::from(number)
+                },
+                base * lps,
+            )
+        };
         let demands = by_pattern.into_iter().map(demand).collect::<Result<_>>()?;
         let start_clock_s = engine.time(sys::EN_TimeParameter_EN_STARTTIME)?;
-        Ok(Self { name: name.to_owned(), nodes, links, tanks, start_clock_s, demands, units, text: text.to_owned() })
+        Ok(Self {
+            name: name.to_owned(),
+            nodes,
+            links,
+            tanks,
+            start_clock_s,
+            demands,
+            units,
+            text: text.to_owned(),
+        })
     }
 
     /// What all consumers ask for at this time into the run, by the file alone.
@@ -188,19 +226,35 @@ impl Network {
 fn tariff(engine: &Engine, pump: usize) -> Result<Option<Pattern>> {
     let own_or_global = |own, global| -> Result<f64> {
         let own = engine.link(pump, own)?;
-        if own > 0.0 { Ok(own) } else { engine.option(global) }
+        if own > 0.0 {
+            Ok(own)
+        } else {
+            engine.option(global)
+        }
     };
-    let price = own_or_global(sys::EN_LinkProperty_EN_PUMP_ECOST, sys::EN_Option_EN_GLOBALPRICE)?;
-    let pattern = own_or_global(sys::EN_LinkProperty_EN_PUMP_EPAT, sys::EN_Option_EN_GLOBALPATTERN)?;
+    let price = own_or_global(
+        sys::EN_LinkProperty_EN_PUMP_ECOST,
+        sys::EN_Option_EN_GLOBALPRICE,
+    )?;
+    let pattern = own_or_global(
+        sys::EN_LinkProperty_EN_PUMP_EPAT,
+        sys::EN_Option_EN_GLOBALPATTERN,
+    )?;
     let tariff = Pattern::read(engine, pattern, price)?;
     Ok(Some(tariff).filter(|tariff| tariff.mean() > 0.0 && tariff.mean().is_finite()))
 }
 
-/// The engine's parser crashes, instead of complaining, on two kinds of line that lack their number.
+/// The engine's parser crashes, instead of complaining, on two kinds of line that lack their
+/// number.
 fn refuse_fatal_lines(name: &str, text: &str) -> Result<()> {
     let mut section = String::new();
     for (index, line) in text.lines().enumerate() {
-        let content = line.split(';').next().unwrap_or("").trim().to_ascii_uppercase();
+        let content = line
+            .split(';')
+            .next()
+            .unwrap_or("")
+            .trim()
+            .to_ascii_uppercase();
         let is_fatal = match content.split_whitespace().collect::<Vec<_>>()[..] {
             [first, ..] if first.starts_with('[') => {
                 section = first.to_owned();
@@ -211,7 +265,11 @@ fn refuse_fatal_lines(name: &str, text: &str) -> Result<()> {
             _ => false,
         };
         if is_fatal {
-            return Err(Error::Input(format!("{name} line {}: {:?} needs a number after it", index + 1, line.trim())));
+            return Err(Error::Input(format!(
+                "{name} line {}: {:?} needs a number after it",
+                index + 1,
+                line.trim()
+            )));
         }
     }
     Ok(())

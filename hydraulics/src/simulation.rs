@@ -22,12 +22,23 @@ impl Simulation {
     /// Starts at time 0. With `take_over`, the file's controls, rules and patterns no longer act on
     /// the plan's pumps; all that they do to other links goes on.
     pub fn new(network: &Arc<Network>, plan: &Plan, round_s: u64, take_over: bool) -> Result<Self> {
-        let mut model = Model::open(network, plan, |link| take_over && plan.pumps.contains(&link))?;
-        model.engine.set_time(sys::EN_TimeParameter_EN_DURATION, u64::from(u32::MAX) * 16)?;
+        let mut model = Model::open(network, plan, |link| {
+            take_over && plan.pumps.contains(&link)
+        })?;
+        model
+            .engine
+            .set_time(sys::EN_TimeParameter_EN_DURATION, u64::from(u32::MAX) * 16)?;
         // The engine stops at each report time, so steps land on the end of every round.
-        model.engine.set_time(sys::EN_TimeParameter_EN_REPORTSTEP, round_s)?;
+        model
+            .engine
+            .set_time(sys::EN_TimeParameter_EN_REPORTSTEP, round_s)?;
         model.engine.open_solver()?;
-        Ok(Self { model, round_s, time_s: 0, demand: Demand::default() })
+        Ok(Self {
+            model,
+            round_s,
+            time_s: 0,
+            demand: Demand::default(),
+        })
     }
 
     /// Seconds since the start.
@@ -38,7 +49,9 @@ impl Simulation {
     /// Sets the clock, and nothing else. A twin uses it to keep to the time of day.
     pub fn jump_to(&mut self, time_s: u64) -> Result<()> {
         self.time_s = time_s;
-        self.model.engine.set_time(sys::EN_TimeParameter_EN_HTIME, time_s)
+        self.model
+            .engine
+            .set_time(sys::EN_TimeParameter_EN_HTIME, time_s)
     }
 
     /// Sets the disturbance from now on.
@@ -71,7 +84,10 @@ impl Simulation {
         loop {
             match self.model.engine.step()? {
                 0 => {
-                    return Err(Error::Engine(format!("stopped the simulation at {} s", self.time_s)));
+                    return Err(Error::Engine(format!(
+                        "stopped the simulation at {} s",
+                        self.time_s
+                    )));
                 }
                 step => self.time_s += step,
             }
@@ -84,17 +100,31 @@ impl Simulation {
 
     /// The pressure at every node, as last solved.
     pub fn pressures(&self) -> Result<Vec<Metres>> {
-        (0..self.model.network.nodes.len()).map(|node| self.model.pressure(node)).collect()
+        (0..self.model.network.nodes.len())
+            .map(|node| self.model.pressure(node))
+            .collect()
     }
 
     /// Everything but the plan's speeds that decides the present instant.
     pub fn conditions(&self) -> Result<Conditions> {
-        let Model { engine, network, switched, .. } = &self.model;
+        let Model {
+            engine,
+            network,
+            switched,
+            ..
+        } = &self.model;
         Ok(Conditions {
             time_s: self.time_s,
             demand: self.demand.clone(),
-            levels: network.tanks.iter().map(|tank| self.model.pressure(tank.node)).collect::<Result<_>>()?,
-            links: switched.iter().map(|&link| LinkState::read(engine, link)).collect::<Result<_>>()?,
+            levels: network
+                .tanks
+                .iter()
+                .map(|tank| self.model.pressure(tank.node))
+                .collect::<Result<_>>()?,
+            links: switched
+                .iter()
+                .map(|&link| LinkState::read(engine, link))
+                .collect::<Result<_>>()?,
         })
     }
 

@@ -66,8 +66,16 @@ impl Units {
         const CUBIC_FOOT: f64 = FOOT * FOOT * FOOT * 1000.0;
         const GALLON: f64 = 3.785_411_784;
         const DAY: f64 = 86_400.0;
-        let us = |lps| Self { metres: FOOT, lps, emitter_metres: FOOT / 0.4333 };
-        let si = |lps| Self { metres: 1.0, lps, emitter_metres: 1.0 };
+        let us = |lps| Self {
+            metres: FOOT,
+            lps,
+            emitter_metres: FOOT / 0.4333,
+        };
+        let si = |lps| Self {
+            metres: 1.0,
+            lps,
+            emitter_metres: 1.0,
+        };
         match flow_units {
             sys::EN_FlowUnits_EN_CFS => us(CUBIC_FOOT),
             sys::EN_FlowUnits_EN_GPM => us(GALLON / 60.0),

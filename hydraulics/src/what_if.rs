@@ -21,9 +21,14 @@ impl LinkState {
     pub(crate) fn read(engine: &Engine, link: usize) -> Result<Self> {
         // Only this property tells a shut link from one that a full tank holds closed for now.
         let status = engine.link(link, sys::EN_LinkProperty_EN_PUMP_STATE)?;
-        let (kind, setting) = (engine.link_type(link)?, engine.link(link, sys::EN_LinkProperty_EN_SETTING)?);
+        let (kind, setting) = (
+            engine.link_type(link)?,
+            engine.link(link, sys::EN_LinkProperty_EN_SETTING)?,
+        );
         let has_setting = match kind {
-            sys::EN_LinkType_EN_CVPIPE | sys::EN_LinkType_EN_PIPE | sys::EN_LinkType_EN_GPV => false,
+            sys::EN_LinkType_EN_CVPIPE | sys::EN_LinkType_EN_PIPE | sys::EN_LinkType_EN_GPV => {
+                false
+            }
             sys::EN_LinkType_EN_PUMP => status != SHUT,
             // A regulating valve may have shut itself. One that was fixed open or shut reads 0.
             _ => setting != 0.0 || status > f64::from(sys::EN_PumpStateType_EN_PUMP_OPEN),
@@ -66,16 +71,25 @@ impl WhatIf {
     /// Opens an engine for the same network and plan as the simulation that it will follow.
     pub fn new(network: &Arc<Network>, plan: &Plan) -> Result<Self> {
         let mut model = Model::open(network, plan, |_| true)?;
-        model.engine.set_time(sys::EN_TimeParameter_EN_DURATION, 0)?;
+        model
+            .engine
+            .set_time(sys::EN_TimeParameter_EN_DURATION, 0)?;
         model.engine.open_solver()?;
         let pattern_start_s = model.engine.time(sys::EN_TimeParameter_EN_PATTERNSTART)?;
-        Ok(Self { model, pattern_start_s, loaded: Conditions::default() })
+        Ok(Self {
+            model,
+            pattern_start_s,
+            loaded: Conditions::default(),
+        })
     }
 
     /// Goes to an instant.
     pub fn load(&mut self, conditions: &Conditions) -> Result<()> {
         let model = &mut self.model;
-        model.engine.set_time(sys::EN_TimeParameter_EN_PATTERNSTART, self.pattern_start_s + conditions.time_s)?;
+        model.engine.set_time(
+            sys::EN_TimeParameter_EN_PATTERNSTART,
+            self.pattern_start_s + conditions.time_s,
+        )?;
         model.set_demand(&conditions.demand)?;
         for (tank, level) in conditions.levels.iter().enumerate() {
             if self.loaded.levels.get(tank) != Some(level) {
@@ -93,11 +107,13 @@ impl WhatIf {
 
     /// Solves the loaded instant at these speeds. `None` if it converges neither warm nor cold.
     pub fn solve(&mut self, speeds: &[Speed]) -> Option<Solution> {
-        self.attempt(speeds).or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds))).or_else(|| {
-            // The failed guess would poison the next solve.
-            let _ = self.forget();
-            None
-        })
+        self.attempt(speeds)
+            .or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds)))
+            .or_else(|| {
+                // The failed guess would poison the next solve.
+                let _ = self.forget();
+                None
+            })
     }
 
     /// The time spent inside the engine's solver so far.
@@ -108,7 +124,10 @@ impl WhatIf {
     fn attempt(&mut self, speeds: &[Speed]) -> Option<Solution> {
         self.model.set_speeds(speeds).ok()?;
         let converged = self.model.run();
-        self.model.solution(converged).ok().filter(|solution| solution.converged)
+        self.model
+            .solution(converged)
+            .ok()
+            .filter(|solution| solution.converged)
     }
 
     fn forget(&mut self) -> Result<()> {

@@ -21,7 +21,10 @@ fn open(text: &str, pumps: &[&str]) -> (Simulation, WhatIf) {
         nodes: vec![hill],
         draws: vec![hill],
     };
-    (Simulation::new(&network, &plan, 1800, true).unwrap(), WhatIf::new(&network, &plan).unwrap())
+    (
+        Simulation::new(&network, &plan, 1800, true).unwrap(),
+        WhatIf::new(&network, &plan).unwrap(),
+    )
 }
 
 /// Half-hourly solutions with the named pumps at 0.9. Each is checked against its what-if.
@@ -44,11 +47,17 @@ fn run(text: &str, pumps: &[&str], rounds: usize) -> Vec<Solution> {
 }
 
 fn hill(text: &str, pumps: &[&str]) -> Vec<f64> {
-    run(text, pumps, 6).iter().map(|solution| solution.pressures[0].0).collect()
+    run(text, pumps, 6)
+        .iter()
+        .map(|solution| solution.pressures[0].0)
+        .collect()
 }
 
 fn assert_close(a: &[f64], b: &[f64]) {
-    assert!(a.iter().zip(b).all(|(a, b)| (a - b).abs() < 0.01), "{a:?} {b:?}");
+    assert!(
+        a.iter().zip(b).all(|(a, b)| (a - b).abs() < 0.01),
+        "{a:?} {b:?}"
+    );
 }
 
 fn delivered(solution: &Solution) -> f64 {
@@ -61,8 +70,16 @@ const BOTH: &[&str] = &["west", "east"];
 fn every_flow_unit_and_head_loss_formula_gives_si_results() {
     // One pump lifts 20 L/s through 1 km of 150 mm pipe, written in each system of units.
     let file = |units: &str, per_lps: f64, us: bool, formula: &str, roughness: f64| {
-        let (length, bore) = if us { (1.0 / 0.3048, 150.0 / 25.4) } else { (1.0, 150.0) };
-        let roughness = if formula == "D-W" { roughness * length } else { roughness };
+        let (length, bore) = if us {
+            (1.0 / 0.3048, 150.0 / 25.4)
+        } else {
+            (1.0, 150.0)
+        };
+        let roughness = if formula == "D-W" {
+            roughness * length
+        } else {
+            roughness
+        };
         format!(
             "[JUNCTIONS]\nOut 0 0\nHill {} {flow}\n[RESERVOIRS]\nWell 0\n[PIPES]\nP Out Hill {} {bore} {roughness}\n\
              [PUMPS]\nwest Well Out HEAD c\n[CURVES]\nc {flow} {}\n[OPTIONS]\nUnits {units}\nHeadloss {formula}\n",
@@ -87,7 +104,8 @@ fn every_flow_unit_and_head_loss_formula_gives_si_results() {
             ("CMS", 0.001, false),
         ] {
             let found = &run(&file(units, per_lps, us, formula, roughness), &["west"], 1)[0];
-            let values = |s: &Solution| [s.pressures[0].0, s.pumps[0].flow_lps, s.pumps[0].power_kw];
+            let values =
+                |s: &Solution| [s.pressures[0].0, s.pumps[0].flow_lps, s.pumps[0].power_kw];
             assert_close(&values(found), &values(reference));
         }
         assert_close(&[reference.pumps[0].flow_lps], &[20.0]);
@@ -97,22 +115,41 @@ fn every_flow_unit_and_head_loss_formula_gives_si_results() {
 #[test]
 fn a_pipe_with_no_status_a_decimal_time_step_and_lower_case_sections_read_as_usual() {
     let clean = hill(TWO_STATIONS, BOTH);
-    assert_close(&hill(&TWO_STATIONS.replace("450     100   120", "450 100 120 0 Open"), BOTH), &clean);
+    assert_close(
+        &hill(
+            &TWO_STATIONS.replace("450     100   120", "450 100 120 0 Open"),
+            BOTH,
+        ),
+        &clean,
+    );
     assert_close(&hill(&TWO_STATIONS.replace("0:15", "0.25"), BOTH), &clean);
-    assert_close(&hill(&TWO_STATIONS.replace("[PIPES]", "[pipes]").replace("[CURVES]", "[Curves]"), BOTH), &clean);
+    assert_close(
+        &hill(
+            &TWO_STATIONS
+                .replace("[PIPES]", "[pipes]")
+                .replace("[CURVES]", "[Curves]"),
+            BOTH,
+        ),
+        &clean,
+    );
 }
 
 #[test]
 fn the_demands_section_overrides_a_junction() {
     // 42 L/s in all at factor 0.4, with Hill's 5 replaced by 1.
-    assert_close(&[delivered(&run(&with("[DEMANDS]\nHill 1 day"), BOTH, 1)[0])], &[38.0 * 0.4]);
+    assert_close(
+        &[delivered(&run(&with("[DEMANDS]\nHill 1 day"), BOTH, 1)[0])],
+        &[38.0 * 0.4],
+    );
 }
 
 #[test]
 fn controls_and_patterns_on_a_controlled_pump_give_way() {
-    let text =
-        with("[CONTROLS]\nLINK west CLOSED AT TIME 1\nLINK east CLOSED IF NODE Hill ABOVE 1\n[PATTERNS]\nslow 0.5")
-            .replace("HEAD big", "HEAD big PATTERN slow");
+    let text = with(
+        "[CONTROLS]\nLINK west CLOSED AT TIME 1\nLINK east CLOSED IF NODE Hill ABOVE \
+         1\n[PATTERNS]\nslow 0.5",
+    )
+    .replace("HEAD big", "HEAD big PATTERN slow");
     assert_close(&hill(&text, BOTH), &hill(TWO_STATIONS, BOTH));
     let network = Network::parse("zone.inp", &text).unwrap();
     assert_eq!(network.links[network.pump("west").unwrap()].automations, 2);
@@ -120,16 +157,28 @@ fn controls_and_patterns_on_a_controlled_pump_give_way() {
 
 #[test]
 fn a_rule_loses_only_its_actions_on_a_controlled_pump() {
-    let rule = |actions: &str| with(&format!("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN {actions}"));
-    let mixed =
-        hill(&rule("PUMP west SETTING IS 0.8\nAND PIPE P4 STATUS IS CLOSED\nELSE PUMP east STATUS IS CLOSED"), BOTH);
+    let rule = |actions: &str| {
+        with(&format!(
+            "[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN {actions}"
+        ))
+    };
+    let mixed = hill(
+        &rule(
+            "PUMP west SETTING IS 0.8\nAND PIPE P4 STATUS IS CLOSED\nELSE PUMP east \
+             STATUS IS CLOSED",
+        ),
+        BOTH,
+    );
     assert_close(&mixed, &hill(&rule("PIPE P4 STATUS IS CLOSED"), BOTH));
     assert!(mixed[5] < hill(TWO_STATIONS, BOTH)[5] - 0.02);
 }
 
 #[test]
 fn a_rule_still_sets_the_speed_of_a_pump_that_is_not_controlled() {
-    let ruled = hill(&with("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN PUMP east SETTING IS 0.9"), &["west"]);
+    let ruled = hill(
+        &with("[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN PUMP east SETTING IS 0.9"),
+        &["west"],
+    );
     let both = hill(TWO_STATIONS, BOTH);
     assert!(ruled[0] > both[0] + 1.0);
     assert_close(&ruled[3..], &both[3..]);
@@ -137,27 +186,40 @@ fn a_rule_still_sets_the_speed_of_a_pump_that_is_not_controlled() {
 
 #[test]
 fn what_ifs_follow_valves_parallel_and_constant_power_pumps_and_pressure_driven_demand() {
-    let valve =
-        "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20\n[CONTROLS]\nLINK V OPEN AT TIME 1\nLINK V 15 AT TIME 2";
+    let valve = "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20\n[CONTROLS]\nLINK V \
+     OPEN AT TIME 1\nLINK V 15 AT TIME 2";
     let clean = hill(TWO_STATIONS, BOTH)[5];
     for (extra, raises) in [
         (valve, false),
         ("[PUMPS]\ntwin W_well W_out HEAD big", true),
         ("[PUMPS]\nsteady E_well E_out POWER 5", true),
-        ("[OPTIONS]\nDemand Model PDA\nMinimum Pressure 0\nRequired Pressure 200", true),
+        (
+            "[OPTIONS]\nDemand Model PDA\nMinimum Pressure 0\nRequired Pressure 200",
+            true,
+        ),
     ] {
         // The engine wants every junction before the first link.
         let text = with(&extra.replace("[JUNCTIONS]\nLow 0 3\n", ""));
-        let text = if extra == valve { text.replace("\n[RESERVOIRS]", "Low 0 3\n[RESERVOIRS]") } else { text };
+        let text = if extra == valve {
+            text.replace("\n[RESERVOIRS]", "Low 0 3\n[RESERVOIRS]")
+        } else {
+            text
+        };
         assert_eq!(hill(&text, BOTH)[5] > clean, raises, "{extra}");
     }
 }
 
 #[test]
 fn a_what_if_agrees_while_a_tank_is_full() {
-    let text = TWO_STATIONS.replace("[PIPES]", "[TANKS]\nT 41.3 3 0.1 3.7 4 0\n[PIPES]\nPT D T 100 150 120");
+    let text = TWO_STATIONS.replace(
+        "[PIPES]",
+        "[TANKS]\nT 41.3 3 0.1 3.7 4 0\n[PIPES]\nPT D T 100 150 120",
+    );
     let last = run(&text, BOTH, 6).pop().unwrap();
-    assert_close(&[last.tanks[0].level.0, last.tanks[0].inflow_lps], &[3.7, 0.0]);
+    assert_close(
+        &[last.tanks[0].level.0, last.tanks[0].inflow_lps],
+        &[3.7, 0.0],
+    );
 }
 
 #[test]
@@ -169,55 +231,101 @@ fn a_pump_stopped_and_restarted_runs_at_the_speed_asked() {
     };
     let (before, stopped, after) = (west_at(0.8), west_at(0.0), west_at(0.8));
     assert_eq!((stopped, after.speed), (Duty::default(), Speed(0.8)));
-    assert_close(&[after.flow_lps, after.power_kw], &[before.flow_lps, before.power_kw]);
+    assert_close(
+        &[after.flow_lps, after.power_kw],
+        &[before.flow_lps, before.power_kw],
+    );
 }
 
 #[test]
 fn a_fire_flow_is_fixed_and_a_burst_follows_pressure() {
     let (mut live, _) = open(TWO_STATIONS, BOTH);
     let mut solve = |draw| {
-        live.set_demand(&Demand { factor: 0.5, draws: vec![draw] }).unwrap();
+        live.set_demand(&Demand {
+            factor: 0.5,
+            draws: vec![draw],
+        })
+        .unwrap();
         live.solve().unwrap()
     };
-    let burst = solve(Draw { fixed_lps: 0.0, leak_lps: 4.0 });
-    let fire = solve(Draw { fixed_lps: 10.0, leak_lps: 0.0 });
+    let burst = solve(Draw {
+        fixed_lps: 0.0,
+        leak_lps: 4.0,
+    });
+    let fire = solve(Draw {
+        fixed_lps: 10.0,
+        leak_lps: 0.0,
+    });
     let consumers = 42.0 * 0.4 * 0.5;
     let leak = 4.0 * (burst.pressures[0].0 / LEAK_REFERENCE.0).sqrt();
-    assert_close(&[delivered(&fire), delivered(&burst)], &[consumers + 10.0, consumers + leak]);
+    assert_close(
+        &[delivered(&fire), delivered(&burst)],
+        &[consumers + 10.0, consumers + leak],
+    );
 }
 
 #[test]
 fn a_tariff_follows_its_pattern() {
-    let text = with("[PATTERNS]\nprice 1 3\n[ENERGY]\nGlobal Price 0.1\nGlobal Pattern price\nPump east Price 0.2");
+    let text = with(
+        "[PATTERNS]\nprice 1 3\n[ENERGY]\nGlobal Price 0.1\nGlobal Pattern price\nPump \
+         east Price 0.2",
+    );
     let network = Network::parse("zone.inp", &text).unwrap();
-    let tariff = |id| network.links[network.pump(id).unwrap()].tariff.clone().unwrap();
-    assert_close(&[tariff("west").at(0), tariff("west").at(900), tariff("east").at(900)], &[0.1, 0.3, 0.6]);
+    let tariff = |id| {
+        network.links[network.pump(id).unwrap()]
+            .tariff
+            .clone()
+            .unwrap()
+    };
+    assert_close(
+        &[
+            tariff("west").at(0),
+            tariff("west").at(900),
+            tariff("east").at(900),
+        ],
+        &[0.1, 0.3, 0.6],
+    );
 }
 
 #[test]
 fn an_error_is_shown_with_its_line() {
     let error = |text: &str| Network::parse("zone.inp", text).unwrap_err().to_string();
     let found = error(&TWO_STATIONS.replace("P6   D ", "P6   Z "));
-    assert!(found.starts_with("zone.inp line 27: EPANET Error 203: undefined node Z"), "{found}");
+    assert!(
+        found.starts_with("zone.inp line 27: EPANET Error 203: undefined node Z"),
+        "{found}"
+    );
     let found = error(&TWO_STATIONS.replace("\n[RESERVOIRS]", "Lone 0 0\n[RESERVOIRS]"));
     assert!(found.contains("Lone") && !found.contains('\n'), "{found}");
 }
 
 #[test]
 fn the_lines_that_would_crash_the_engine_are_refused() {
-    for lines in
-        ["[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P4 STATUS IS OPEN\npriority ;x", "[SOURCES]\nA CONCEN"]
-    {
-        let error = Network::parse("zone.inp", &with(lines)).unwrap_err().to_string();
-        assert!(error.starts_with("zone.inp line ") && error.ends_with("needs a number after it"), "{error}");
+    for lines in [
+        "[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P4 STATUS IS OPEN\npriority ;x",
+        "[SOURCES]\nA CONCEN",
+    ] {
+        let error = Network::parse("zone.inp", &with(lines))
+            .unwrap_err()
+            .to_string();
+        assert!(
+            error.starts_with("zone.inp line ") && error.ends_with("needs a number after it"),
+            "{error}"
+        );
     }
 }
 
 #[test]
 fn a_tank_level_that_is_not_a_number_is_refused() {
-    let text = TWO_STATIONS.replace("[PIPES]", "[TANKS]\nT 45 2 nan 4 6 0\n[PIPES]\nPT D T 100 150 120");
+    let text = TWO_STATIONS.replace(
+        "[PIPES]",
+        "[TANKS]\nT 45 2 nan 4 6 0\n[PIPES]\nPT D T 100 150 120",
+    );
     assert!(
-        Network::parse("zone.inp", &text).unwrap_err().to_string().contains("node \"T\" has a height or size of NaN")
+        Network::parse("zone.inp", &text)
+            .unwrap_err()
+            .to_string()
+            .contains("node \"T\" has a height or size of NaN")
     );
 }
 

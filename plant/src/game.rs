@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use isobar_equilibrium::Game;
-use isobar_wire::{Cost, Feedback, MAX_ACTIONS, MAX_COST, Round, check_name};
+use isobar_wire::{Cost, MAX_ACTIONS, MAX_COST, Round, check_name};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::process::{Choice, FeedbackMode, Process, State};
-use crate::regret::Regret;
+use isobar_control::feedback::{Choice, FeedbackMode, Offer, Price, write_cost};
+use isobar_control::regret::Regret;
 
 /// How each round's disturbance is picked. It never sees that round's actions.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -28,12 +28,17 @@ impl FromStr for Disturbances {
     type Err = &'static str;
 
     fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let period = name.strip_prefix("periodic:").and_then(|rounds| rounds.parse().ok()).filter(|&rounds| rounds > 0);
+        let period = name
+            .strip_prefix("periodic:")
+            .and_then(|rounds| rounds.parse().ok())
+            .filter(|&rounds| rounds > 0);
         match name {
             "random" => Ok(Self::Random),
             "adversarial" => Ok(Self::Adversarial),
             "periodic" => Ok(Self::Periodic(100)),
-            _ => period.map(Self::Periodic).ok_or("write random, periodic, periodic:ROUNDS or adversarial"),
+            _ => period
+                .map(Self::Periodic)
+                .ok_or("write random, periodic, periodic:ROUNDS or adversarial"),
         }
     }
 }
@@ -56,7 +61,12 @@ pub struct Match {
 
 impl Match {
     /// The first actions are drawn uniformly, as in the paper.
-    pub fn new(game: &Arc<Game>, feedback: FeedbackMode, disturbances: Disturbances, seed: u64) -> Result<Self> {
+    pub fn new(
+        game: &Arc<Game>,
+        feedback: FeedbackMode,
+        disturbances: Disturbances,
+        seed: u64,
+    ) -> Result<Self> {
         for player in game.players() {
             check_name(&player.name).with_context(|| format!("player {:?}", player.name))?;
             let actions = player.actions.len();
@@ -71,8 +81,11 @@ impl Match {
             "an agent takes costs up to {MAX_COST:e}; scale the game down"
         );
         let mut rng = Pcg64Mcg::seed_from_u64(seed);
-        let chosen: Vec<usize> =
-            game.players().iter().map(|player| rng.random_range(0..player.actions.len())).collect();
+        let chosen: Vec<usize> = game
+            .players()
+            .iter()
+            .map(|player| rng.random_range(0..player.actions.len()))
+            .collect();
         Ok(Self {
             game: Arc::clone(game),
             feedback,
@@ -85,7 +98,11 @@ impl Match {
             joint: 0,
             chosen,
             counts: vec![0; game.joint_count()],
-            regrets: game.players().iter().map(|player| Regret::new(player.actions.len())).collect(),
+            regrets: game
+                .players()
+                .iter()
+                .map(|player| Regret::new(player.actions.len()))
+                .collect(),
         })
     }
 
@@ -127,7 +144,10 @@ impl Match {
     /// The empirical distribution of joint actions.
     pub fn distribution(&self) -> Vec<f64> {
         let rounds = self.counts.iter().sum::<u64>().max(1) as f64;
-        self.counts.iter().map(|&count| count as f64 / rounds).collect()
+        self.counts
+            .iter()
+            .map(|&count| count as f64 / rounds)
+            .collect()
     }
 
     /// How far the empirical distribution is from a robust correlated equilibrium.
@@ -149,56 +169,61 @@ impl Match {
             Disturbances::Random => self.rng.random_range(0..count),
             Disturbances::Periodic(rounds) => (self.round.next().0 / rounds) as usize % count,
             Disturbances::Adversarial => {
-                let regret =
-                    |d, i| self.game.cost(d, self.joint, i) - self.alternatives(d, i).fold(f64::INFINITY, f64::min);
+                let regret = |d, i| {
+                    self.game.cost(d, self.joint, i)
+                        - self.alternatives(d, i).fold(f64::INFINITY, f64::min)
+                };
                 let harm = |d| (0..self.played.len()).map(|i| regret(d, i)).sum::<f64>();
-                (0..count).map(|d| (d, harm(d))).max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |worst| worst.0)
+                (0..count)
+                    .map(|d| (d, harm(d)))
+                    .max_by(|a, b| a.1.total_cmp(&b.1))
+                    .map_or(0, |worst| worst.0)
             }
         }
     }
-}
 
-impl Process for Match {
-    fn players(&self) -> Vec<String> {
-        self.game.players().iter().map(|player| player.name.clone()).collect()
-    }
-
-    fn measure(&mut self, round: Round) -> Result<()> {
+    /// Plays the chosen actions under the next disturbance.
+    pub(crate) fn play_round(&mut self, round: Round) {
         self.round = round;
         self.played.copy_from_slice(&self.chosen);
         self.joint = self.game.index(&self.played);
         self.counts[self.joint] += 1;
         self.disturbance = self.upcoming;
         self.upcoming = self.pick();
-        Ok(())
     }
 
-    fn price(&mut self, costs: &mut [Cost]) {
-        for (player, cost) in costs.iter_mut().enumerate() {
-            cost.actions = self.game.players()[player].actions.len() as u16;
-            if cost.allowed.len() != usize::from(cost.actions) {
-                cost.allowed = (0..cost.actions).collect();
-            }
-            (cost.applied, cost.cost, cost.feedback) = (self.played[player] as u16, self.cost(player), Feedback::Full);
-            cost.what_ifs.clear();
-            cost.what_ifs.extend((0..cost.actions).zip(self.alternatives(self.disturbance, player)));
-            self.regrets[player].add(cost);
-            self.feedback.censor(cost);
+    /// Fills in each player's message, but for its run and round.
+    pub(crate) fn write_costs(&mut self, messages: &mut [Cost]) {
+        // Set aside, so that the what-ifs can borrow the rest.
+        let mut regrets = std::mem::take(&mut self.regrets);
+        for (player, (message, regret)) in messages.iter_mut().zip(&mut regrets).enumerate() {
+            let actions = self.game.players()[player].actions.len();
+            let offer = Offer {
+                objective: 0,
+                actions,
+                move_cost: None,
+                applied: self.played[player],
+                allowed: 0..actions as u16,
+            };
+            let price = Price {
+                paid: self.cost(player),
+                what_ifs: (0..actions as u16).zip(self.alternatives(self.disturbance, player)),
+            };
+            write_cost(message, offer, Some(price), self.feedback, Some(regret));
         }
+        self.regrets = regrets;
     }
 
-    fn apply(&mut self, choices: &[Choice]) -> Result<()> {
-        for ((chosen, choice), player) in self.chosen.iter_mut().zip(choices).zip(self.game.players()) {
+    /// Takes the actions for the next round. A player with no valid one keeps its last.
+    pub(crate) fn choose(&mut self, choices: &[Choice]) {
+        for ((chosen, choice), player) in
+            self.chosen.iter_mut().zip(choices).zip(self.game.players())
+        {
             if let Choice::Act(action) = *choice
                 && usize::from(action) < player.actions.len()
             {
                 *chosen = usize::from(action);
             }
         }
-        Ok(())
-    }
-
-    fn state(&self) -> State<'_> {
-        State::Game(self)
     }
 }

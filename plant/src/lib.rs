@@ -4,23 +4,21 @@
 //! Start at [`process::Process`], which a [`water::Zone`] and a [`game::Match`] implement, and at
 //! [`run::Rounds`], which drives one over MQTT. [`study`] drives the same cores with no broker.
 
-pub mod alarm;
-pub mod bridge;
+mod as_game;
 pub mod cli;
 pub mod game;
-pub mod guard;
 pub mod init;
 pub mod local;
 pub mod monitor;
 pub mod process;
 pub mod provision;
 pub mod record;
-pub mod regret;
+mod released;
 pub mod report;
 pub mod round;
 pub mod run;
-pub mod scenario;
 pub mod study;
 pub mod subject;
 pub mod table;
-pub mod water;
+
+pub use released::{alarm, bridge, guard, regret, scenario, water};

@@ -1,64 +1,13 @@
 //! The one trait behind which a matrix game, the simulator and the bridge look alike.
 
-use std::fmt;
-use std::str::FromStr;
-
 use anyhow::{Result, bail};
+use isobar_control::zone::Zone;
 use isobar_hydraulics::Metres;
-use isobar_wire::{Cost, Feedback, Round};
-use serde::{Deserialize, Serialize};
+use isobar_wire::{Cost, Round};
+
+pub use isobar_control::feedback::{Choice, FeedbackMode};
 
 use crate::game::Match;
-use crate::water::Zone;
-
-/// What the plant is asked to tell its agents.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum FeedbackMode {
-    /// The cost incurred, and what other actions would have cost.
-    #[default]
-    Full,
-    /// Only the cost incurred.
-    CostOnly,
-}
-
-impl FeedbackMode {
-    /// Takes out of a cost whatever this mode does not tell.
-    pub fn censor(self, cost: &mut Cost) {
-        if self == Self::CostOnly && cost.feedback == Feedback::Full {
-            cost.feedback = Feedback::CostOnly;
-            cost.what_ifs.clear();
-        }
-    }
-}
-
-impl fmt::Display for FeedbackMode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if *self == Self::Full { "full" } else { "cost-only" })
-    }
-}
-
-impl FromStr for FeedbackMode {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        [Self::Full, Self::CostOnly].into_iter().find(|mode| mode.to_string() == name).ok_or("write full or cost-only")
-    }
-}
-
-/// What one player's agent did in a round.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Choice {
-    /// It asked for this action.
-    Act(u16),
-    /// It gave no valid answer.
-    Silent {
-        /// How many rounds in a row, counting this one.
-        rounds: u32,
-        /// Whether the plant itself has no broker.
-        broker_lost: bool,
-    },
-}
 
 /// A process as records and monitors see it.
 #[derive(Clone, Copy)]
@@ -91,5 +40,64 @@ pub trait Process: Send {
     /// Overrides a node's set point, or with `None` goes back to its schedule.
     fn set_point(&mut self, node: &str, _value: Option<Metres>) -> Result<()> {
         bail!("there is no node {node:?}")
+    }
+}
+
+impl Process for Zone {
+    fn players(&self) -> Vec<String> {
+        self.scenario()
+            .file
+            .pumps
+            .iter()
+            .map(|pump| pump.id.clone())
+            .collect()
+    }
+
+    fn measure(&mut self, round: Round) -> Result<()> {
+        Zone::measure_round(self, round)
+    }
+
+    fn price(&mut self, costs: &mut [Cost]) {
+        Zone::price_round(self, costs);
+    }
+
+    fn apply(&mut self, choices: &[Choice]) -> Result<()> {
+        Zone::apply_choices(self, choices)
+    }
+
+    fn state(&self) -> State<'_> {
+        State::Water(self)
+    }
+
+    fn set_point(&mut self, node: &str, value: Option<Metres>) -> Result<()> {
+        Zone::override_set_point(self, node, value)
+    }
+}
+
+impl Process for Match {
+    fn players(&self) -> Vec<String> {
+        self.game()
+            .players()
+            .iter()
+            .map(|player| player.name.clone())
+            .collect()
+    }
+
+    fn measure(&mut self, round: Round) -> Result<()> {
+        self.play_round(round);
+        Ok(())
+    }
+
+    fn price(&mut self, costs: &mut [Cost]) {
+        Match::write_costs(self, costs);
+    }
+
+    fn apply(&mut self, choices: &[Choice]) -> Result<()> {
+        self.choose(choices);
+        Ok(())
+    }
+
+    fn state(&self) -> State<'_> {
+        State::Game(self)
     }
 }

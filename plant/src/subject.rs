@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
-use isobar_agent::host::text;
 use isobar_equilibrium::Game;
+use isobar_host::text;
 use isobar_wire::Site;
 
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
-use crate::scenario::Scenario;
+use isobar_control::scenario::Scenario;
 
 /// A scenario or a game.
 #[derive(Clone)]
@@ -23,33 +23,55 @@ pub enum Subject {
 
 /// Whether a file's name ends in this extension, in any case.
 pub fn has_extension(path: &Path, extension: &str) -> bool {
-    path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension))
+    path.extension()
+        .is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 
 impl Subject {
-    /// Reads one TOML file, or an `.nfg` file for each disturbance. No file means the built-in scenario.
+    /// Reads one TOML file, or an `.nfg` file for each disturbance. No file means the built-in
+    /// scenario.
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let Some(first) = paths.first() else {
             return Ok(Self::Water(Arc::new(Scenario::built_in()?)));
         };
         let name = first.display().to_string();
         if has_extension(first, "inp") {
-            bail!("{name} is a network, not a scenario; make one with: plant init {name} > scenario.toml");
+            bail!(
+                "{name} is a network, not a scenario; make one with: plant init {name} > \
+                 scenario.toml"
+            );
         }
-        let site = first.file_stem().and_then(|stem| stem.to_string_lossy().parse().ok()).unwrap_or_default();
+        let site = first
+            .file_stem()
+            .and_then(|stem| stem.to_string_lossy().parse().ok())
+            .unwrap_or_default();
         let contents = text::read(first)?;
         if has_extension(first, "nfg") || contents.trim_start().starts_with("NFG") {
             let mut files = vec![(name, contents)];
             for path in &paths[1..] {
                 files.push((path.display().to_string(), text::read(path)?));
             }
-            let files: Vec<_> = files.iter().map(|(name, contents)| (name.as_str(), contents.as_str())).collect();
+            let files: Vec<_> = files
+                .iter()
+                .map(|(name, contents)| (name.as_str(), contents.as_str()))
+                .collect();
             return Ok(Self::Game(Arc::new(Game::from_nfg(&files)?), site));
         }
-        ensure!(paths.len() == 1, "{name} holds all its disturbances, so it must be the only file");
-        let keys = contents.lines().map(|line| line.trim_start_matches(['[', ' ', '\t', '"']));
-        if keys.into_iter().any(|key| key.starts_with("player") || key.starts_with("disturbance")) {
-            return Ok(Self::Game(Arc::new(Game::from_toml(&name, &contents)?), site));
+        ensure!(
+            paths.len() == 1,
+            "{name} holds all its disturbances, so it must be the only file"
+        );
+        let keys = contents
+            .lines()
+            .map(|line| line.trim_start_matches(['[', ' ', '\t', '"']));
+        if keys
+            .into_iter()
+            .any(|key| key.starts_with("player") || key.starts_with("disturbance"))
+        {
+            return Ok(Self::Game(
+                Arc::new(Game::from_toml(&name, &contents)?),
+                site,
+            ));
         }
         Ok(Self::Water(Arc::new(Scenario::parse(first, &contents)?)))
     }
@@ -90,7 +112,10 @@ impl Subject {
     /// Logs what a user should know before it runs.
     pub fn announce(&self) {
         if let Self::Water(scenario) = self {
-            scenario.notices().iter().for_each(|notice| tracing::info!("{notice}"));
+            scenario
+                .notices()
+                .iter()
+                .for_each(|notice| tracing::info!("{notice}"));
         }
     }
 }

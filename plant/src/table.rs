@@ -32,7 +32,10 @@ impl fmt::Display for Table {
         let layout: Vec<(usize, bool)> = columns
             .map(|i| {
                 (
-                    column(i).map(|cell| cell.chars().count()).max().unwrap_or(0),
+                    column(i)
+                        .map(|cell| cell.chars().count())
+                        .max()
+                        .unwrap_or(0),
                     i > 0 && column(i).skip(1).all(is_number),
                 )
             })
@@ -42,7 +45,12 @@ impl fmt::Display for Table {
                 true => format!("{cell:>width$}"),
                 false => format!("{cell:<width$}"),
             };
-            let line = row.iter().zip(&layout).map(pad).collect::<Vec<_>>().join("  ");
+            let line = row
+                .iter()
+                .zip(&layout)
+                .map(pad)
+                .collect::<Vec<_>>()
+                .join("  ");
             writeln!(f, "{}", line.trim_end().replace(char::is_control, " "))?;
         }
         Ok(())

@@ -30,29 +30,52 @@ impl FromStr for BrokerUrl {
             _ => return Err(AddressError("the scheme is unknown")),
         };
         if rest.contains('@') {
-            return Err(AddressError("credentials belong in the settings `username` and `password_file`"));
+            return Err(AddressError(
+                "credentials belong in the settings `username` and `password_file`",
+            ));
         }
         let rest = rest.trim_end_matches('/');
         let (host, port) = match rest.rsplit_once(':') {
             Some((host, port)) if !rest.ends_with(']') => {
                 let port = port.parse().ok().filter(|&port| port != 0);
-                (host, port.ok_or(AddressError("the port is not a number from 1 to 65535"))?)
+                (
+                    host,
+                    port.ok_or(AddressError("the port is not a number from 1 to 65535"))?,
+                )
             }
             _ => (rest, if tls { 8883 } else { 1883 }),
         };
-        let valid = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+        let valid = match host
+            .strip_prefix('[')
+            .and_then(|host| host.strip_suffix(']'))
+        {
             Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c)),
+            None => {
+                !host.is_empty()
+                    && host
+                        .chars()
+                        .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+            }
         };
         if !valid {
             return Err(AddressError("the host is not a name or an IP address"));
         }
-        Ok(Self { tls, host: host.to_owned(), port })
+        Ok(Self {
+            tls,
+            host: host.to_owned(),
+            port,
+        })
     }
 }
 
 impl fmt::Display for BrokerUrl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}://{}:{}", if self.tls { "mqtts" } else { "mqtt" }, self.host, self.port)
+        write!(
+            f,
+            "{}://{}:{}",
+            if self.tls { "mqtts" } else { "mqtt" },
+            self.host,
+            self.port
+        )
     }
 }

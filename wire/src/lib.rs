@@ -3,15 +3,24 @@
 //! `docs/protocol.md` describes the same bytes for implementers in other languages.
 
 mod address;
+#[cfg(feature = "link")]
 mod link;
 mod message;
 mod role;
+#[cfg(feature = "link")]
 mod tls;
 mod topic;
 
 pub use address::{AddressError, BrokerUrl};
-pub use link::{Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will};
-pub use message::{Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence, Round};
+#[cfg(feature = "link")]
+pub use link::{
+    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will,
+};
+pub use message::{
+    Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,
+    Round,
+};
 pub use role::{Role, covers};
+#[cfg(feature = "link")]
 pub use tls::TlsFiles;
 pub use topic::{MAX_NAME, NameError, Site, check_name, escape};

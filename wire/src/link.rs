@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing, Packet, QoS,
-    SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
+    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing,
+    Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
 };
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -125,7 +125,8 @@ impl Publisher {
         self.up.load(Ordering::Relaxed)
     }
 
-    /// Sends a message. Returns false if it was dropped: the link is down or full, or it is too big.
+    /// Sends a message. Returns false if it was dropped: the link is down or full, or it is too
+    /// big.
     pub fn publish(&self, topic: &str, payload: Vec<u8>) -> bool {
         self.send(topic, payload, false)
     }
@@ -138,7 +139,11 @@ impl Publisher {
     fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
         // rumqttc accepts an oversized message and then drops the connection.
         let fits = topic.len() + payload.len() + 8 <= MAX_PACKET;
-        fits && self.is_up() && self.client.try_publish(topic, QoS::AtMostOnce, retain, payload).is_ok()
+        fits && self.is_up()
+            && self
+                .client
+                .try_publish(topic, QoS::AtMostOnce, retain, payload)
+                .is_ok()
     }
 }
 
@@ -161,7 +166,9 @@ impl Connection {
         match (&self.tls, self.broker.tls) {
             (Some(files), true) => Ok(Transport::Tls(TlsConfiguration::Rustls(files.load()?))),
             (None, false) => Ok(Transport::Tcp),
-            (None, true) => refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker"),
+            (None, true) => {
+                refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker")
+            }
             (Some(_), false) => refuse("certificates are set, but the address is not mqtts://"),
         }
     }
@@ -173,34 +180,55 @@ impl Link {
         let broker = connection.broker.clone();
         let mut options = MqttOptions::new(&session.identity, &broker.host, broker.port);
         options.set_transport(connection.transport()?);
-        options.set_keep_alive(KEEP_ALIVE).set_max_packet_size(MAX_PACKET, MAX_PACKET);
+        options
+            .set_keep_alive(KEEP_ALIVE)
+            .set_max_packet_size(MAX_PACKET, MAX_PACKET);
         if connection.username.is_some() || connection.password.is_some() {
             let username = connection.username.as_ref().unwrap_or(&session.identity);
             options.set_credentials(username, connection.password.clone().unwrap_or_default());
         }
         if let Some(will) = session.will {
-            options.set_last_will(LastWill::new(will.topic, will.payload, QoS::AtMostOnce, true));
+            options.set_last_will(LastWill::new(
+                will.topic,
+                will.payload,
+                QoS::AtMostOnce,
+                true,
+            ));
         }
         let (client, mut event_loop) = AsyncClient::new(options, OUTBOX);
         // Nagle's algorithm would add 40 ms or more to every round.
         event_loop.network_options.set_tcp_nodelay(true);
-        let publisher = Publisher { client, up: Arc::default() };
+        let publisher = Publisher {
+            client,
+            up: Arc::default(),
+        };
         let (sender, events) = mpsc::channel(INBOX);
-        let task = tokio::spawn(keep_up(event_loop, publisher.clone(), session.subscriptions, broker, sender));
-        Ok(Self { publisher, events, task, early: Default::default() })
+        let task = tokio::spawn(keep_up(
+            event_loop,
+            publisher.clone(),
+            session.subscriptions,
+            broker,
+            sender,
+        ));
+        Ok(Self {
+            publisher,
+            events,
+            task,
+            early: Default::default(),
+        })
     }
 
     /// Opens the link and waits for its first connection, which [`Self::next`] then reports.
     ///
-    /// A refusal is an error at once, and an absent broker is one after `patience`. With no
-    /// `patience`, it logs each new cause and waits for ever.
+    /// A refusal is an error at once, and an absent broker is one after `connect_timeout`. With no
+    /// `connect_timeout`, it logs each new cause and waits for ever.
     pub async fn connect(
         connection: &Connection,
         session: Session,
-        patience: Option<Duration>,
+        connect_timeout: Option<Duration>,
     ) -> Result<Self, LinkError> {
         let mut link = Self::open(connection, session)?;
-        let give_up = patience.map(|patience| Instant::now() + patience);
+        let give_up = connect_timeout.map(|connect_timeout| Instant::now() + connect_timeout);
         let mut last = LinkError::Unreachable(connection.broker.clone(), "no answer".to_owned());
         loop {
             let event = match give_up {
@@ -211,7 +239,7 @@ impl Link {
                 None => return Err(last),
                 Some(Event::Down(error @ LinkError::Refused(..))) => return Err(error),
                 Some(Event::Down(error)) => {
-                    if patience.is_none() && error != last {
+                    if connect_timeout.is_none() && error != last {
                         tracing::warn!("{error}; trying again");
                     }
                     last = error;
@@ -265,7 +293,15 @@ async fn keep_up(
     let mut backoff = MIN_BACKOFF;
     loop {
         let began = Instant::now();
-        let Err(error) = serve(&mut event_loop, &publisher, &subscriptions, &broker, &events).await else {
+        let Err(error) = serve(
+            &mut event_loop,
+            &publisher,
+            &subscriptions,
+            &broker,
+            &events,
+        )
+        .await
+        else {
             return;
         };
         let was_up = publisher.up.swap(false, Ordering::Relaxed);
@@ -300,19 +336,30 @@ async fn serve(
             Err(error) => return Err(diagnose(broker, &error)),
             Ok(Incoming(Packet::Publish(message))) => Event::Message(Received(message)),
             Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
-                let filters = subscriptions.iter().map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
-                publisher.client.try_subscribe_many(filters).map_err(|_| refused("a topic filter is invalid"))?;
+                let filters = subscriptions
+                    .iter()
+                    .map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
+                publisher
+                    .client
+                    .try_subscribe_many(filters)
+                    .map_err(|_| refused("a topic filter is invalid"))?;
                 continue;
             }
-            Ok(Incoming(Packet::SubAck(ack))) if ack.return_codes.contains(&SubscribeReasonCode::Failure) => {
-                return Err(refused(&format!("this identity may not read {}", subscriptions.join(", "))));
+            Ok(Incoming(Packet::SubAck(ack)))
+                if ack.return_codes.contains(&SubscribeReasonCode::Failure) =>
+            {
+                return Err(refused(&format!(
+                    "this identity may not read {}",
+                    subscriptions.join(", ")
+                )));
             }
             Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
                 publisher.up.store(true, Ordering::Relaxed);
                 Event::Up
             }
             Ok(Sent(Outgoing::Disconnect)) => {
-                // Closing first, with input unread, could reset the connection and lose our last words.
+                // Closing first, with input unread, could reset the connection and lose our last
+                // words.
                 let _ = timeout(LINGER, async { while event_loop.poll().await.is_ok() {} }).await;
                 return Ok(());
             }
@@ -336,7 +383,9 @@ fn diagnose(broker: &BrokerUrl, error: &ConnectionError) -> LinkError {
         }
         ConnectionError::Io(error) => error.to_string(),
         ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => "no answer".to_owned(),
-        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => "it stopped answering".to_owned(),
+        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => {
+            "it stopped answering".to_owned()
+        }
         ConnectionError::MqttState(error) => format!("the connection broke ({error})"),
         other => other.to_string(),
     };

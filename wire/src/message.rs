@@ -18,7 +18,9 @@ pub const MAX_COST: f64 = 1e18;
 pub const MAX_MESSAGE: usize = 8 * 1024;
 
 /// The number of a round within a run, from 0.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub struct Round(pub u64);
 
 impl Round {
@@ -137,10 +139,12 @@ pub trait Message: Serialize + DeserializeOwned {
             return Err(DecodeError::TooLong(bytes.len()));
         }
         match bytes {
-            [VERSION, kind, body @ ..] if *kind == Self::KIND => match postcard::take_from_bytes::<Self>(body) {
-                Ok((message, [])) => message.validate().map(|()| message),
-                _ => Err(DecodeError::Malformed),
-            },
+            [VERSION, kind, body @ ..] if *kind == Self::KIND => {
+                match postcard::take_from_bytes::<Self>(body) {
+                    Ok((message, [])) => message.validate().map(|()| message),
+                    _ => Err(DecodeError::Malformed),
+                }
+            }
             [] | [VERSION, ..] => Err(DecodeError::Malformed),
             [version, ..] => Err(DecodeError::Version(*version)),
         }
@@ -148,7 +152,11 @@ pub trait Message: Serialize + DeserializeOwned {
 }
 
 fn require(holds: bool, rule: &'static str) -> Result<(), DecodeError> {
-    if holds { Ok(()) } else { Err(DecodeError::Invalid(rule)) }
+    if holds {
+        Ok(())
+    } else {
+        Err(DecodeError::Invalid(rule))
+    }
 }
 
 fn rises_below(actions: impl Iterator<Item = u16>, count: u16) -> bool {
@@ -159,15 +167,36 @@ impl Message for Cost {
     const KIND: u8 = 1;
 
     fn validate(&self) -> Result<(), DecodeError> {
-        require((1..=MAX_ACTIONS).contains(&self.actions), "there must be 1 to 512 actions")?;
-        require(self.applied < self.actions, "the applied action does not exist")?;
+        require(
+            (1..=MAX_ACTIONS).contains(&self.actions),
+            "there must be 1 to 512 actions",
+        )?;
+        require(
+            self.applied < self.actions,
+            "the applied action does not exist",
+        )?;
         require(!self.allowed.is_empty(), "no action is allowed")?;
-        require(rises_below(self.allowed.iter().copied(), self.actions), "allowed actions must exist and rise")?;
-        require(rises_below(self.what_ifs.iter().map(|w| w.0), self.actions), "what-if actions must exist and rise")?;
-        require(self.feedback == Feedback::Full || self.what_ifs.is_empty(), "what-ifs need full feedback")?;
-        require((0.0..=MAX_COST).contains(&self.move_cost), "the move cost must be from 0 to 1e18")?;
+        require(
+            rises_below(self.allowed.iter().copied(), self.actions),
+            "allowed actions must exist and rise",
+        )?;
+        require(
+            rises_below(self.what_ifs.iter().map(|w| w.0), self.actions),
+            "what-if actions must exist and rise",
+        )?;
+        require(
+            self.feedback == Feedback::Full || self.what_ifs.is_empty(),
+            "what-ifs need full feedback",
+        )?;
+        require(
+            (0.0..=MAX_COST).contains(&self.move_cost),
+            "the move cost must be from 0 to 1e18",
+        )?;
         let mut costs = self.what_ifs.iter().map(|w| w.1).chain([self.cost]);
-        require(costs.all(|cost| cost.abs() <= MAX_COST), "costs must be from -1e18 to 1e18")
+        require(
+            costs.all(|cost| cost.abs() <= MAX_COST),
+            "costs must be from -1e18 to 1e18",
+        )
     }
 }
 
@@ -175,9 +204,18 @@ impl Message for Action {
     const KIND: u8 = 2;
 
     fn validate(&self) -> Result<(), DecodeError> {
-        require(self.regret.is_finite() && self.regret >= 0.0, "regret must be finite and not negative")?;
-        require(rises_below(self.strategy.iter().map(|s| s.0), MAX_ACTIONS), "strategy actions must exist and rise")?;
-        require(self.strategy.iter().all(|s| (0.0..=1.0).contains(&s.1)), "probabilities must be from 0 to 1")
+        require(
+            self.regret.is_finite() && self.regret >= 0.0,
+            "regret must be finite and not negative",
+        )?;
+        require(
+            rises_below(self.strategy.iter().map(|s| s.0), MAX_ACTIONS),
+            "strategy actions must exist and rise",
+        )?;
+        require(
+            self.strategy.iter().all(|s| (0.0..=1.0).contains(&s.1)),
+            "probabilities must be from 0 to 1",
+        )
     }
 }
 

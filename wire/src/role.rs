@@ -9,7 +9,8 @@ pub enum Role {
     Agent(String),
     /// The plant.
     Plant,
-    /// The named viewer of the monitoring topics. An identity holds one connection, so each needs its own.
+    /// The named viewer of the monitoring topics. An identity holds one connection, so each needs
+    /// its own.
     Monitor(String),
     /// May change set points, and nothing else.
     Operator,
@@ -32,7 +33,12 @@ impl Role {
         match self {
             Self::Agent(pump) => vec![site.cost(pump)],
             Self::Plant => {
-                vec![site.topic("action/+"), site.topic("presence/+"), site.topic("setpoint/+"), site.status()]
+                vec![
+                    site.topic("action/+"),
+                    site.topic("presence/+"),
+                    site.topic("setpoint/+"),
+                    site.status(),
+                ]
             }
             Self::Monitor(_) => vec![site.topic("monitor/#")],
             Self::Operator => Vec::new(),

@@ -39,10 +39,15 @@ impl TlsFiles {
         if roots.add_parsable_certificates(certificates(&self.ca)?).0 == 0 {
             return Err(unusable(&self.ca, "holds no usable CA certificate"));
         }
-        #[allow(deprecated, reason = "ring has no post-quantum key exchange, but it keeps an agent small")]
-        let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        #[allow(
+            deprecated,
+            reason = "ring has no post-quantum key exchange, but it keeps an agent small"
+        )]
         let builder =
-            builder.with_safe_default_protocol_versions().map_err(|error| LinkError::Settings(error.to_string()))?;
+            ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        let builder = builder
+            .with_safe_default_protocol_versions()
+            .map_err(|error| LinkError::Settings(error.to_string()))?;
         let builder = builder.with_root_certificates(roots);
         let Some((cert, key)) = &self.client else {
             return Ok(Arc::new(builder.with_no_client_auth()));
@@ -52,7 +57,12 @@ impl TlsFiles {
             _ => unusable(key, "holds no unencrypted PEM private key"),
         })?;
         let config = builder.with_client_auth_cert(certificates(cert)?, secret);
-        config.map(Arc::new).map_err(|error| unusable(cert, format!("cannot be used with {}: {error}", key.display())))
+        config.map(Arc::new).map_err(|error| {
+            unusable(
+                cert,
+                format!("cannot be used with {}: {error}", key.display()),
+            )
+        })
     }
 }
 
@@ -74,7 +84,9 @@ fn describe(error: &rustls::Error) -> String {
         AlertReceived(AlertDescription::CertificateRequired) => {
             "it requires a client certificate; set `cert` and `key`"
         }
-        AlertReceived(AlertDescription::CertificateExpired) => "our certificate has expired; renew it",
+        AlertReceived(AlertDescription::CertificateExpired) => {
+            "our certificate has expired; renew it"
+        }
         AlertReceived(AlertDescription::CertificateRevoked) => "our certificate is revoked",
         AlertReceived(AlertDescription::UnknownCA | AlertDescription::DecryptError) => {
             "our certificate is signed by a CA that it does not trust"

@@ -14,7 +14,11 @@ pub struct NameError;
 /// Checks the name of a site, pump or node.
 pub fn check_name(name: &str) -> Result<(), NameError> {
     let fits = (1..=MAX_NAME).contains(&name.len());
-    if fits && !name.chars().any(char::is_control) { Ok(()) } else { Err(NameError) }
+    if fits && !name.chars().any(char::is_control) {
+        Ok(())
+    } else {
+        Err(NameError)
+    }
 }
 
 /// Percent-encodes a name, so that it is safe as a topic level, an ACL entry and a file name.
@@ -22,7 +26,10 @@ pub fn escape(name: &str) -> String {
     let mut escaped = String::with_capacity(name.len());
     for (position, byte) in name.bytes().enumerate() {
         // A leading dot would make a hidden file, or "..".
-        if byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_') || (byte == b'.' && position > 0) {
+        if byte.is_ascii_alphanumeric()
+            || matches!(byte, b'-' | b'_')
+            || (byte == b'.' && position > 0)
+        {
             escaped.push(char::from(byte));
         } else {
             let _ = write!(escaped, "%{byte:02X}");

@@ -25,12 +25,32 @@ fn hex(bytes: &[u8]) -> String {
 
 #[test]
 fn version_one_bytes_are_those_in_the_manual() {
-    let action = Action { run: 300, round: Round(7), instance: 9, action: 5, regret: 0.0, strategy: vec![(5, 1.0)] };
+    let action = Action {
+        run: 300,
+        round: Round(7),
+        instance: 9,
+        action: 5,
+        regret: 0.0,
+        strategy: vec![(5, 1.0)],
+    };
     let manual = include_str!("../../docs/protocol.md").replace(' ', "");
     for (bytes, golden) in [
-        (cost().encode(), "0101ac0207011f010402000000000000f83f01050000000000000040000000000000f03f020405"),
-        (action.encode(), "0102ac0207090500000000000000000105000000000000f03f"),
-        (Presence { instance: 9, online: true }.encode(), "01030901"),
+        (
+            cost().encode(),
+            "0101ac0207011f010402000000000000f83f01050000000000000040000000000000f03f020405",
+        ),
+        (
+            action.encode(),
+            "0102ac0207090500000000000000000105000000000000f03f",
+        ),
+        (
+            Presence {
+                instance: 9,
+                online: true,
+            }
+            .encode(),
+            "01030901",
+        ),
     ] {
         assert_eq!(hex(&bytes), golden);
         assert!(manual.contains(golden), "{golden}");
@@ -41,18 +61,45 @@ fn version_one_bytes_are_those_in_the_manual() {
 fn what_postcard_would_let_through_is_refused() {
     let trailing = [cost().encode(), vec![0]].concat();
     assert_eq!(Cost::decode(&trailing), Err(DecodeError::Malformed));
-    assert_eq!(Cost::decode(br#"{"cost": 1}"#), Err(DecodeError::Version(b'{')));
-    assert_eq!(Action::decode(&cost().encode()), Err(DecodeError::Malformed));
+    assert_eq!(
+        Cost::decode(br#"{"cost": 1}"#),
+        Err(DecodeError::Version(b'{'))
+    );
+    assert_eq!(
+        Action::decode(&cost().encode()),
+        Err(DecodeError::Malformed)
+    );
     assert_eq!(Cost::decode(&[1; 9000]), Err(DecodeError::TooLong(9000)));
     for bad in [
-        Cost { cost: f64::NAN, ..cost() },
-        Cost { applied: 31, ..cost() },
-        Cost { allowed: vec![], ..cost() },
-        Cost { allowed: vec![5, 4], ..cost() },
-        Cost { what_ifs: vec![(31, 0.0)], ..cost() },
-        Cost { feedback: Feedback::CostOnly, ..cost() },
+        Cost {
+            cost: f64::NAN,
+            ..cost()
+        },
+        Cost {
+            applied: 31,
+            ..cost()
+        },
+        Cost {
+            allowed: vec![],
+            ..cost()
+        },
+        Cost {
+            allowed: vec![5, 4],
+            ..cost()
+        },
+        Cost {
+            what_ifs: vec![(31, 0.0)],
+            ..cost()
+        },
+        Cost {
+            feedback: Feedback::CostOnly,
+            ..cost()
+        },
     ] {
-        assert!(matches!(Cost::decode(&bad.encode()), Err(DecodeError::Invalid(_))), "{bad:?}");
+        assert!(
+            matches!(Cost::decode(&bad.encode()), Err(DecodeError::Invalid(_))),
+            "{bad:?}"
+        );
     }
 }
 
@@ -74,7 +121,13 @@ fn addresses_take_default_ports_and_refuse_credentials() {
     assert_eq!(parse("localhost").unwrap(), "mqtt://localhost:1883");
     assert_eq!(parse("mqtts://[::1]").unwrap(), "mqtts://[::1]:8883");
     assert_eq!(parse("tcp://127.0.0.1:5/").unwrap(), "mqtt://127.0.0.1:5");
-    for bad in ["http://localhost", "mqtt://", "localhost:0", "localhost:x", "mqtt://me:hunter2@localhost"] {
+    for bad in [
+        "http://localhost",
+        "mqtt://",
+        "localhost:0",
+        "localhost:x",
+        "mqtt://me:hunter2@localhost",
+    ] {
         assert!(!parse(bad).unwrap_err().to_string().contains("hunter2"));
     }
 }
@@ -82,7 +135,12 @@ fn addresses_take_default_ports_and_refuse_credentials() {
 #[test]
 fn a_wildcard_is_covered_only_by_one_as_wide() {
     assert!(covers("a/#", "a/+/c") && covers("a/+", "a/+") && covers("a/b", "a/b"));
-    assert!(!covers("a/b", "a/+") && !covers("a/+", "a/#") && !covers("a/#", "#") && !covers("a/+", "a/b/c"));
+    assert!(
+        !covers("a/b", "a/+")
+            && !covers("a/+", "a/#")
+            && !covers("a/#", "#")
+            && !covers("a/+", "a/b/c")
+    );
 }
 
 proptest! {

@@ -21,13 +21,19 @@ impl Bandit {
     /// A learner with no regrets.
     pub fn new(actions: usize) -> Self {
         let (estimate, stationary) = (Estimate::new(actions), Stationary::new(actions));
-        Self { rounds: 0, regrets: vec![0.0; actions * actions], estimate, stationary }
+        Self {
+            rounds: 0,
+            regrets: vec![0.0; actions * actions],
+            estimate,
+            stationary,
+        }
     }
 
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
         self.rounds += 1;
-        self.estimate.add_losses(cost, strategy, 1.0, &mut self.regrets);
+        self.estimate
+            .add_losses(cost, strategy, 1.0, &mut self.regrets);
         self.stationary.solve(&self.regrets);
         self.stationary.write(&cost.allowed, strategy);
         Estimate::explore(self.rounds, strategy);

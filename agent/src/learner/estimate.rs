@@ -22,17 +22,31 @@ pub(super) struct Estimate {
 
 impl Estimate {
     pub(super) fn new(actions: usize) -> Self {
-        Self { typical: vec![0.0; actions], primed: false }
+        Self {
+            typical: vec![0.0; actions],
+            primed: false,
+        }
     }
 
     /// Adds `scale` times this round's estimated conditional regrets to a square matrix.
-    pub(super) fn add_losses(&mut self, cost: &Cost, drawn_from: &Strategy, scale: f64, regrets: &mut [f64]) {
+    pub(super) fn add_losses(
+        &mut self,
+        cost: &Cost,
+        drawn_from: &Strategy,
+        scale: f64,
+        regrets: &mut [f64],
+    ) {
         if !std::mem::replace(&mut self.primed, true) {
             self.typical.fill(cost.cost);
         }
         let surprise = cost.cost - self.typical[usize::from(cost.applied)];
         let guess = |(action, probability): (u16, f64)| {
-            self.typical[usize::from(action)] + if action == cost.applied { surprise / probability } else { 0.0 }
+            self.typical[usize::from(action)]
+                + if action == cost.applied {
+                    surprise / probability
+                } else {
+                    0.0
+                }
         };
         for &a in drawn_from {
             let row = usize::from(a.0) * self.typical.len();
@@ -47,7 +61,9 @@ impl Estimate {
     pub(super) fn explore(rounds: u64, strategy: &mut Strategy) {
         let share = EXPLORATION / (rounds as f64).cbrt();
         let uniform = share / strategy.len() as f64;
-        strategy.iter_mut().for_each(|entry| entry.1 = (1.0 - share) * entry.1 + uniform);
+        strategy
+            .iter_mut()
+            .for_each(|entry| entry.1 = (1.0 - share) * entry.1 + uniform);
     }
 
     pub(super) fn fits(&self, n: usize) -> bool {

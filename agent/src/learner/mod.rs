@@ -48,7 +48,11 @@ impl Controller {
 
     /// The default for a pump (`ordered` actions) or a game.
     pub fn default_for(ordered: bool) -> Self {
-        if ordered { Self::Tracking } else { Self::Robust }
+        if ordered {
+            Self::Tracking
+        } else {
+            Self::Robust
+        }
     }
 
     /// The name on the command line.
@@ -72,8 +76,15 @@ impl FromStr for Controller {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Self, String> {
-        let found = Self::ALL.into_iter().find(|controller| controller.name() == name);
-        found.ok_or_else(|| format!("not a learner (the learners: {})", Self::ALL.map(Self::name).join(", ")))
+        let found = Self::ALL
+            .into_iter()
+            .find(|controller| controller.name() == name);
+        found.ok_or_else(|| {
+            format!(
+                "not a learner (the learners: {})",
+                Self::ALL.map(Self::name).join(", ")
+            )
+        })
     }
 }
 
@@ -95,7 +106,9 @@ impl Learner {
             (Controller::Tracking, true) => Self::Tracking(Tracking::new(actions)),
             (Controller::Tracking, false) if cost.ordered => Self::Probing(Probing::default()),
             (Controller::Robust, true) => Self::Robust(Robust::new(actions)),
-            (Controller::Tracking | Controller::Robust, false) => Self::Bandit(Bandit::new(actions)),
+            (Controller::Tracking | Controller::Robust, false) => {
+                Self::Bandit(Bandit::new(actions))
+            }
         }
     }
 
@@ -145,7 +158,16 @@ fn largest(values: &[f64]) -> f64 {
 /// Gives each other allowed action the probability `leave(action)`, and staying the rest.
 fn stay_or_leave(cost: &Cost, strategy: &mut Strategy, leave: impl Fn(usize) -> f64) {
     strategy.clear();
-    strategy.extend(cost.allowed.iter().map(|&b| (b, if b == cost.applied { 0.0 } else { leave(usize::from(b)) })));
+    strategy.extend(cost.allowed.iter().map(|&b| {
+        (
+            b,
+            if b == cost.applied {
+                0.0
+            } else {
+                leave(usize::from(b))
+            },
+        )
+    }));
     let left: f64 = strategy.iter().map(|entry| entry.1).sum();
     if let Ok(position) = cost.allowed.binary_search(&cost.applied) {
         // Rounding must not give a chance of staying to a rule that has none.

@@ -58,7 +58,11 @@ impl Pcrm {
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
         self.rounds += 1;
-        let (n, a, step) = (self.actions, usize::from(cost.applied), 1.0 / self.rounds as f64);
+        let (n, a, step) = (
+            self.actions,
+            usize::from(cost.applied),
+            1.0 / self.rounds as f64,
+        );
         // R(t) = (1 - 1/t) R(t-1) + loss/t + (R(t-1) - R(t-2))/t = R(t-1) + (loss - R(t-2))/t
         for (now, earlier) in self.regrets.iter_mut().zip(&mut self.earlier) {
             (*now, *earlier) = (*now - step * *earlier, *now);
@@ -68,23 +72,40 @@ impl Pcrm {
                 self.regrets[a * n + usize::from(b)] += step * (cost.cost - what_if);
                 self.spread = self.spread.max((cost.cost - what_if).abs());
             }
-            self.regrets.iter_mut().for_each(|regret| *regret = regret.max(0.0));
+            self.regrets
+                .iter_mut()
+                .for_each(|regret| *regret = regret.max(0.0));
         } else {
             // Estimates are not floored: that would turn their noise into regret.
-            self.estimate.add_losses(cost, strategy, step, &mut self.regrets);
+            self.estimate
+                .add_losses(cost, strategy, step, &mut self.regrets);
         }
 
         let row = &self.regrets[a * n..][..n];
-        let sum: f64 = cost.allowed.iter().map(|&b| row[usize::from(b)].max(0.0)).sum();
+        let sum: f64 = cost
+            .allowed
+            .iter()
+            .map(|&b| row[usize::from(b)].max(0.0))
+            .sum();
         let choices = cost.allowed.len() as f64;
-        let mut switch =
-            |mu: f64| stay_or_leave(cost, strategy, |b| if mu > 0.0 { row[b].max(0.0) / mu } else { 1.0 / choices });
+        let mut switch = |mu: f64| {
+            stay_or_leave(cost, strategy, |b| {
+                if mu > 0.0 {
+                    row[b].max(0.0) / mu
+                } else {
+                    1.0 / choices
+                }
+            })
+        };
         match (self.normaliser, cost.feedback) {
             (Normaliser::RowSum, _) => switch(sum),
-            (Normaliser::Inertial, Feedback::Full) => {
-                switch((self.spread * (choices - 1.0)).max(2.0 * sum).max(f64::MIN_POSITIVE))
-            }
-            // Inertia would hold on to every exploratory action, so play where the chain would settle.
+            (Normaliser::Inertial, Feedback::Full) => switch(
+                (self.spread * (choices - 1.0))
+                    .max(2.0 * sum)
+                    .max(f64::MIN_POSITIVE),
+            ),
+            // Inertia would hold on to every exploratory action, so play where the chain would
+            // settle.
             (Normaliser::Inertial, _) => {
                 self.stationary.solve(&self.regrets);
                 self.stationary.write(&cost.allowed, strategy);

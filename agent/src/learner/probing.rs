@@ -35,14 +35,20 @@ pub struct Probing {
 impl Probing {
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
-        let (before, paid) = self.last.replace((cost.applied, cost.cost)).unwrap_or_else(|| {
-            // Nothing is known of the floor, so assume that there is much to gain.
-            self.floor = cost.cost.min(0.0);
-            (cost.applied, cost.cost)
-        });
+        let (before, paid) = self
+            .last
+            .replace((cost.applied, cost.cost))
+            .unwrap_or_else(|| {
+                // Nothing is known of the floor, so assume that there is much to gain.
+                self.floor = cost.cost.min(0.0);
+                (cost.applied, cost.cost)
+            });
         self.floor = (self.floor + FLOOR_DRIFT * (cost.cost - self.floor)).min(cost.cost);
         self.excess = cost.cost - self.floor;
-        let unit = cost.move_cost.max(0.01 * self.floor.abs()).max(f64::MIN_POSITIVE);
+        let unit = cost
+            .move_cost
+            .max(0.01 * self.floor.abs())
+            .max(f64::MIN_POSITIVE);
         let urge = (IDLE_PROBES + self.excess / (URGENT * unit)).min(MOST_PROBES);
 
         let probed = before != cost.applied && !std::mem::take(&mut self.retreating);
@@ -50,21 +56,33 @@ impl Probing {
             urge
         } else if cost.cost < paid {
             self.down = cost.applied < before;
-            if self.excess > GO_ON_EXCESS * unit || paid - cost.cost > GO_ON_GAIN * unit { 1.0 } else { urge }
+            if self.excess > GO_ON_EXCESS * unit || paid - cost.cost > GO_ON_GAIN * unit {
+                1.0
+            } else {
+                urge
+            }
         } else {
             self.down = cost.applied > before;
             self.retreating = true;
             1.0
         };
 
-        // Action 0 may be a stop, which is never a probe: pressure would be lost for the whole rest time.
-        let below = cost.allowed.iter().rev().find(|&&b| b < cost.applied && b > 0);
+        // Action 0 may be a stop, which is never a probe: pressure would be lost for the whole rest
+        // time.
+        let below = cost
+            .allowed
+            .iter()
+            .rev()
+            .find(|&&b| b < cost.applied && b > 0);
         let above = cost.allowed.iter().find(|&&b| b > cost.applied);
-        if if self.down { below.is_none() } else { above.is_none() } {
+        let neighbour = |down: bool| if down { below } else { above };
+        if neighbour(self.down).is_none() {
             self.down = !self.down;
         }
-        let target = if self.down { below } else { above }.map(|&b| usize::from(b));
-        stay_or_leave(cost, strategy, |b| if Some(b) == target { probability } else { 0.0 });
+        let target = neighbour(self.down).map(|&b| usize::from(b));
+        stay_or_leave(cost, strategy, |b| {
+            if Some(b) == target { probability } else { 0.0 }
+        });
     }
 
     /// How far the cost lies above the lowest seen lately.

@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::stationary::Stationary;
 use super::{Strategy, larger, largest, stay_or_leave};
 
-/// The budget is this, times the largest difference of costs seen, times the root of the round count.
+/// The budget is this, times the largest difference of costs seen, times the root of the round
+/// count.
 const BUDGET: f64 = 1.0;
 const REDRAW_PROBABILITY: f64 = 0.5;
 /// Solving for the fallback's strategy takes time cubic in the actions, so a player with many
@@ -62,7 +63,11 @@ impl Robust {
         }
         let highest = largest(row);
         let was_highest = std::mem::replace(&mut self.peaks[a], highest) == self.peak;
-        self.peak = if was_highest { largest(&self.peaks) } else { larger(self.peak, highest) };
+        self.peak = if was_highest {
+            largest(&self.peaks)
+        } else {
+            larger(self.peak, highest)
+        };
         self.spread = self.spread.max(lost + gained);
 
         if self.peak > BUDGET * self.spread * (self.rounds as f64).sqrt() {
@@ -74,7 +79,11 @@ impl Robust {
             }
             self.stationary.write(&cost.allowed, strategy);
         } else {
-            let redraw = if lost > TIE * self.spread { REDRAW_PROBABILITY } else { 0.0 };
+            let redraw = if lost > TIE * self.spread {
+                REDRAW_PROBABILITY
+            } else {
+                0.0
+            };
             let each = redraw / cost.allowed.len() as f64;
             stay_or_leave(cost, strategy, |_| each);
         }

@@ -20,7 +20,10 @@ pub(super) struct Stationary {
 
 impl Stationary {
     pub(super) fn new(actions: usize) -> Self {
-        Self { weights: vec![1.0; actions], rates: Vec::new() }
+        Self {
+            weights: vec![1.0; actions],
+            rates: Vec::new(),
+        }
     }
 
     /// Solves for the positive parts of a square matrix of regrets.
@@ -28,7 +31,8 @@ impl Stationary {
         let n = self.weights.len();
         let scale = largest(regrets).max(f64::MIN_POSITIVE).recip();
         self.rates.clear();
-        self.rates.extend(regrets.iter().map(|regret| regret.max(0.0) * scale + LEAK));
+        self.rates
+            .extend(regrets.iter().map(|regret| regret.max(0.0) * scale + LEAK));
         for k in (1..n).rev() {
             let (kept, eliminated) = self.rates.split_at_mut(k * n);
             let eliminated = &eliminated[..k];
@@ -36,20 +40,32 @@ impl Stationary {
             for row in kept.chunks_exact_mut(n) {
                 row[k] *= per_outflow;
                 let through = row[k];
-                row.iter_mut().zip(eliminated).for_each(|(rate, onward)| *rate += through * onward);
+                row.iter_mut()
+                    .zip(eliminated)
+                    .for_each(|(rate, onward)| *rate += through * onward);
             }
         }
         self.weights[0] = 1.0;
         for k in 1..n {
-            self.weights[k] = (0..k).map(|i| self.weights[i] * self.rates[i * n + k]).sum();
+            self.weights[k] = (0..k)
+                .map(|i| self.weights[i] * self.rates[i * n + k])
+                .sum();
         }
     }
 
     /// Writes the latest solution, over the allowed actions.
     pub(super) fn write(&self, allowed: &[u16], strategy: &mut Strategy) {
-        let scale = allowed.iter().map(|&b| self.weights[usize::from(b)]).sum::<f64>().recip();
+        let scale = allowed
+            .iter()
+            .map(|&b| self.weights[usize::from(b)])
+            .sum::<f64>()
+            .recip();
         strategy.clear();
-        strategy.extend(allowed.iter().map(|&b| (b, self.weights[usize::from(b)] * scale)));
+        strategy.extend(
+            allowed
+                .iter()
+                .map(|&b| (b, self.weights[usize::from(b)] * scale)),
+        );
     }
 
     pub(super) fn fits(&self, n: usize) -> bool {

@@ -11,7 +11,8 @@ const MEMORY: f64 = 0.5;
 const MOVE_PROBABILITY: f64 = 0.5;
 /// Regrets are raised to this power, which favours the best move over a merely better one.
 const SHARPNESS: i32 = 3;
-/// For a quadratic cost, a third step gains this much over two once the best is over three steps away.
+/// For a quadratic cost, a third step gains this much over two once the best is over three steps
+/// away.
 const STEEP: f64 = 1.15;
 
 /// Follows a moving optimum, and moves only when that saves more than a move costs.
@@ -25,23 +26,50 @@ pub struct Tracking {
 impl Tracking {
     /// A learner with no regrets.
     pub fn new(actions: usize) -> Self {
-        Self { regrets: vec![0.0; actions], held: 0 }
+        Self {
+            regrets: vec![0.0; actions],
+            held: 0,
+        }
     }
 
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
-        let memory = if std::mem::replace(&mut self.held, cost.applied) == cost.applied { MEMORY } else { 0.0 };
+        let memory = if std::mem::replace(&mut self.held, cost.applied) == cost.applied {
+            MEMORY
+        } else {
+            0.0
+        };
         self.regrets.iter_mut().for_each(|regret| *regret *= memory);
         for &(other, what_if) in &cost.what_ifs {
             let regret = &mut self.regrets[usize::from(other)];
             *regret = (*regret + cost.cost - what_if - cost.move_cost).max(0.0);
         }
         // An action with no what-if in this round is not one to move to.
-        let priced = |b: usize| cost.what_ifs.binary_search_by_key(&b, |what_if| usize::from(what_if.0)).is_ok();
-        let weight = |b: usize| if priced(b) { self.regrets[b].powi(SHARPNESS) } else { 0.0 };
+        let priced = |b: usize| {
+            cost.what_ifs
+                .binary_search_by_key(&b, |what_if| usize::from(what_if.0))
+                .is_ok()
+        };
+        let weight = |b: usize| {
+            if priced(b) {
+                self.regrets[b].powi(SHARPNESS)
+            } else {
+                0.0
+            }
+        };
         let total: f64 = cost.allowed.iter().map(|&b| weight(usize::from(b))).sum();
-        let moves = if self.is_far(cost) { 1.0 } else { MOVE_PROBABILITY };
-        stay_or_leave(cost, strategy, |b| if total > 0.0 { moves * weight(b) / total } else { 0.0 });
+        let moves = if self.is_far(cost) {
+            1.0
+        } else {
+            MOVE_PROBABILITY
+        };
+        stay_or_leave(cost, strategy, |b| {
+            if total > 0.0 {
+                moves * weight(b) / total
+            } else {
+                0.0
+            }
+        });
     }
 
     /// Whether the cost still falls steeply at the longest step allowed. The best action then lies
@@ -49,13 +77,23 @@ impl Tracking {
     fn is_far(&self, cost: &Cost) -> bool {
         let steep = |outer: &(u16, f64), inner: &(u16, f64)| {
             let longest = outer.0.abs_diff(cost.applied) > inner.0.abs_diff(cost.applied);
-            longest && cost.cost - inner.1 > cost.move_cost && cost.cost - outer.1 > STEEP * (cost.cost - inner.1)
+            longest
+                && cost.cost - inner.1 > cost.move_cost
+                && cost.cost - outer.1 > STEEP * (cost.cost - inner.1)
         };
         // A stop lies apart from the speeds.
-        let mut pairs = cost.what_ifs.windows(2).filter(|pair| pair[1].0 - pair[0].0 == 1);
+        let mut pairs = cost
+            .what_ifs
+            .windows(2)
+            .filter(|pair| pair[1].0 - pair[0].0 == 1);
         cost.ordered
-            && (pairs.clone().next().is_some_and(|pair| steep(&pair[0], &pair[1]))
-                || pairs.next_back().is_some_and(|pair| steep(&pair[1], &pair[0])))
+            && (pairs
+                .clone()
+                .next()
+                .is_some_and(|pair| steep(&pair[0], &pair[1]))
+                || pairs
+                    .next_back()
+                    .is_some_and(|pair| steep(&pair[1], &pair[0])))
     }
 
     /// The largest recent regret per round, net of the cost of moving.

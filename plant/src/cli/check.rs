@@ -8,19 +8,20 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use isobar_agent::checkpoint::{Checkpoint, MAGIC};
 use isobar_agent::daemon::{self, Daemon};
-use isobar_agent::host::settings::{Settings, SharedFlags};
-use isobar_agent::host::text;
+use isobar_host::settings::{Settings, SharedFlags};
+use isobar_host::text;
 use isobar_hydraulics::Network;
 
-use super::operate::{self, Tuning};
+use super::operate::{self, RunSettings};
 use super::print;
-use crate::bridge::{Field, Quantity, Wiring};
 use crate::provision::{Ledger, days_left};
 use crate::run::SavedSetPoints;
-use crate::scenario::Scenario;
-use crate::scenario::series::Series;
 use crate::subject::{Subject, has_extension};
 use crate::table::Table;
+use isobar_control::scenario::Scenario;
+use isobar_control::scenario::series::Series;
+use isobar_control::scenario::site::{Quantity, Wiring};
+use isobar_field::Field;
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -45,8 +46,14 @@ pub fn run(flags: &Flags) -> Result<()> {
 fn describe(path: &Path) -> Result<String> {
     let name = path.display().to_string();
     let mut start = [0; MAGIC.len()];
-    if std::fs::File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC {
-        let found = Checkpoint::read(path).context(name)?.context("the file has gone")?;
+    if std::fs::File::open(path)
+        .and_then(|mut file| file.read_exact(&mut start))
+        .is_ok()
+        && start == *MAGIC
+    {
+        let found = Checkpoint::read(path)
+            .context(name)?
+            .context("the file has gone")?;
         return Ok(format!(
             "a checkpoint of pump {:?} at site {:?} after {} rounds",
             found.id,
@@ -57,9 +64,15 @@ fn describe(path: &Path) -> Result<String> {
     let contents = text::read(path)?;
     if has_extension(path, "inp") {
         let network = Network::parse(&name, &contents)?;
-        let (nodes, links, pumps, tanks) =
-            (network.nodes.len(), network.links.len(), network.pumps().count(), network.tanks.len());
-        return Ok(format!("a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"));
+        let (nodes, links, pumps, tanks) = (
+            network.nodes.len(),
+            network.links.len(),
+            network.pumps().count(),
+            network.tanks.len(),
+        );
+        return Ok(format!(
+            "a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"
+        ));
     }
     if has_extension(path, "csv") {
         return Ok(Series::parse(&name, &contents, None)?.to_string());
@@ -71,8 +84,12 @@ fn describe(path: &Path) -> Result<String> {
         let json: serde_json::Value = serde_json::from_str(&contents).context(name.clone())?;
         return match (json.get("issued"), json["rounds"].as_u64()) {
             (Some(_), _) => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
-            (_, Some(rounds)) if json["version"] == 1 => Ok(format!("the summary of a run of {rounds} rounds")),
-            _ => SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len())),
+            (_, Some(rounds)) if json["version"] == 1 => {
+                Ok(format!("the summary of a run of {rounds} rounds"))
+            }
+            _ => {
+                SavedSetPoints::read(path).map(|saved| format!("{} saved set points", saved.len()))
+            }
         };
     }
     let table = contents.parse::<toml::Table>().unwrap_or_default();
@@ -84,11 +101,19 @@ fn describe(path: &Path) -> Result<String> {
     subject.announce();
     Ok(match subject {
         Subject::Game(game, _) => {
-            let sizes: Vec<String> = game.players().iter().map(|player| player.actions.len().to_string()).collect();
-            format!("a {} game with {} disturbances", sizes.join("×"), game.disturbances().len())
+            let sizes: Vec<String> = game
+                .players()
+                .iter()
+                .map(|player| player.actions.len().to_string())
+                .collect();
+            format!(
+                "a {} game with {} disturbances",
+                sizes.join("×"),
+                game.disturbances().len()
+            )
         }
         Subject::Water(scenario) => {
-            let kind = match (scenario.is_site(), scenario.file.bridge.write) {
+            let kind = match (scenario.has_field_points(), scenario.file.bridge.write) {
                 (false, _) => "a scenario",
                 (true, false) => "a site that only shadows",
                 (true, true) => "a site that writes to equipment",
@@ -105,20 +130,36 @@ fn describe(path: &Path) -> Result<String> {
 
 fn certificate(path: &Path) -> Result<String> {
     let days = days_left(path)?;
-    ensure!(days >= 0, "{} has expired; renew it with plant provision --renew", path.display());
+    ensure!(
+        days >= 0,
+        "{} has expired; renew it with plant provision --renew",
+        path.display()
+    );
     Ok(format!("{days} days left"))
 }
 
 fn settings(path: &Path, is_agent: bool) -> Result<String> {
-    let settings = Settings::from_file(path, if is_agent { &daemon::KEYS } else { &operate::KEYS })?;
+    let settings = Settings::from_file(
+        path,
+        if is_agent {
+            &daemon::KEYS
+        } else {
+            &operate::KEYS
+        },
+    )?;
     if is_agent {
         Daemon::new(&settings)?;
     } else {
-        Tuning::read(&settings)?;
+        RunSettings::read(&settings)?;
         settings.connection()?.check()?;
     }
-    let left = settings.path("cert").map(|cert| certificate(&cert)).transpose()?;
-    let left = left.map(|left| format!("; the certificate has {left}")).unwrap_or_default();
+    let left = settings
+        .path("cert")
+        .map(|cert| certificate(&cert))
+        .transpose()?;
+    let left = left
+        .map(|left| format!("; the certificate has {left}"))
+        .unwrap_or_default();
     Ok(format!(
         "settings for {} at site {:?}{left}",
         if is_agent { "an agent" } else { "a client" },
@@ -127,17 +168,27 @@ fn settings(path: &Path, is_agent: bool) -> Result<String> {
 }
 
 fn probe(flags: &Flags) -> Result<()> {
-    let site = Scenario::read(&flags.file)?;
-    ensure!(site.is_site(), "{} has no field points to probe", site.name);
+    let scenario = Scenario::read(&flags.file)?;
+    ensure!(
+        scenario.has_field_points(),
+        "{} has no field points to probe",
+        scenario.name
+    );
     let given = Settings::load(
-        &SharedFlags { broker: flags.broker.clone(), ..SharedFlags::default() },
+        &SharedFlags {
+            broker: flags.broker.clone(),
+            ..SharedFlags::default()
+        },
         &operate::KEYS.map(|key| (key, None)),
     )?;
-    let broker = given.get::<String>("broker")?.map(|_| given.connection()).transpose()?;
-    let scada = operate::scada_connection(&flags.file, &site, broker.as_ref())?;
-    let wiring = Arc::new(Wiring::of(&site)?);
+    let broker = given
+        .get::<String>("broker")?
+        .map(|_| given.connection())
+        .transpose()?;
+    let scada = operate::scada_connection(&flags.file, &scenario, broker.as_ref())?;
+    let wiring = Arc::new(Wiring::of(&scenario)?);
     // Nothing is timed here, so a slow line gets all the time that it needs.
-    let values = Field::open(&site, &wiring, scada.as_ref(), Duration::from_secs(120))?.read();
+    let values = Field::open(&scenario, &wiring, scada.as_ref(), Duration::from_secs(120))?.read();
     let (mut table, mut failed) = (Table::new(&["point", "value"]), 0);
     for (channel, value) in wiring.channels.iter().zip(values) {
         let (unit, size) = channel.unit;
@@ -156,6 +207,9 @@ fn probe(flags: &Flags) -> Result<()> {
         table.row([channel.name.clone(), shown]);
     }
     print(table)?;
-    ensure!(failed == 0, "{failed} of the site's points could not be read");
+    ensure!(
+        failed == 0,
+        "{failed} of the site's points could not be read"
+    );
     Ok(())
 }

@@ -12,8 +12,8 @@ use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use clap::{CommandFactory, Parser, Subcommand};
-use isobar_agent::host::logging;
-use isobar_agent::host::settings::{Settings, SharedFlags};
+use isobar_host::logging;
+use isobar_host::settings::{Settings, SharedFlags};
 
 use crate::monitor::status::SiteStatus;
 use crate::provision::{Order, provision};
@@ -51,13 +51,14 @@ enum Command {
         #[arg(value_name = "NETWORK.inp")]
         network: PathBuf,
         #[command(flatten)]
-        wishes: crate::init::Wishes,
+        overrides: crate::init::Overrides,
     },
     /// Validate a scenario, site, game, network, settings or state file, without connecting
     Check(check::Flags),
     /// Write a CA, a Mosquitto configuration, and a folder for each host
     Provision(ProvisionFlags),
-    /// Show a running site from its monitoring topics; exit 2 on an alarm or a plant that is not running
+    /// Show a running site from its monitoring topics; exit 2 on an alarm or a plant that is not
+    /// running
     Status {
         /// Print JSON
         #[arg(long)]
@@ -108,7 +109,9 @@ fn print_json(value: &impl serde::Serialize) -> Result<()> {
 
 /// Runs a future on this thread, and does not wait for a name lookup that hangs.
 fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     let result = runtime.block_on(future);
     runtime.shutdown_background();
     result
@@ -125,26 +128,51 @@ pub fn main() -> Result<ExitCode> {
     let Some(command) = flags.command else {
         return operate::run(flags.operate).map(|()| ExitCode::SUCCESS);
     };
-    let shared = if let Command::Status { shared, .. } = &command { shared.clone() } else { SharedFlags::default() };
+    let shared = if let Command::Status { shared, .. } = &command {
+        shared.clone()
+    } else {
+        SharedFlags::default()
+    };
     let settings = Settings::load(&shared, &operate::KEYS.map(|key| (key, None)))?;
     logging::start(&settings)?;
     match command {
         Command::Study(flags) => study::run(flags, &settings)?,
         Command::Solve(flags) => solve::run(&flags)?,
-        Command::Init { network, wishes } => print(crate::init::propose(&network, &wishes)?)?,
+        Command::Init { network, overrides } => print(crate::init::propose(&network, &overrides)?)?,
         Command::Check(flags) => check::run(&flags)?,
         Command::Provision(flags) => run_provision(flags)?,
         Command::Status { json, .. } => {
-            let status = block_on(SiteStatus::fetch(&settings.connection()?, &settings.site()?, settings.patience()?))?;
-            if json { print_json(&status) } else { print(&status) }?;
-            return Ok(if status.ok { ExitCode::SUCCESS } else { ExitCode::from(2) });
+            let status = block_on(SiteStatus::fetch(
+                &settings.connection()?,
+                &settings.site()?,
+                settings.connect_timeout()?,
+            ))?;
+            if json {
+                print_json(&status)
+            } else {
+                print(&status)
+            }?;
+            return Ok(if status.ok {
+                ExitCode::SUCCESS
+            } else {
+                ExitCode::from(2)
+            });
         }
     }
     Ok(ExitCode::SUCCESS)
 }
 
 fn run_provision(flags: ProvisionFlags) -> Result<()> {
-    let ProvisionFlags { scenario, out, host, port, listen, days, renew, revoke } = flags;
+    let ProvisionFlags {
+        scenario,
+        out,
+        host,
+        port,
+        listen,
+        days,
+        renew,
+        revoke,
+    } = flags;
     let Subject::Water(scenario) = Subject::read(scenario.as_slice())? else {
         bail!("provision takes a scenario or a site, not a game")
     };
@@ -158,9 +186,22 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
         bail!("--host {host:?} with --port {port} is not a name or an IP address with a port")
     };
     if listen.is_loopback() && host != "localhost" && !address.is_some_and(|ip| ip.is_loopback()) {
-        tracing::warn!("the broker will listen on {listen} only; add --listen 0.0.0.0 for other hosts to reach it");
+        tracing::warn!(
+            "the broker will listen on {listen} only; add --listen 0.0.0.0 for other \
+             hosts to reach it"
+        );
     }
-    let lines = provision(&scenario, &Order { out: out.clone(), broker, listen, days, renew, revoke })?;
+    let lines = provision(
+        &scenario,
+        &Order {
+            out: out.clone(),
+            broker,
+            listen,
+            days,
+            renew,
+            revoke,
+        },
+    )?;
     print(format_args!(
         "{}\nStart the broker with: mosquitto -c {}\n",
         lines.join("\n"),

@@ -4,7 +4,7 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use isobar_agent::host::settings::Settings;
+use isobar_host::settings::Settings;
 
 use super::{print, print_json};
 use crate::game::Disturbances;
@@ -15,7 +15,8 @@ use crate::subject::Subject;
 
 #[derive(clap::Args)]
 pub struct Flags {
-    /// A scenario, a TOML game, or an .nfg file for each disturbance [default: the built-in two-stations]
+    /// A scenario, a TOML game, or an .nfg file for each disturbance [default: the built-in
+    /// two-stations]
     #[arg(value_name = "SCENARIO|GAME")]
     files: Vec<PathBuf>,
     /// tracking, robust, pcrm, pcrm-printed, fixed, pi, minimax, optimum or file; repeat for more
@@ -36,7 +37,8 @@ pub struct Flags {
     /// How many seeds to run, counting up from the first
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u64).range(1..=10_000))]
     seeds: u64,
-    /// Write report.html here, and each controller's rounds.csv and summary.json, never over an earlier run
+    /// Write report.html here, and each controller's rounds.csv and summary.json, never over an
+    /// earlier run
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Print JSON instead of a table
@@ -47,14 +49,23 @@ pub struct Flags {
 pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     flags.feedback = flags.feedback.or(environment.get("feedback")?);
     flags.disturbances = flags.disturbances.or(environment.get("disturbances")?);
-    flags.rounds = flags.rounds.or(environment.get("rounds")?.map(NonZeroU64::get));
+    flags.rounds = flags
+        .rounds
+        .or(environment.get("rounds")?.map(NonZeroU64::get));
     flags.out = flags.out.or(environment.path("out"));
     let first_seed = flags.seed.or(environment.get("seed")?).unwrap_or(0);
     let subject = Subject::read(&flags.files)?;
     subject.check_disturbances(flags.disturbances)?;
     let mut contenders = Vec::new();
-    for contender in if flags.controllers.is_empty() { Contender::defaults(&subject) } else { flags.controllers } {
-        ensure!(!contenders.contains(&contender), "the controller {contender} is named twice");
+    for contender in if flags.controllers.is_empty() {
+        Contender::defaults(&subject)
+    } else {
+        flags.controllers
+    } {
+        ensure!(
+            !contenders.contains(&contender),
+            "the controller {contender} is named twice"
+        );
         contenders.push(contender);
     }
     if contenders != [Contender::File] {
@@ -68,11 +79,19 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
         ..usual
     };
     let names: Vec<String> = contenders.iter().map(Contender::to_string).collect();
-    let folder =
-        flags.out.map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>())).transpose()?;
-    let seeds: Vec<u64> = (0..flags.seeds).map(|n| first_seed.wrapping_add(n)).collect();
+    let folder = flags
+        .out
+        .map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>()))
+        .transpose()?;
+    let seeds: Vec<u64> = (0..flags.seeds)
+        .map(|n| first_seed.wrapping_add(n))
+        .collect();
     let results = study.compare(&contenders, &seeds, folder.as_deref())?;
-    if flags.json { print_json(&results.json()?) } else { print(results.table()) }?;
+    if flags.json {
+        print_json(&results.json()?)
+    } else {
+        print(results.table())
+    }?;
     if let Some(folder) = folder {
         crate::report::write(&folder, &results)?;
         tracing::info!("the records and report.html are in {}", folder.display());

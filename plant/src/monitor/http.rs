@@ -48,7 +48,10 @@ struct Latest {
 
 impl Latest {
     fn is_stale(&self) -> bool {
-        is_stale(self.at.elapsed().as_secs_f64(), self.snapshot.plant.get("period_s").unwrap_or(0.0))
+        is_stale(
+            self.at.elapsed().as_secs_f64(),
+            self.snapshot.plant.get("period_s").unwrap_or(0.0),
+        )
     }
 }
 
@@ -77,40 +80,72 @@ pub struct Server {
 
 impl Server {
     pub fn start(address: SocketAddr, site: &Site, state: State<'_>) -> Result<Self> {
-        let listener =
-            std::net::TcpListener::bind(address).with_context(|| format!("the page cannot listen on {address}"))?;
+        let listener = std::net::TcpListener::bind(address)
+            .with_context(|| format!("the page cannot listen on {address}"))?;
         listener.set_nonblocking(true)?;
         tracing::info!("live page: http://{}/", listener.local_addr()?);
-        let board = Arc::new(Board { site: site.to_string(), layout: layout(site, state), live: Mutex::default() });
+        let board = Arc::new(Board {
+            site: site.to_string(),
+            layout: layout(site, state),
+            live: Mutex::default(),
+        });
         let file = |kind: &'static str, text: &'static str| {
-            get(
-                move || async move { ([(header::CONTENT_TYPE, kind), (header::CONTENT_SECURITY_POLICY, POLICY)], text) },
-            )
+            get(move || async move {
+                (
+                    [
+                        (header::CONTENT_TYPE, kind),
+                        (header::CONTENT_SECURITY_POLICY, POLICY),
+                    ],
+                    text,
+                )
+            })
         };
         let script = |text| file("text/javascript; charset=utf-8", text);
         let router = Router::new()
-            .route("/", file("text/html; charset=utf-8", include_str!("page/index.html")))
-            .route("/page.css", file("text/css; charset=utf-8", include_str!("page/page.css")))
+            .route(
+                "/",
+                file("text/html; charset=utf-8", include_str!("page/index.html")),
+            )
+            .route(
+                "/page.css",
+                file("text/css; charset=utf-8", include_str!("page/page.css")),
+            )
             .route("/page.js", script(include_str!("page/page.js")))
             .route("/chart.js", script(include_str!("page/chart.js")))
             .route("/map.js", script(include_str!("page/map.js")))
             .route("/dom.js", script(include_str!("page/dom.js")))
-            .route("/api/layout", get(|Shared(board): Shared<Arc<Board>>| async move { Json(board.layout.clone()) }))
+            .route(
+                "/api/layout",
+                get(|Shared(board): Shared<Arc<Board>>| async move { Json(board.layout.clone()) }),
+            )
             .route("/api/state", get(live_state))
             .route("/metrics", get(scrape))
             .route("/healthz", get(health))
             .with_state(Arc::clone(&board));
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
         let (stop, stopped) = oneshot::channel();
-        std::thread::Builder::new().name("http".to_owned()).spawn(move || {
-            runtime.spawn(async move { axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await });
-            let _ = runtime.block_on(stopped);
-        })?;
+        std::thread::Builder::new()
+            .name("http".to_owned())
+            .spawn(move || {
+                runtime.spawn(async move {
+                    axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await
+                });
+                let _ = runtime.block_on(stopped);
+            })?;
         Ok(Self { board, _stop: stop })
     }
 
     pub fn show(&self, snapshot: Snapshot, state: State<'_>) {
-        let column = |class, field| snapshot.class(class).iter().take(SHOWN).map(|item| item.get(field)).collect();
+        let column = |class, field| {
+            snapshot
+                .class(class)
+                .iter()
+                .take(SHOWN)
+                .map(|item| item.get(field))
+                .collect()
+        };
         let round = snapshot.plant.get("round").unwrap_or(0.0);
         let moment = Arc::new(Moment {
             round: round as u64,
@@ -123,9 +158,21 @@ impl Server {
             regret: column("agent", "regret"),
             gap: snapshot.plant.get("gap").map(Some).into_iter().collect(),
         });
-        let map = if let State::Water(zone) = state { zone.pressure_map() } else { None };
-        let map = map.iter().flatten().map(|pressure| (pressure.0 * 10.0).round() as f32 / 10.0).collect();
-        let latest = Latest { snapshot: Arc::new(snapshot), map, at: Instant::now() };
+        let map = if let State::Water(zone) = state {
+            zone.pressure_map()
+        } else {
+            None
+        };
+        let map = map
+            .iter()
+            .flatten()
+            .map(|pressure| (pressure.0 * 10.0).round() as f32 / 10.0)
+            .collect();
+        let latest = Latest {
+            snapshot: Arc::new(snapshot),
+            map,
+            at: Instant::now(),
+        };
         let (shown, history) = &mut *self.board.live();
         *shown = Some(latest);
         history.push_back(moment);
@@ -135,13 +182,23 @@ impl Server {
 
 /// What never changes in a run: the site's name and its map.
 fn layout(site: &Site, state: State<'_>) -> Value {
-    let scenario = if let State::Water(zone) = state { Some(zone.scenario()) } else { None };
-    let Some((scenario, network)) = scenario.and_then(|scenario| Some((scenario, scenario.network.as_ref()?))) else {
+    let scenario = if let State::Water(zone) = state {
+        Some(zone.scenario())
+    } else {
+        None
+    };
+    let Some((scenario, network)) =
+        scenario.and_then(|scenario| Some((scenario, scenario.network.as_ref()?)))
+    else {
         return json!({ "site": site.name(), "nodes": [], "links": [], "held": [], "pumps": [] });
     };
     let node = |(index, node): (usize, &isobar_hydraulics::Node)| {
         let is_tank = network.tanks.iter().any(|tank| tank.node == index);
-        let kind = if node.is_junction { "junction" } else { ["reservoir", "tank"][usize::from(is_tank)] };
+        let kind = if node.is_junction {
+            "junction"
+        } else {
+            ["reservoir", "tank"][usize::from(is_tank)]
+        };
         json!({ "id": node.id, "kind": kind, "at": node.position })
     };
     json!({
@@ -162,16 +219,27 @@ struct Since {
 
 async fn live_state(Shared(board): Shared<Arc<Board>>, Query(since): Query<Since>) -> Response {
     let (latest, history) = board.live().clone();
-    let Some(latest) = latest else { return Json(Value::Null).into_response() };
-    let known = since.round.filter(|_| since.run.map(|run| run as f64) == latest.snapshot.plant.get("run"));
-    let history: Vec<&Moment> = history.iter().map(Arc::as_ref).filter(|moment| Some(moment.round) > known).collect();
+    let Some(latest) = latest else {
+        return Json(Value::Null).into_response();
+    };
+    let known = since
+        .round
+        .filter(|_| since.run.map(|run| run as f64) == latest.snapshot.plant.get("run"));
+    let history: Vec<&Moment> = history
+        .iter()
+        .map(Arc::as_ref)
+        .filter(|moment| Some(moment.round) > known)
+        .collect();
     let (age_s, stale) = (latest.at.elapsed().as_secs_f64(), latest.is_stale());
     let state = json!({ "now": *latest.snapshot, "map": *latest.map, "history": history, "kept": HISTORY, "age_s": age_s, "stale": stale });
     ([(header::CACHE_CONTROL, "no-store")], Json(state)).into_response()
 }
 
 async fn scrape(Shared(board): Shared<Arc<Board>>) -> Response {
-    let snapshot = board.latest().map(|latest| latest.snapshot).unwrap_or_default();
+    let snapshot = board
+        .latest()
+        .map(|latest| latest.snapshot)
+        .unwrap_or_default();
     match metrics::encode(&board.site, &snapshot) {
         Ok(text) => ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response(),
         Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),
@@ -182,7 +250,9 @@ async fn scrape(Shared(board): Shared<Arc<Board>>) -> Response {
 async fn health(Shared(board): Shared<Arc<Board>>) -> (StatusCode, &'static str) {
     match board.latest() {
         None => (StatusCode::SERVICE_UNAVAILABLE, "no round yet\n"),
-        Some(latest) if latest.is_stale() => (StatusCode::SERVICE_UNAVAILABLE, "the rounds have stalled\n"),
+        Some(latest) if latest.is_stale() => {
+            (StatusCode::SERVICE_UNAVAILABLE, "the rounds have stalled\n")
+        }
         Some(_) => (StatusCode::OK, "ok\n"),
     }
 }

@@ -16,10 +16,10 @@ use isobar_wire::{Publisher, Round, Site, escape};
 
 pub use snapshot::{CLASSES, Fields, Snapshot};
 
-use crate::alarm::Alarm;
 use crate::process::State;
 use crate::record::Recorder;
 use crate::round::Collector;
+use isobar_control::alarm::Alarm;
 
 /// The least time between snapshots.
 const INTERVAL: Duration = Duration::from_millis(100);
@@ -66,25 +66,49 @@ impl Monitor {
         period: Duration,
         http: Option<SocketAddr>,
     ) -> Result<Self> {
-        let server = http.map(|address| http::Server::start(address, site, state)).transpose()?;
-        Ok(Self { site: site.clone(), mode, period, interval: INTERVAL, published: None, server })
+        let server = http
+            .map(|address| http::Server::start(address, site, state))
+            .transpose()?;
+        Ok(Self {
+            site: site.clone(),
+            mode,
+            period,
+            interval: INTERVAL,
+            published: None,
+            server,
+        })
     }
 
     /// Takes a round, and publishes it if one is due or it is the `last`.
     pub fn round(&mut self, view: &View<'_>, publisher: &Publisher, last: bool) {
-        if !last && self.published.is_some_and(|published| published.elapsed() < self.interval) {
+        if !last
+            && self
+                .published
+                .is_some_and(|published| published.elapsed() < self.interval)
+        {
             return;
         }
         let began = *self.published.insert(Instant::now());
-        let snapshot = Snapshot::of(view, self.mode, self.period.max(self.interval).max(view.round_time).as_secs_f64());
+        let snapshot = Snapshot::of(
+            view,
+            self.mode,
+            self.period
+                .max(self.interval)
+                .max(view.round_time)
+                .as_secs_f64(),
+        );
         let mut topics = 0;
         let mut send = |rest: &str, fields: &Fields| {
-            publisher
-                .retain(&self.site.topic(&format!("monitor/{rest}")), serde_json::to_vec(fields).unwrap_or_default());
+            publisher.retain(
+                &self.site.topic(&format!("monitor/{rest}")),
+                serde_json::to_vec(fields).unwrap_or_default(),
+            );
             topics += 1;
         };
         for (class, items) in &snapshot.items {
-            items.iter().for_each(|item| send(&format!("{class}/{}", escape(item.text("id"))), item));
+            items
+                .iter()
+                .for_each(|item| send(&format!("{class}/{}", escape(item.text("id"))), item));
         }
         send("alarms", &snapshot.alarms);
         // Last, so that a reader who has this has the whole round.
@@ -92,6 +116,8 @@ impl Monitor {
         if let Some(server) = &self.server {
             server.show(snapshot, view.state);
         }
-        self.interval = INTERVAL.max(PER_TOPIC * topics).max((began.elapsed() * DUTY).min(Duration::from_secs(1)));
+        self.interval = INTERVAL
+            .max(PER_TOPIC * topics)
+            .max((began.elapsed() * DUTY).min(Duration::from_secs(1)));
     }
 }

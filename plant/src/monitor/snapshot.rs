@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::View;
-use crate::alarm::{Alarm, Kind};
 use crate::process::State;
-use crate::water::Zone;
+use isobar_control::alarm::{Alarm, Kind};
+use isobar_control::zone::Zone;
 
 /// The most alarms that are spelled out in one message.
 const MAX_ALARM_LINES: usize = 50;
@@ -23,7 +23,8 @@ pub struct Fields(pub serde_json::Map<String, serde_json::Value>);
 impl Fields {
     fn number(mut self, name: &str, value: impl Into<Option<f64>>) -> Self {
         if let Some(value) = value.into().filter(|value| value.is_finite()) {
-            self.0.insert(name.to_owned(), ((value * 1e6).round() / 1e6 + 0.0).into());
+            self.0
+                .insert(name.to_owned(), ((value * 1e6).round() / 1e6 + 0.0).into());
         }
         self
     }
@@ -40,7 +41,10 @@ impl Fields {
 
     /// A text, or nothing.
     pub fn text(&self, name: &str) -> &str {
-        self.0.get(name).and_then(|value| value.as_str()).unwrap_or("")
+        self.0
+            .get(name)
+            .and_then(|value| value.as_str())
+            .unwrap_or("")
     }
 }
 
@@ -63,7 +67,7 @@ impl Snapshot {
     /// `mode` and `period_s` say what kind of run it is, and how often it is published.
     pub fn of(view: &View<'_>, mode: &str, period_s: f64) -> Self {
         let stamp = Fields::default()
-            .with("timestamp_ms", crate::run::unix_us() / 1000)
+            .with("timestamp_ms", isobar_host::clock::unix_us() / 1000)
             .with("run", view.run)
             .with("round", view.round.0);
         let (seats, counts) = (view.collector.seats(), view.collector.counts());
@@ -75,7 +79,10 @@ impl Snapshot {
             .with("missed_deadlines", counts.missed)
             .with("ignored_actions", counts.ignored())
             .with("agents", seats.len())
-            .with("agents_online", seats.iter().filter(|seat| seat.is_online()).count());
+            .with(
+                "agents_online",
+                seats.iter().filter(|seat| seat.is_online()).count(),
+            );
         let mut snapshot = Self {
             plant,
             alarms: alarms(stamp.clone(), view.alarms),
@@ -96,17 +103,32 @@ impl Snapshot {
     }
 
     fn add_zone(&mut self, stamp: &Fields, zone: &Zone, view: &View<'_>) {
-        let (file, values, tally) = (&zone.scenario().file, &zone.reading.values, view.recorder.tally());
+        let (file, values, tally) = (
+            &zone.scenario().file,
+            &zone.reading.values,
+            view.recorder.tally(),
+        );
         let item = |id: &str| stamp.clone().with("id", id);
         self.plant = std::mem::take(&mut self.plant)
             .number("time_s", zone.reading.time_s)
             .number("clock_s", zone.reading.clock_s)
             .with("feedback", zone.feedback().to_string())
-            .number("power_kw", values.pumps.iter().map(|duty| duty.power_kw.max(0.0)).sum::<f64>())
+            .number(
+                "power_kw",
+                values
+                    .pumps
+                    .iter()
+                    .map(|duty| duty.power_kw.max(0.0))
+                    .sum::<f64>(),
+            )
             .number("energy_kwh", tally.kwh())
             .number("twin_error_m", zone.model.error.map(|error| error.0));
-        let nodes =
-            file.nodes.iter().zip(zone.targets.current()).zip(&values.pressures).map(|((node, target), &pressure)| {
+        let nodes = file
+            .nodes
+            .iter()
+            .zip(zone.targets.current())
+            .zip(&values.pressures)
+            .map(|((node, target), &pressure)| {
                 item(&node.id)
                     .number("pressure_m", pressure.0)
                     .number("setpoint_m", target.nearest(pressure).0)
@@ -114,8 +136,12 @@ impl Snapshot {
                     .number("low_m", target.low.0)
                     .number("high_m", target.high.0)
             });
-        let pumps = file.pumps.iter().zip(&values.pumps).zip(zone.commands.iter().zip(&tally.pumps)).map(
-            |((pump, duty), (command, tally))| {
+        let pumps = file
+            .pumps
+            .iter()
+            .zip(&values.pumps)
+            .zip(zone.commands.iter().zip(&tally.pumps))
+            .map(|((pump, duty), (command, tally))| {
                 item(&pump.id)
                     .number("speed_pct", 100.0 * duty.speed.0)
                     .number("command_pct", command.speed.map(|speed| 100.0 * speed.0))
@@ -124,19 +150,31 @@ impl Snapshot {
                     .number("power_kw", duty.power_kw)
                     .number("energy_kwh", tally.kwh)
                     .with("overrides", tally.overrides)
-            },
-        );
+            });
         let tanks = zone.scenario().tank_ids().into_iter().zip(&values.tanks);
-        let tanks =
-            tanks.map(|(id, tank)| item(id).number("level_m", tank.level.0).number("inflow_lps", tank.inflow_lps));
-        self.items.extend([("node", nodes.collect()), ("pump", pumps.collect()), ("tank", tanks.collect())]);
+        let tanks = tanks.map(|(id, tank)| {
+            item(id)
+                .number("level_m", tank.level.0)
+                .number("inflow_lps", tank.inflow_lps)
+        });
+        self.items.extend([
+            ("node", nodes.collect()),
+            ("pump", pumps.collect()),
+            ("tank", tanks.collect()),
+        ]);
     }
 }
 
 fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
     let label = |player: usize, action: u16| match view.state {
-        State::Water(zone) => zone.scenario().limits[player].ladder.get(usize::from(action)).map(ToString::to_string),
-        State::Game(game) => game.game().players()[player].actions.get(usize::from(action)).cloned(),
+        State::Water(zone) => zone.scenario().limits[player]
+            .ladder
+            .get(usize::from(action))
+            .map(ToString::to_string),
+        State::Game(game) => game.game().players()[player]
+            .actions
+            .get(usize::from(action))
+            .cloned(),
         State::Opaque => Some(action.to_string()),
     };
     let seats = view.players.iter().zip(view.collector.seats()).enumerate();
@@ -146,12 +184,24 @@ fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
             .with("id", id.as_str())
             .with("online", u8::from(seat.is_online()))
             .with("missed_deadlines", seat.missed);
-        let Some(last) = seat.last.as_ref().filter(|_| seat.is_online()) else { return fields };
+        let Some(last) = seat.last.as_ref().filter(|_| seat.is_online()) else {
+            return fields;
+        };
         let likely = last.strategy.iter().filter(|entry| entry.1 >= 0.005);
         let strategy: Vec<String> = likely
-            .filter_map(|&(action, chance)| Some(format!("{}: {:.0}%", label(player, action)?, 100.0 * chance)))
+            .filter_map(|&(action, chance)| {
+                Some(format!(
+                    "{}: {:.0}%",
+                    label(player, action)?,
+                    100.0 * chance
+                ))
+            })
             .collect();
-        let chance = last.strategy.iter().find(|entry| entry.0 == last.action).map(|entry| entry.1);
+        let chance = last
+            .strategy
+            .iter()
+            .find(|entry| entry.0 == last.action)
+            .map(|entry| entry.1);
         fields
             .number("regret", last.regret)
             .with("action", last.action)
@@ -162,8 +212,16 @@ fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
 }
 
 fn alarms(stamp: Fields, alarms: &[Alarm]) -> Fields {
-    let lines: Vec<String> = alarms.iter().take(MAX_ALARM_LINES).map(Alarm::to_string).collect();
+    let lines: Vec<String> = alarms
+        .iter()
+        .take(MAX_ALARM_LINES)
+        .map(Alarm::to_string)
+        .collect();
     let count = |kind| alarms.iter().filter(|alarm| alarm.kind == kind).count();
-    let fields = stamp.with("count", alarms.len()).with("text", lines.join("\n"));
-    Kind::ALL.into_iter().fold(fields, |fields, (kind, name)| fields.with(name, count(kind)))
+    let fields = stamp
+        .with("count", alarms.len())
+        .with("text", lines.join("\n"));
+    Kind::ALL.into_iter().fold(fields, |fields, (kind, name)| {
+        fields.with(name, count(kind))
+    })
 }

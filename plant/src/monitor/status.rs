@@ -32,12 +32,26 @@ pub struct SiteStatus {
 
 impl SiteStatus {
     /// Reads the retained topics.
-    pub async fn fetch(connection: &Connection, site: &Site, patience: Option<Duration>) -> Result<Self> {
+    pub async fn fetch(
+        connection: &Connection,
+        site: &Site,
+        connect_timeout: Option<Duration>,
+    ) -> Result<Self> {
         let role = Role::Monitor("status".to_owned());
-        let identity = connection.username.clone().unwrap_or_else(|| role.identity(site));
-        let mut link =
-            Link::connect(connection, Session { identity, subscriptions: role.reads(site), will: None }, patience)
-                .await?;
+        let identity = connection
+            .username
+            .clone()
+            .unwrap_or_else(|| role.identity(site));
+        let mut link = Link::connect(
+            connection,
+            Session {
+                identity,
+                subscriptions: role.reads(site),
+                will: None,
+            },
+            connect_timeout,
+        )
+        .await?;
         let (mut messages, mut until) = (BTreeMap::<String, Fields>::new(), Instant::now() + WAIT);
         let give_up = until + WAIT;
         while let Ok(event) = timeout_at(until.min(give_up), link.next()).await {
@@ -52,26 +66,47 @@ impl SiteStatus {
         }
         link.close().await;
         let Some(status) = messages.remove("status") else {
-            bail!("no plant has published for site {:?} on {}; check --site", site.name(), connection.broker);
+            bail!(
+                "no plant has published for site {:?} on {}; check --site",
+                site.name(),
+                connection.broker
+            );
         };
         // Earlier runs leave retained topics for pumps that may be gone.
         messages.retain(|_, fields| fields.get("run") == status.get("run"));
         let class = |class: &'static str| {
-            let members =
-                messages.iter().filter(|(topic, _)| topic.split_once('/').is_some_and(|(first, _)| first == class));
+            let members = messages.iter().filter(|(topic, _)| {
+                topic
+                    .split_once('/')
+                    .is_some_and(|(first, _)| first == class)
+            });
             (class, members.map(|(_, fields)| fields.clone()).collect())
         };
         let items = CLASSES.map(class).into();
-        let [plant, alarms] = ["plant", "alarms"].map(|topic| messages.remove(topic).unwrap_or_default());
-        let age_s =
-            plant.get("timestamp_ms").map(|then| ((crate::run::unix_us() / 1000) as f64 - then).max(0.0) / 1000.0);
+        let [plant, alarms] =
+            ["plant", "alarms"].map(|topic| messages.remove(topic).unwrap_or_default());
+        let age_s = plant
+            .get("timestamp_ms")
+            .map(|then| ((isobar_host::clock::unix_us() / 1000) as f64 - then).max(0.0) / 1000.0);
         let state = match (status.text("state"), age_s) {
             ("online", None) => "starting",
-            ("online", Some(age_s)) if is_stale(age_s, plant.get("period_s").unwrap_or(0.0)) => "stale",
+            ("online", Some(age_s)) if is_stale(age_s, plant.get("period_s").unwrap_or(0.0)) => {
+                "stale"
+            }
             (state, _) => state,
         };
         let ok = state == "online" && alarms.get("count") == Some(0.0);
-        Ok(Self { site: site.to_string(), state: state.to_owned(), ok, age_s, now: Snapshot { plant, alarms, items } })
+        Ok(Self {
+            site: site.to_string(),
+            state: state.to_owned(),
+            ok,
+            age_s,
+            now: Snapshot {
+                plant,
+                alarms,
+                items,
+            },
+        })
     }
 }
 
@@ -93,7 +128,11 @@ const TABLES: [Columns; 4] = [
         ("overrides", "overrides", Some(0)),
         ("reason", "reason", None),
     ],
-    &[("tank", "id", None), ("level m", "level_m", Some(2)), ("inflow L/s", "inflow_lps", Some(1))],
+    &[
+        ("tank", "id", None),
+        ("level m", "level_m", Some(2)),
+        ("inflow L/s", "inflow_lps", Some(1)),
+    ],
     &[
         ("agent", "id", None),
         ("online", "online", Some(0)),
@@ -105,18 +144,34 @@ const TABLES: [Columns; 4] = [
 
 impl fmt::Display for SiteStatus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (plant, clean) = (&self.now.plant, |text: &str| text.replace(char::is_control, " "));
+        let (plant, clean) = (&self.now.plant, |text: &str| {
+            text.replace(char::is_control, " ")
+        });
         write!(f, "{}: {}", self.site, clean(&self.state))?;
         if let Some(age_s) = self.age_s {
-            write!(f, " ({}), round {}, {age_s:.0} s ago", clean(plant.text("mode")), figure(plant.get("round"), 0))?;
+            write!(
+                f,
+                " ({}), round {}, {age_s:.0} s ago",
+                clean(plant.text("mode")),
+                figure(plant.get("round"), 0)
+            )?;
         }
-        plant.get("gap").map_or(Ok(()), |gap| write!(f, ", gap {gap:.5}"))?;
+        plant
+            .get("gap")
+            .map_or(Ok(()), |gap| write!(f, ", gap {gap:.5}"))?;
         writeln!(f)?;
-        for (class, columns) in CLASSES.into_iter().zip(TABLES).filter(|(class, _)| !self.now.class(class).is_empty()) {
+        for (class, columns) in CLASSES
+            .into_iter()
+            .zip(TABLES)
+            .filter(|(class, _)| !self.now.class(class).is_empty())
+        {
             let mut table = Table::new(&columns.iter().map(|column| column.0).collect::<Vec<_>>());
             for item in self.now.class(class) {
                 table.row(columns.iter().map(|&(_, field, decimals)| {
-                    decimals.map_or_else(|| item.text(field).to_owned(), |n| figure(item.get(field), n))
+                    decimals.map_or_else(
+                        || item.text(field).to_owned(),
+                        |n| figure(item.get(field), n),
+                    )
                 }));
             }
             write!(f, "\n{table}")?;
@@ -124,7 +179,9 @@ impl fmt::Display for SiteStatus {
         writeln!(f)?;
         match self.now.alarms.text("text") {
             "" => writeln!(f, "no alarms"),
-            text => text.lines().try_for_each(|line| writeln!(f, "ALARM {}", clean(line))),
+            text => text
+                .lines()
+                .try_for_each(|line| writeln!(f, "ALARM {}", clean(line))),
         }
     }
 }

@@ -4,10 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use isobar_agent::host::{files, text};
+use isobar_host::{files, text};
 use rcgen::{
-    BasicConstraints, CertificateParams, CertificateRevocationListParams, DistinguishedName, DnType,
-    ExtendedKeyUsagePurpose, IsCa, Issuer, KeyIdMethod, KeyPair, KeyUsagePurpose, RevokedCertParams, SerialNumber,
+    BasicConstraints, CertificateParams, CertificateRevocationListParams, DistinguishedName,
+    DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyIdMethod, KeyPair, KeyUsagePurpose,
+    RevokedCertParams, SerialNumber,
 };
 use serde::{Deserialize, Serialize};
 use time::{Duration, OffsetDateTime};
@@ -40,7 +41,8 @@ struct Issued {
 impl Ledger {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<Self> {
-        let ledger: Self = serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
+        let ledger: Self =
+            serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
         text::check_version(path.display(), ledger.version, 1)?;
         Ok(ledger)
     }
@@ -54,7 +56,8 @@ pub struct Authority {
 }
 
 fn parameters(name: &str, hosts: &[String], days: i64) -> Result<CertificateParams> {
-    let mut parameters = CertificateParams::new(hosts).context("--host is not a name or an IP address")?;
+    let mut parameters =
+        CertificateParams::new(hosts).context("--host is not a name or an IP address")?;
     parameters.distinguished_name = DistinguishedName::new();
     parameters.distinguished_name.push(DnType::CommonName, name);
     parameters.not_before = OffsetDateTime::now_utc() - SKEW;
@@ -68,13 +71,15 @@ fn key(path: &Path) -> Result<KeyPair> {
         files::create_private(path, KeyPair::generate()?.serialize_pem().as_bytes())
             .with_context(|| path.display().to_string())?;
     }
-    KeyPair::from_pem(&text::read(path)?).with_context(|| format!("{} is not a PKCS #8 key", path.display()))
+    KeyPair::from_pem(&text::read(path)?)
+        .with_context(|| format!("{} is not a PKCS #8 key", path.display()))
 }
 
 impl Authority {
     /// Opens the authority in a folder, or founds one there.
     pub fn open(folder: &Path, site: &str) -> Result<Self> {
-        let [cert_path, key_path, ledger_path] = ["ca.pem", "ca-key.pem", "ledger.json"].map(|name| folder.join(name));
+        let [cert_path, key_path, ledger_path] =
+            ["ca.pem", "ca-key.pem", "ledger.json"].map(|name| folder.join(name));
         if cert_path.exists() && !key_path.exists() {
             bail!(
                 "{} is missing; bring it back to issue certificates under {}",
@@ -84,18 +89,33 @@ impl Authority {
         }
         let key = key(&key_path)?;
         if !cert_path.exists() {
-            let mut ca = parameters(&format!("Isobar CA {:08x}", rand::random::<u32>()), &[], CA_DAYS)?;
+            let mut ca = parameters(
+                &format!("Isobar CA {:08x}", rand::random::<u32>()),
+                &[],
+                CA_DAYS,
+            )?;
             ca.is_ca = IsCa::Ca(BasicConstraints::Constrained(0));
             ca.key_usages = vec![KeyUsagePurpose::KeyCertSign, KeyUsagePurpose::CrlSign];
             files::replace(&cert_path, ca.self_signed(&key)?.pem().as_bytes())?;
         }
         let pem = text::read(&cert_path)?;
-        let issuer = Issuer::from_ca_cert_pem(&pem, key).with_context(|| cert_path.display().to_string())?;
+        let issuer =
+            Issuer::from_ca_cert_pem(&pem, key).with_context(|| cert_path.display().to_string())?;
         let ledger = match ledger_path.exists() {
             true => Ledger::read(&ledger_path)?,
-            false => Ledger { version: 1, first_site: site.to_owned(), hosts: Vec::new(), issued: Vec::new() },
+            false => Ledger {
+                version: 1,
+                first_site: site.to_owned(),
+                hosts: Vec::new(),
+                issued: Vec::new(),
+            },
         };
-        Ok(Self { pem, ledger, ledger_path, issuer })
+        Ok(Self {
+            pem,
+            ledger,
+            ledger_path,
+            issuer,
+        })
     }
 
     fn save(&self) -> Result<()> {
@@ -104,8 +124,17 @@ impl Authority {
     }
 
     /// Writes `cert.pem` for the folder's `key.pem`. With host names, it is a server's.
-    pub fn issue(&mut self, folder: &Path, identity: &str, hosts: &[String], days: u32) -> Result<()> {
-        let (mut leaf, serial) = (parameters(identity, hosts, days.into())?, rand::random::<u64>() >> 11 | 1 << 52);
+    pub fn issue(
+        &mut self,
+        folder: &Path,
+        identity: &str,
+        hosts: &[String],
+        days: u32,
+    ) -> Result<()> {
+        let (mut leaf, serial) = (
+            parameters(identity, hosts, days.into())?,
+            rand::random::<u64>() >> 11 | 1 << 52,
+        );
         leaf.serial_number = Some(SerialNumber::from(serial));
         leaf.use_authority_key_identifier_extension = true;
         leaf.key_usages = vec![KeyUsagePurpose::DigitalSignature];
@@ -116,15 +145,29 @@ impl Authority {
         }];
         let certificate = leaf.signed_by(&key(&folder.join("key.pem"))?, &self.issuer)?;
         // The ledger first: a certificate that it does not list could never be revoked.
-        self.ledger.issued.push(Issued { identity: identity.to_owned(), serial, revoked_at: None });
+        self.ledger.issued.push(Issued {
+            identity: identity.to_owned(),
+            serial,
+            revoked_at: None,
+        });
         self.save()?;
-        Ok(files::replace(&folder.join("cert.pem"), certificate.pem().as_bytes())?)
+        Ok(files::replace(
+            &folder.join("cert.pem"),
+            certificate.pem().as_bytes(),
+        )?)
     }
 
     /// Revokes every certificate of an identity, and sets its key and certificate aside.
     pub fn revoke(&mut self, folder: &Path, identity: &str) -> Result<()> {
-        for issued in self.ledger.issued.iter_mut().filter(|issued| issued.identity == identity) {
-            issued.revoked_at.get_or_insert(OffsetDateTime::now_utc().unix_timestamp());
+        for issued in self
+            .ledger
+            .issued
+            .iter_mut()
+            .filter(|issued| issued.identity == identity)
+        {
+            issued
+                .revoked_at
+                .get_or_insert(OffsetDateTime::now_utc().unix_timestamp());
         }
         self.save()?;
         for path in ["cert.pem", "key.pem"]
@@ -137,7 +180,8 @@ impl Authority {
         Ok(())
     }
 
-    /// The revocation list. It lasts as long as the CA, since an expired list would lock everyone out.
+    /// The revocation list. It lasts as long as the CA, since an expired list would lock everyone
+    /// out.
     pub fn revocations(&self) -> Result<String> {
         let revoked = |issued: &Issued| {
             let revocation_time = OffsetDateTime::from_unix_timestamp(issued.revoked_at?).ok()?;

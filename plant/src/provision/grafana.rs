@@ -4,11 +4,11 @@ use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
-use isobar_agent::host::{files, text};
+use isobar_host::{files, text};
 use isobar_wire::{BrokerUrl, Site, escape};
 use serde_json::{Value, json};
 
-use crate::scenario::Scenario;
+use isobar_control::scenario::Scenario;
 
 const LIVE: &str = include_str!("../../../deploy/grafana/dashboards/live.json");
 const HISTORY: &str = include_str!("../../../deploy/grafana/dashboards/history.json");
@@ -25,10 +25,19 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
     dashboard["title"] = json!(format!("Isobar live: {site}"));
     for panel in dashboard["panels"].as_array_mut().into_iter().flatten() {
         let model = panel["targets"][0].clone();
-        let rest = model["topic"].as_str().unwrap_or("").trim_start_matches(&Site::default().topic("monitor/"));
+        let rest = model["topic"]
+            .as_str()
+            .unwrap_or("")
+            .trim_start_matches(&Site::default().topic("monitor/"));
         let (class, ids): (_, Vec<String>) = match rest.split_once('/') {
-            Some((class @ "node", _)) => (class, file.nodes.iter().map(|node| escape(&node.id)).collect()),
-            Some((class, _)) => (class, file.pumps.iter().map(|pump| escape(&pump.id)).collect()),
+            Some((class @ "node", _)) => (
+                class,
+                file.nodes.iter().map(|node| escape(&node.id)).collect(),
+            ),
+            Some((class, _)) => (
+                class,
+                file.pumps.iter().map(|pump| escape(&pump.id)).collect(),
+            ),
             None => {
                 panel["targets"][0]["topic"] = json!(site.topic(&format!("monitor/{rest}")));
                 continue;
@@ -45,10 +54,16 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
 pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> Result<()> {
     let mut sources = SOURCES.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
     for name in ["ca.pem", "cert.pem", "key.pem"] {
-        sources = sources.replace(&format!("\"<{name}>\""), &json!(text::read(&folder.join(name))?).to_string());
+        sources = sources.replace(
+            &format!("\"<{name}>\""),
+            &json!(text::read(&folder.join(name))?).to_string(),
+        );
     }
     for (name, contents) in [
-        ("dashboards/live.json", serde_json::to_string_pretty(&dashboard(scenario)?)?.as_str()),
+        (
+            "dashboards/live.json",
+            serde_json::to_string_pretty(&dashboard(scenario)?)?.as_str(),
+        ),
         ("dashboards/history.json", HISTORY),
         ("provisioning/dashboards/isobar.yaml", PROVIDER),
         ("provisioning/datasources/isobar.yaml", &sources),
@@ -64,5 +79,7 @@ pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> 
 
 /// Telegraf's configuration for a site.
 pub fn telegraf(site: &Site, broker: &BrokerUrl) -> String {
-    TELEGRAF.replace(Site::DEFAULT, &escape(site.name())).replace(BROKER, &format!("{}:{}", broker.host, broker.port))
+    TELEGRAF
+        .replace(Site::DEFAULT, &escape(site.name()))
+        .replace(BROKER, &format!("{}:{}", broker.host, broker.port))
 }

@@ -10,15 +10,16 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use isobar_agent::host::files;
+use isobar_host::files;
 use isobar_wire::{BrokerUrl, Role, escape};
 
 use authority::Authority;
 pub use authority::{Ledger, days_left};
 
-use crate::bridge::{Wiring, scada_identity};
-use crate::scenario::Scenario;
-use crate::scenario::values::some_of;
+use isobar_control::scenario::Scenario;
+use isobar_control::scenario::site::Wiring;
+use isobar_control::scenario::values::some_of;
+use isobar_field::scada_identity;
 
 /// Names in the output folder that no pump may take.
 const RESERVED: [&str; 14] = [
@@ -73,14 +74,38 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
         purpose,
         reads: role.reads(site),
         writes: role.writes(site),
-        pump: if let Role::Agent(pump) = role { Some(pump) } else { None },
+        pump: if let Role::Agent(pump) = role {
+            Some(pump)
+        } else {
+            None
+        },
     };
     let mut all = vec![
-        of(Role::Plant, "plant", "The plant hears actions and set points, and publishes costs and monitoring."),
-        of(Role::Operator, "operator", "The operator changes set points, and nothing else."),
-        of(Role::Monitor("status".to_owned()), "monitor", "A monitor only reads. This one is for people."),
-        of(Role::Monitor("grafana".to_owned()), "grafana", "Grafana's monitor."),
-        of(Role::Monitor("telegraf".to_owned()), "telegraf", "Telegraf's monitor."),
+        of(
+            Role::Plant,
+            "plant",
+            "The plant hears actions and set points, and publishes costs and monitoring.",
+        ),
+        of(
+            Role::Operator,
+            "operator",
+            "The operator changes set points, and nothing else.",
+        ),
+        of(
+            Role::Monitor("status".to_owned()),
+            "monitor",
+            "A monitor only reads. This one is for people.",
+        ),
+        of(
+            Role::Monitor("grafana".to_owned()),
+            "grafana",
+            "Grafana's monitor.",
+        ),
+        of(
+            Role::Monitor("telegraf".to_owned()),
+            "telegraf",
+            "Telegraf's monitor.",
+        ),
     ];
     for pump in &scenario.file.pumps {
         let mut folder = escape(&pump.id);
@@ -93,7 +118,11 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
             "An agent hears its own cost, and speaks for its own pump.",
         ));
     }
-    let wiring = if scenario.is_site() { Wiring::of(scenario)? } else { Wiring::default() };
+    let wiring = if scenario.has_field_points() {
+        Wiring::of(scenario)?
+    } else {
+        Wiring::default()
+    };
     let (reads, writes) = (wiring.topics(false), wiring.topics(true));
     if reads.len() + writes.len() > 0 {
         let purpose = "The bridge's second connection, for the site's SCADA topics.";
@@ -112,8 +141,18 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
 /// Writes or updates the folder, and returns a line for each identity. No key is ever overwritten.
 pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
     let identities = identities(scenario)?;
-    let folders = || identities.iter().map(|identity| identity.folder.as_str()).chain(["broker"]);
-    for name in order.renew.iter().filter(|name| *name != "all").chain(&order.revoke) {
+    let folders = || {
+        identities
+            .iter()
+            .map(|identity| identity.folder.as_str())
+            .chain(["broker"])
+    };
+    for name in order
+        .renew
+        .iter()
+        .filter(|name| *name != "all")
+        .chain(&order.revoke)
+    {
         ensure!(
             folders().any(|folder| folder == name),
             "{name:?} is not an identity of this site (its folders: {})",
@@ -124,7 +163,8 @@ pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
         !order.revoke.iter().any(|name| name == "broker"),
         "clients check no revocation list, so a stolen broker key needs a new CA: provision a new folder"
     );
-    write(scenario, order, &identities).with_context(|| format!("cannot provision {}", order.out.display()))
+    write(scenario, order, &identities)
+        .with_context(|| format!("cannot provision {}", order.out.display()))
 }
 
 fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<Vec<String>> {
@@ -133,74 +173,125 @@ fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<
     make(root)?;
     let mut authority = Authority::open(root, site.name())?;
     let is_first = authority.ledger.first_site == site.name();
-    let home = if is_first { root.clone() } else { root.join("sites").join(escape(site.name())) };
+    let home = if is_first {
+        root.clone()
+    } else {
+        root.join("sites").join(escape(site.name()))
+    };
     let host = order.broker.host.trim_matches(['[', ']']).to_owned();
     let is_new_host = !authority.ledger.hosts.contains(&host);
     authority.ledger.hosts.extend(is_new_host.then_some(host));
 
     let mut lines = Vec::new();
-    let mut certify =
-        |authority: &mut Authority, folder: &Path, name: &str, identity: &str, hosts: &[String]| -> Result<()> {
-            make(folder)?;
-            let is_named = |names: &[String]| names.iter().any(|named| named == name || named == "all");
-            let outcome = match () {
-                () if is_named(&order.revoke) => {
-                    authority.revoke(folder, identity).map(|()| "revoked, and has a new key")?
-                }
-                () if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() => "new",
-                () if is_named(&order.renew) || (is_new_host && !hosts.is_empty()) => "renewed",
-                () => "kept",
-            };
-            if outcome != "kept" {
-                authority.issue(folder, identity, hosts, order.days)?;
-            }
-            files::replace(&folder.join("ca.pem"), authority.pem.as_bytes())?;
-            lines.push(format!(
-                "{}: {identity}, {outcome}, {} days left",
-                folder.display(),
-                days_left(&folder.join("cert.pem"))?
-            ));
-            Ok(())
+    let mut certify = |authority: &mut Authority,
+                       folder: &Path,
+                       name: &str,
+                       identity: &str,
+                       hosts: &[String]|
+     -> Result<()> {
+        make(folder)?;
+        let is_named = |names: &[String]| names.iter().any(|named| named == name || named == "all");
+        let outcome = match () {
+            () if is_named(&order.revoke) => authority
+                .revoke(folder, identity)
+                .map(|()| "revoked, and has a new key")?,
+            () if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() => "new",
+            () if is_named(&order.renew) || (is_new_host && !hosts.is_empty()) => "renewed",
+            () => "kept",
         };
+        if outcome != "kept" {
+            authority.issue(folder, identity, hosts, order.days)?;
+        }
+        files::replace(&folder.join("ca.pem"), authority.pem.as_bytes())?;
+        lines.push(format!(
+            "{}: {identity}, {outcome}, {} days left",
+            folder.display(),
+            days_left(&folder.join("cert.pem"))?
+        ));
+        Ok(())
+    };
     let hosts = authority.ledger.hosts.clone();
-    certify(&mut authority, &root.join("broker"), "broker", "broker", &hosts)?;
+    certify(
+        &mut authority,
+        &root.join("broker"),
+        "broker",
+        "broker",
+        &hosts,
+    )?;
     for identity in identities {
         let folder = home.join(&identity.folder);
-        certify(&mut authority, &folder, &identity.folder, &identity.name, &[])?;
+        certify(
+            &mut authority,
+            &folder,
+            &identity.folder,
+            &identity.name,
+            &[],
+        )?;
         match identity.folder.as_str() {
             "grafana" => grafana::write_grafana(&folder, scenario, &order.broker)?,
-            "telegraf" => {
-                files::replace(&folder.join("telegraf.conf"), grafana::telegraf(site, &order.broker).as_bytes())?
-            }
+            "telegraf" => files::replace(
+                &folder.join("telegraf.conf"),
+                grafana::telegraf(site, &order.broker).as_bytes(),
+            )?,
             "operator" => {}
             role => write_settings(
-                &folder.join(format!("{}.toml", identity.pump.as_ref().map_or(role, |_| "agent"))),
+                &folder.join(format!(
+                    "{}.toml",
+                    identity.pump.as_ref().map_or(role, |_| "agent")
+                )),
                 identity,
                 scenario,
                 order,
             )?,
         }
     }
-    files::replace(&root.join("broker/crl.pem"), authority.revocations()?.as_bytes())?;
+    files::replace(
+        &root.join("broker/crl.pem"),
+        authority.revocations()?.as_bytes(),
+    )?;
     mosquitto::write(root, site, identities, order.listen, order.broker.port)?;
     if !root.join("compose.yaml").exists() {
-        files::replace(&root.join("compose.yaml"), include_bytes!("../../../deploy/compose.yaml"))?;
+        files::replace(
+            &root.join("compose.yaml"),
+            include_bytes!("../../../deploy/compose.yaml"),
+        )?;
     }
     Ok(lines)
 }
 
 /// Writes a settings file. One that exists keeps the user's edits, and only follows the broker.
-fn write_settings(path: &Path, identity: &Identity, scenario: &Scenario, order: &Order) -> Result<()> {
+fn write_settings(
+    path: &Path,
+    identity: &Identity,
+    scenario: &Scenario,
+    order: &Order,
+) -> Result<()> {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let broker = format!("broker = {}", quoted(&order.broker.to_string()));
     if path.exists() {
-        let old = isobar_agent::host::text::read(path)?;
-        let new: String =
-            old.lines().flat_map(|line| [if line.starts_with("broker = ") { &broker } else { line }, "\n"]).collect();
-        return Ok(if new == old { Ok(()) } else { std::fs::write(path, new) }?);
+        let old = isobar_host::text::read(path)?;
+        let new: String = old
+            .lines()
+            .flat_map(|line| {
+                [
+                    if line.starts_with("broker = ") {
+                        &broker
+                    } else {
+                        line
+                    },
+                    "\n",
+                ]
+            })
+            .collect();
+        return Ok(if new == old {
+            Ok(())
+        } else {
+            std::fs::write(path, new)
+        }?);
     }
     let mut settings = format!(
-        "# {}\n# Paths are relative to this file.\nversion = 1\n{broker}\nsite = {}\nca = \"ca.pem\"\ncert = \"cert.pem\"\nkey = \"key.pem\"\n",
+        "# {}\n# Paths are relative to this file.\nversion = 1\n{broker}\nsite = {}\nca = \
+         \"ca.pem\"\ncert = \"cert.pem\"\nkey = \"key.pem\"\n",
         identity.purpose,
         quoted(scenario.site.name()),
     );

@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use isobar_hydraulics::Speed;
 use serde::Serialize;
 
-use crate::scenario::values::Time;
-use crate::water::{EMPTY, TOLERANCE, Zone};
+use isobar_control::scenario::values::Time;
+use isobar_control::zone::{EMPTY, TOLERANCE, Zone};
 
 /// How many of the latest days keep figures of their own.
 const MAX_DAYS: usize = 31;
@@ -52,23 +52,37 @@ struct Span {
 
 impl Span {
     fn add(&mut self, zone: &Zone, moves: usize, starts: usize) {
-        let (scenario, values, figures) = (zone.scenario(), &zone.reading.values, &mut self.figures);
+        let (scenario, values, figures) =
+            (zone.scenario(), &zone.reading.values, &mut self.figures);
         let hours = scenario.file.round_s as f64 / 3600.0;
         self.rounds += 1;
         figures.hours = self.rounds as f64 * hours;
-        let errors = || zone.targets.current().iter().zip(&values.pressures).map(|(target, &p)| target.error(p).0);
+        let errors = || {
+            zone.targets
+                .current()
+                .iter()
+                .zip(&values.pressures)
+                .map(|(target, &p)| target.error(p).0)
+        };
         for error in errors().filter(|error| error.is_finite() && values.converged) {
             self.squares = (self.squares.0 + error * error, self.squares.1 + 1);
             figures.max_error_m = figures.max_error_m.max(error.abs());
         }
-        self.within += u64::from(values.converged && errors().all(|error| error.abs() <= TOLERANCE.0));
-        figures.below_target_h += if errors().any(|error| error < 0.0) { hours } else { 0.0 };
+        self.within +=
+            u64::from(values.converged && errors().all(|error| error.abs() <= TOLERANCE.0));
+        figures.below_target_h += if errors().any(|error| error < 0.0) {
+            hours
+        } else {
+            0.0
+        };
         for (pump, duty) in values.pumps.iter().enumerate() {
             let kwh = duty.power_kw.max(0.0) * hours;
             figures.kwh += kwh;
             figures.pumped_m3 += duty.flow_lps.max(0.0) * 3.6 * hours;
-            if let Some(tariff) =
-                scenario.network.as_ref().and_then(|net| net.links[scenario.plan.pumps[pump]].tariff.as_ref())
+            if let Some(tariff) = scenario
+                .network
+                .as_ref()
+                .and_then(|net| net.links[scenario.plan.pumps[pump]].tariff.as_ref())
             {
                 *figures.energy_cost.get_or_insert(0.0) += kwh * tariff.at(zone.model_time_s());
             }
@@ -78,13 +92,29 @@ impl Span {
         }
         self.moves_per_pump += moves as f64 / values.pumps.len() as f64;
         figures.most_starts_in_an_hour = figures.most_starts_in_an_hour.max(starts);
-        figures.no_flow_rounds +=
-            u64::from(values.pumps.iter().any(|duty| duty.speed.is_running() && duty.flow_lps < NO_FLOW_LPS));
-        figures.overrides += zone.commands.iter().filter(|command| command.reason.is_override()).count() as u64;
-        let tanks = || scenario.network.iter().flat_map(|network| &network.tanks).zip(&values.tanks);
-        figures.stored_m3 =
-            tanks().map(|(tank, now)| (now.level - tank.min_level).0 * tank.area_m2).reduce(|a, b| a + b);
-        figures.tank_empty_rounds += u64::from(tanks().any(|(tank, now)| now.level < tank.min_level + EMPTY));
+        figures.no_flow_rounds += u64::from(
+            values
+                .pumps
+                .iter()
+                .any(|duty| duty.speed.is_running() && duty.flow_lps < NO_FLOW_LPS),
+        );
+        figures.overrides += zone
+            .commands
+            .iter()
+            .filter(|command| command.reason.is_override())
+            .count() as u64;
+        let tanks = || {
+            scenario
+                .network
+                .iter()
+                .flat_map(|network| &network.tanks)
+                .zip(&values.tanks)
+        };
+        figures.stored_m3 = tanks()
+            .map(|(tank, now)| (now.level - tank.min_level).0 * tank.area_m2)
+            .reduce(|a, b| a + b);
+        figures.tank_empty_rounds +=
+            u64::from(tanks().any(|(tank, now)| now.level < tank.min_level + EMPTY));
         figures.unconverged_rounds += u64::from(!values.converged);
         if let Some(error) = zone.model.error {
             figures.max_model_error_m = Some(error.0.max(figures.max_model_error_m.unwrap_or(0.0)));
@@ -130,7 +160,12 @@ impl Tally {
         let (file, time_s) = (&zone.scenario().file, zone.reading.time_s);
         self.pumps.resize_with(file.pumps.len(), PumpTally::default);
         let (mut moves, mut starts) = (0, 0);
-        for (index, (pump, duty)) in self.pumps.iter_mut().zip(&zone.reading.values.pumps).enumerate() {
+        for (index, (pump, duty)) in self
+            .pumps
+            .iter_mut()
+            .zip(&zone.reading.values.pumps)
+            .enumerate()
+        {
             pump.kwh += duty.power_kw.max(0.0) * file.round_s as f64 / 3600.0;
             pump.overrides += u64::from(zone.commands[index].reason.is_override());
             pump.starts_s.retain(|start| time_s - start < 3600.0);
@@ -138,14 +173,22 @@ impl Tally {
                 && let Some(before) = pump.speed.replace(duty.speed)
             {
                 // Under half a step is a real drive's jitter.
-                moves += usize::from((duty.speed.0 - before.0).abs() > file.pumps[index].step / 2.0);
-                pump.starts_s.extend((duty.speed.is_running() && !before.is_running()).then_some(time_s));
+                moves +=
+                    usize::from((duty.speed.0 - before.0).abs() > file.pumps[index].step / 2.0);
+                pump.starts_s
+                    .extend((duty.speed.is_running() && !before.is_running()).then_some(time_s));
             }
             starts = starts.max(pump.starts_s.len());
         }
         let day = Some((time_s / Time::DAY_S) as u64 + 1);
         if self.days.back().is_none_or(|last| last.figures.day != day) {
-            self.days.push_back(Span { figures: Figures { day, ..Figures::default() }, ..Span::default() });
+            self.days.push_back(Span {
+                figures: Figures {
+                    day,
+                    ..Figures::default()
+                },
+                ..Span::default()
+            });
             self.days.drain(..self.days.len().saturating_sub(MAX_DAYS));
         }
         for span in self.days.back_mut().into_iter().chain([&mut self.whole]) {

@@ -23,8 +23,16 @@ pub struct Journal {
 
 impl Journal {
     pub fn create(path: &Path) -> Result<Self> {
-        let file = File::create_new(path).with_context(|| format!("cannot create {}", path.display()))?;
-        Ok(Self { path: path.to_owned(), file, length: 0, backlog: String::new(), flushed: None, failure: None })
+        let file =
+            File::create_new(path).with_context(|| format!("cannot create {}", path.display()))?;
+        Ok(Self {
+            path: path.to_owned(),
+            file,
+            length: 0,
+            backlog: String::new(),
+            flushed: None,
+            failure: None,
+        })
     }
 
     /// Adds a row that needs no quoting.
@@ -33,7 +41,9 @@ impl Journal {
             write(&mut self.backlog);
             self.backlog.push('\n');
         }
-        if self.flushed.is_none_or(|flushed| flushed.elapsed() >= FLUSH_INTERVAL)
+        if self
+            .flushed
+            .is_none_or(|flushed| flushed.elapsed() >= FLUSH_INTERVAL)
             || self.backlog.len() > MAX_BACKLOG / 16
         {
             self.flush();
@@ -43,7 +53,11 @@ impl Journal {
     /// Adds a row of any text.
     pub fn text_row<T: AsRef<[u8]>>(&mut self, cells: impl IntoIterator<Item = T>) {
         let mut writer = csv::Writer::from_writer(Vec::new());
-        let line = writer.write_record(cells).ok().and_then(|()| writer.into_inner().ok()).unwrap_or_default();
+        let line = writer
+            .write_record(cells)
+            .ok()
+            .and_then(|()| writer.into_inner().ok())
+            .unwrap_or_default();
         self.row(|backlog| backlog.push_str(String::from_utf8_lossy(&line).trim_end_matches('\n')));
     }
 

@@ -11,21 +11,22 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use isobar_agent::host::files;
+use isobar_host::files;
 
 pub use figures::{Figures, Tally};
 use journal::Journal;
 pub use summary::{Heading, Outcome, Play, Summary, joint_play};
 use trace::Trace;
 
-use crate::alarm::{Alarm, Kind};
 use crate::process::State;
 use crate::round::Counts;
+use isobar_control::alarm::{Alarm, Kind};
 
 /// How often `summary.json` is brought up to date, so that even a killed run leaves one.
 const SUMMARY_INTERVAL: Duration = Duration::from_secs(10);
 
-/// `folder`, or if any of `names` is already there, a new `run-N` inside it. Nothing is overwritten.
+/// `folder`, or if any of `names` is already there, a new `run-N` inside it. Nothing is
+/// overwritten.
 pub fn free_folder(folder: &Path, names: &[&str]) -> Result<PathBuf> {
     let attempt = || -> std::io::Result<PathBuf> {
         fs::create_dir_all(folder)?;
@@ -74,10 +75,22 @@ impl Recorder {
             let mut events = Journal::create(&folder.join("events.csv"))?;
             rounds.text_row(rows::header(state));
             events.text_row(["round", "time", "event", "subject", "detail"]);
-            Ok(Files { folder: folder.to_owned(), rounds, events, summarised: None })
+            Ok(Files {
+                folder: folder.to_owned(),
+                rounds,
+                events,
+                summarised: None,
+            })
         };
         let files = folder.map(open).transpose()?;
-        Ok(Self { heading, rounds: 0, counts: None, tally: Tally::default(), trace: Trace::new(state), files })
+        Ok(Self {
+            heading,
+            rounds: 0,
+            counts: None,
+            tally: Tally::default(),
+            trace: Trace::new(state),
+            files,
+        })
     }
 
     /// The running totals of a network.
@@ -95,7 +108,10 @@ impl Recorder {
         let Some(files) = &mut self.files else { return };
         files.rounds.row(|line| rows::row(state, line));
         files.events.flush();
-        if files.summarised.is_none_or(|written| written.elapsed() > SUMMARY_INTERVAL) {
+        if files
+            .summarised
+            .is_none_or(|written| written.elapsed() > SUMMARY_INTERVAL)
+        {
             files.summarised = Some(Instant::now());
             // A full disk shows in the alarm for the rows.
             let _ = self.write_summary(&self.summary(state, false));
@@ -110,18 +126,25 @@ impl Recorder {
         }
     }
 
-    /// Adds a line to `events.csv`. Each cell starts with our own words, so none is read as a formula.
+    /// Adds a line to `events.csv`. Each cell starts with our own words, so none is read as a
+    /// formula.
     pub fn note(&mut self, event: &str, subject: &str, detail: &str) {
         if let Some(files) = &mut self.files {
             let now = format!("{:.3}", jiff::Timestamp::now());
-            files.events.text_row([&self.rounds.to_string(), &now, event, subject, detail]);
+            files
+                .events
+                .text_row([&self.rounds.to_string(), &now, event, subject, detail]);
         }
     }
 
     /// Why the record cannot be written, if it cannot.
     pub fn alarm(&self) -> Option<Alarm> {
         let files = self.files.as_ref()?;
-        files.rounds.failure().or(files.events.failure()).map(|cause| Alarm::plant(Kind::Record, cause))
+        files
+            .rounds
+            .failure()
+            .or(files.events.failure())
+            .map(|cause| Alarm::plant(Kind::Record, cause))
     }
 
     /// Ends the record. The error, if any, is that of writing it; the outcome stands all the same.
@@ -133,15 +156,32 @@ impl Recorder {
             Some(alarm) => Err(anyhow::anyhow!(alarm.message)),
             None => self.write_summary(&summary),
         };
-        (Outcome { summary, trace: self.trace }, written)
+        (
+            Outcome {
+                summary,
+                trace: self.trace,
+            },
+            written,
+        )
     }
 
     fn summary(&self, state: State<'_>, complete: bool) -> Summary {
-        Summary::new(self.heading.clone(), self.rounds, complete, state, &self.tally, self.counts)
+        Summary::new(
+            self.heading.clone(),
+            self.rounds,
+            complete,
+            state,
+            &self.tally,
+            self.counts,
+        )
     }
 
     fn write_summary(&self, summary: &Summary) -> Result<()> {
-        let Some(path) = self.files.as_ref().map(|files| files.folder.join("summary.json")) else {
+        let Some(path) = self
+            .files
+            .as_ref()
+            .map(|files| files.folder.join("summary.json"))
+        else {
             return Ok(());
         };
         files::replace(&path, &serde_json::to_vec_pretty(summary)?)

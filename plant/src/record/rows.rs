@@ -16,7 +16,14 @@ pub fn header(state: State<'_>) -> Vec<String> {
             let file = &zone.scenario().file;
             let pumps: Vec<&str> = file.pumps.iter().map(|pump| pump.id.as_str()).collect();
             each(&[""], &["time_s", "demand_factor"]);
-            each(&["setpoint_m.", "pressure_m."], &file.nodes.iter().map(|node| node.id.as_str()).collect::<Vec<_>>());
+            each(
+                &["setpoint_m.", "pressure_m."],
+                &file
+                    .nodes
+                    .iter()
+                    .map(|node| node.id.as_str())
+                    .collect::<Vec<_>>(),
+            );
             each(&["speed.", "flow_lps.", "power_kw."], &pumps);
             each(&["level_m."], &zone.scenario().tank_ids());
             each(&["cost.", "command.", "reason."], &pumps);
@@ -26,7 +33,12 @@ pub fn header(state: State<'_>) -> Vec<String> {
             each(&[""], &["disturbance"]);
             each(
                 &["action.", "cost."],
-                &game.game().players().iter().map(|player| player.name.as_str()).collect::<Vec<_>>(),
+                &game
+                    .game()
+                    .players()
+                    .iter()
+                    .map(|player| player.name.as_str())
+                    .collect::<Vec<_>>(),
             );
         }
         State::Opaque => {}
@@ -49,11 +61,22 @@ pub fn row(state: State<'_>, line: &mut String) {
         State::Water(zone) => {
             let (reading, values) = (&zone.reading, &zone.reading.values);
             let _ = write!(line, "{},{:.0}", zone.round, reading.time_s);
-            numbers(line, 6, [reading.conditions.as_ref().map_or(f64::NAN, |conditions| conditions.demand.factor)]);
+            numbers(
+                line,
+                6,
+                [reading
+                    .conditions
+                    .as_ref()
+                    .map_or(f64::NAN, |conditions| conditions.demand.factor)],
+            );
             numbers(
                 line,
                 3,
-                zone.targets.current().iter().zip(&values.pressures).map(|(target, &p)| target.nearest(p).0),
+                zone.targets
+                    .current()
+                    .iter()
+                    .zip(&values.pressures)
+                    .map(|(target, &p)| target.nearest(p).0),
             );
             numbers(line, 3, values.pressures.iter().map(|pressure| pressure.0));
             numbers(line, 4, values.pumps.iter().map(|duty| duty.speed.0));
@@ -61,14 +84,33 @@ pub fn row(state: State<'_>, line: &mut String) {
             numbers(line, 3, values.pumps.iter().map(|duty| duty.power_kw));
             numbers(line, 4, values.tanks.iter().map(|tank| tank.level.0));
             numbers(line, 3, zone.costs.iter().copied());
-            numbers(line, 4, zone.commands.iter().map(|command| command.speed.map_or(f64::NAN, |speed| speed.0)));
-            line.extend(zone.commands.iter().flat_map(|command| [",", command.reason.name()]));
-            let _ = write!(line, ",{},{:.0}", u8::from(values.converged), reading.clock_s.floor());
+            numbers(
+                line,
+                4,
+                zone.commands
+                    .iter()
+                    .map(|command| command.speed.map_or(f64::NAN, |speed| speed.0)),
+            );
+            line.extend(
+                zone.commands
+                    .iter()
+                    .flat_map(|command| [",", command.reason.name()]),
+            );
+            let _ = write!(
+                line,
+                ",{},{:.0}",
+                u8::from(values.converged),
+                reading.clock_s.floor()
+            );
         }
         State::Game(game) => {
             let _ = write!(line, "{},{}", game.round(), game.disturbance());
-            let _ = game.played().iter().try_for_each(|action| write!(line, ",{action}"));
-            let _ = (0..game.played().len()).try_for_each(|player| write!(line, ",{}", game.cost(player)));
+            let _ = game
+                .played()
+                .iter()
+                .try_for_each(|action| write!(line, ",{action}"));
+            let _ = (0..game.played().len())
+                .try_for_each(|player| write!(line, ",{}", game.cost(player)));
         }
         State::Opaque => {}
     }

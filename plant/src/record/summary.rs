@@ -8,9 +8,9 @@ use serde::Serialize;
 use super::trace::Trace;
 use super::{Figures, Tally};
 use crate::process::{FeedbackMode, State};
-use crate::regret::Regret;
 use crate::round::Counts;
 use crate::table::figure;
+use isobar_control::regret::Regret;
 
 /// What a run was.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -36,8 +36,16 @@ pub struct Play {
 
 /// The joint actions of a distribution that are ever played.
 pub fn joint_play(game: &Game, distribution: &[f64]) -> Vec<Play> {
-    let played = distribution.iter().enumerate().filter(|(_, probability)| **probability > 0.0);
-    played.map(|(index, &probability)| Play { actions: game.profile(index), probability }).collect()
+    let played = distribution
+        .iter()
+        .enumerate()
+        .filter(|(_, probability)| **probability > 0.0);
+    played
+        .map(|(index, &probability)| Play {
+            actions: game.profile(index),
+            probability,
+        })
+        .collect()
 }
 
 /// The result of a run. `docs/scenarios.md` defines each field.
@@ -86,7 +94,14 @@ impl Summary {
         actions: Option<Counts>,
     ) -> Self {
         let largest = |regrets: &[Regret]| regrets.iter().map(Regret::largest).reduce(f64::max);
-        let mut summary = Self { version: 1, heading, rounds, complete, actions, ..Self::default() };
+        let mut summary = Self {
+            version: 1,
+            heading,
+            rounds,
+            complete,
+            actions,
+            ..Self::default()
+        };
         match state {
             State::Water(zone) => {
                 (summary.regret, summary.figures, summary.days) =
@@ -96,7 +111,8 @@ impl Summary {
             State::Game(played) => {
                 let distribution = played.distribution();
                 (summary.regret, summary.gap) = (largest(played.regrets()), Some(played.gap()));
-                summary.total_cost = Some(isobar_equilibrium::total_cost(played.game(), &distribution));
+                summary.total_cost =
+                    Some(isobar_equilibrium::total_cost(played.game(), &distribution));
                 summary.distribution = Some(joint_play(played.game(), &distribution));
             }
             State::Opaque => {}
@@ -107,9 +123,18 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Heading { site, controller, feedback, seed } = &self.heading;
+        let Heading {
+            site,
+            controller,
+            feedback,
+            seed,
+        } = &self.heading;
         let ended = if self.complete { "" } else { ", stopped" };
-        writeln!(f, "{site}: {} rounds{ended} ({controller}, {feedback} feedback, seed {seed})", self.rounds)?;
+        writeln!(
+            f,
+            "{site}: {} rounds{ended} ({controller}, {feedback} feedback, seed {seed})",
+            self.rounds
+        )?;
         if let Some(figures) = self.figures.as_ref().filter(|_| self.rounds > 0) {
             writeln!(
                 f,
@@ -117,16 +142,28 @@ impl fmt::Display for Summary {
                 figure(figures.rms_error_m, 2),
                 figures.max_error_m
             )?;
-            writeln!(f, "  within 2 m      {:.1}% of {:.1} h", figures.within_2m_pct, figures.hours)?;
+            writeln!(
+                f,
+                "  within 2 m      {:.1}% of {:.1} h",
+                figures.within_2m_pct, figures.hours
+            )?;
             write!(f, "  energy          {:.1} kWh", figures.kwh)?;
             match (figures.full_speed_kwh, figures.kwh_per_m3) {
                 (Some(full), _) if full > 0.0 => {
-                    writeln!(f, " against {full:.1} kWh at full speed ({:+.0}%)", 100.0 * (figures.kwh / full - 1.0))?;
+                    writeln!(
+                        f,
+                        " against {full:.1} kWh at full speed ({:+.0}%)",
+                        100.0 * (figures.kwh / full - 1.0)
+                    )?;
                 }
                 (_, Some(specific)) => writeln!(f, ", {specific:.3} kWh per m³")?,
                 _ => writeln!(f)?,
             }
-            writeln!(f, "  moves           {:.1} per pump-hour", figures.moves_per_pump_hour)?;
+            writeln!(
+                f,
+                "  moves           {:.1} per pump-hour",
+                figures.moves_per_pump_hour
+            )?;
             if let Some(stored) = figures.stored_m3 {
                 writeln!(
                     f,

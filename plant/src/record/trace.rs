@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::process::State;
-use crate::regret::Regret;
-use crate::water::Zone;
+use isobar_control::regret::Regret;
+use isobar_control::zone::Zone;
 
 /// The most nodes, players or tanks that are followed. `rounds.csv` has them all.
 pub const SHOWN: usize = 12;
@@ -29,7 +29,12 @@ pub struct Spread {
 impl Spread {
     fn of(value: f64) -> Self {
         let known = value.is_finite();
-        Self { min: value, max: value, sum: if known { value } else { 0.0 }, count: f64::from(u8::from(known)) }
+        Self {
+            min: value,
+            max: value,
+            sum: if known { value } else { 0.0 },
+            count: f64::from(u8::from(known)),
+        }
     }
 
     /// Its mean. NaN if it was never known.
@@ -39,7 +44,12 @@ impl Spread {
 
     fn absorb(&mut self, other: Self) {
         let (min, max) = (self.min.min(other.min), self.max.max(other.max));
-        *self = Self { min, max, sum: self.sum + other.sum, count: self.count + other.count };
+        *self = Self {
+            min,
+            max,
+            sum: self.sum + other.sum,
+            count: self.count + other.count,
+        };
     }
 }
 
@@ -62,21 +72,48 @@ impl Point {
     fn of(zone: &Zone, kwh: f64) -> Self {
         let values = &zone.reading.values;
         let pressure = |pressure: f64| if values.converged { pressure } else { f64::NAN };
-        let nodes = values.pressures.iter().zip(zone.targets.current()).take(SHOWN);
+        let nodes = values
+            .pressures
+            .iter()
+            .zip(zone.targets.current())
+            .take(SHOWN);
         Self {
             time_s: zone.reading.time_s,
             kwh,
-            nodes: nodes.map(|(now, target)| [pressure(now.0), target.low.0, target.high.0].map(Spread::of)).collect(),
-            speeds: values.pumps.iter().take(SHOWN).map(|duty| Spread::of(duty.speed.0)).collect(),
-            levels: values.tanks.iter().take(SHOWN).map(|tank| Spread::of(tank.level.0)).collect(),
+            nodes: nodes
+                .map(|(now, target)| [pressure(now.0), target.low.0, target.high.0].map(Spread::of))
+                .collect(),
+            speeds: values
+                .pumps
+                .iter()
+                .take(SHOWN)
+                .map(|duty| Spread::of(duty.speed.0))
+                .collect(),
+            levels: values
+                .tanks
+                .iter()
+                .take(SHOWN)
+                .map(|tank| Spread::of(tank.level.0))
+                .collect(),
         }
     }
 
     fn absorb(&mut self, later: &Self) {
         self.kwh = later.kwh;
-        let ours = self.nodes.iter_mut().flatten().chain(&mut self.speeds).chain(&mut self.levels);
-        let theirs = later.nodes.iter().flatten().chain(&later.speeds).chain(&later.levels);
-        ours.zip(theirs).for_each(|(ours, theirs)| ours.absorb(*theirs));
+        let ours = self
+            .nodes
+            .iter_mut()
+            .flatten()
+            .chain(&mut self.speeds)
+            .chain(&mut self.levels);
+        let theirs = later
+            .nodes
+            .iter()
+            .flatten()
+            .chain(&later.speeds)
+            .chain(&later.levels);
+        ours.zip(theirs)
+            .for_each(|(ours, theirs)| ours.absorb(*theirs));
     }
 }
 
@@ -124,13 +161,28 @@ impl Trace {
             State::Water(zone) => {
                 let scenario = zone.scenario();
                 let pumps = scenario.file.pumps.iter().zip(&scenario.limits).take(SHOWN);
-                trace.players = pumps.map(|(pump, limits)| (pump.id.clone(), limits.labels())).collect();
-                trace.nodes = scenario.file.nodes.iter().take(SHOWN).map(|node| node.id.clone()).collect();
-                trace.tanks = scenario.tank_ids().into_iter().take(SHOWN).map(str::to_owned).collect();
+                trace.players = pumps
+                    .map(|(pump, limits)| (pump.id.clone(), limits.labels()))
+                    .collect();
+                trace.nodes = scenario
+                    .file
+                    .nodes
+                    .iter()
+                    .take(SHOWN)
+                    .map(|node| node.id.clone())
+                    .collect();
+                trace.tanks = scenario
+                    .tank_ids()
+                    .into_iter()
+                    .take(SHOWN)
+                    .map(str::to_owned)
+                    .collect();
             }
             State::Game(played) => {
                 let players = played.game().players().iter().take(SHOWN);
-                trace.players = players.map(|player| (player.name.clone(), player.actions.clone())).collect();
+                trace.players = players
+                    .map(|player| (player.name.clone(), player.actions.clone()))
+                    .collect();
             }
             State::Opaque => {}
         }
@@ -152,14 +204,20 @@ impl Trace {
                 self.timeline.push(point.clone());
             }
         }
-        let changed = std::mem::replace(&mut self.objective, zone.targets.objective()) != self.objective && rounds > 1;
+        let changed = std::mem::replace(&mut self.objective, zone.targets.objective())
+            != self.objective
+            && rounds > 1;
         let (most, before, length) = CHANGES;
         if changed && self.changes.len() < most {
             self.changes.push(self.recent.iter().cloned().collect());
         }
-        self.changes.iter_mut().filter(|change| change.len() < length).for_each(|change| change.push(point.clone()));
+        self.changes
+            .iter_mut()
+            .filter(|change| change.len() < length)
+            .for_each(|change| change.push(point.clone()));
         self.recent.push_back(point);
-        self.recent.drain(..self.recent.len().saturating_sub(before));
+        self.recent
+            .drain(..self.recent.len().saturating_sub(before));
     }
 
     fn halve(&mut self) {
@@ -175,16 +233,33 @@ impl Trace {
     pub(super) fn sample(&mut self, rounds: u64, state: State<'_>) {
         self.next_sample = rounds + 1 + rounds / SAMPLE_GROWTH;
         let (regrets, actions, gap) = match state {
-            _ if rounds == 0 || self.samples.last().is_some_and(|last| last.rounds == rounds) => {
+            _ if rounds == 0
+                || self
+                    .samples
+                    .last()
+                    .is_some_and(|last| last.rounds == rounds) =>
+            {
                 return;
             }
             State::Water(zone) if !zone.regrets.is_empty() => (&zone.regrets[..], Vec::new(), None),
-            State::Game(played) => (played.regrets(), played.played().to_vec(), Some(played.gap())),
+            State::Game(played) => (
+                played.regrets(),
+                played.played().to_vec(),
+                Some(played.gap()),
+            ),
             _ => return,
         };
         let shown = || regrets.iter().take(SHOWN);
-        let (regrets, strategies) =
-            (shown().map(Regret::largest).collect(), shown().map(Regret::average_strategy).collect());
-        self.samples.push(Sample { rounds, regrets, strategies, actions, gap });
+        let (regrets, strategies) = (
+            shown().map(Regret::largest).collect(),
+            shown().map(Regret::average_strategy).collect(),
+        );
+        self.samples.push(Sample {
+            rounds,
+            regrets,
+            strategies,
+            actions,
+            gap,
+        });
     }
 }

@@ -9,8 +9,8 @@ use super::escape;
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers, then four more.
 const COLOURS: [u32; 12] = [
-    0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x6a3d9a, 0x8c6d31, 0xb2182b, 0x1b7837, 0x7f7f7f,
-    0xb8a000,
+    0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x6a3d9a, 0x8c6d31, 0xb2182b,
+    0x1b7837, 0x7f7f7f, 0xb8a000,
 ];
 const INK: u32 = 0x333a45;
 const SIZE: (u32, u32) = (560, 280);
@@ -33,7 +33,11 @@ pub struct Curve {
 
 impl Curve {
     pub fn line(name: &str, points: impl Iterator<Item = (f64, f64)>) -> Self {
-        Self { name: name.to_owned(), mark: Mark::Line, points: points.map(|(x, y)| [x, y, y, y]).collect() }
+        Self {
+            name: name.to_owned(),
+            mark: Mark::Line,
+            points: points.map(|(x, y)| [x, y, y, y]).collect(),
+        }
     }
 
     pub fn marked(self, mark: Mark) -> Self {
@@ -56,32 +60,53 @@ fn rgb(colour: u32) -> RGBColor {
 }
 
 fn extent(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
-    values.filter(|value| value.is_finite()).map(|value| (value, value)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
+    values
+        .filter(|value| value.is_finite())
+        .map(|value| (value, value))
+        .reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 fn tick(value: f64) -> String {
     if value != 0.0 && !(1e-4..1e7).contains(&value.abs()) {
-        return if value.abs() < 1e-12 { "0".to_owned() } else { format!("{value:.1e}") };
+        return if value.abs() < 1e-12 {
+            "0".to_owned()
+        } else {
+            format!("{value:.1e}")
+        };
     }
-    format!("{:.5}", value + 0.0).trim_end_matches('0').trim_end_matches('.').to_owned()
+    format!("{:.5}", value + 0.0)
+        .trim_end_matches('0')
+        .trim_end_matches('.')
+        .to_owned()
 }
 
 /// A `<figure>`, or nothing if there is nothing to draw.
 pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<String> {
     let points = || curves.iter().flat_map(|curve| &curve.points);
-    let (Some((left, right)), Some((low, high))) =
-        (extent(points().map(|p| p[0])), extent(points().flat_map(|p| [p[2], p[3]])))
-    else {
+    let (Some((left, right)), Some((low, high))) = (
+        extent(points().map(|p| p[0])),
+        extent(points().flat_map(|p| [p[2], p[3]])),
+    ) else {
         return Ok(String::new());
     };
-    let margin = if high - low > 1e-9 * high.abs() { 0.05 * (high - low) } else { 0.05 * high.abs().max(1.0) };
+    let margin = if high - low > 1e-9 * high.abs() {
+        0.05 * (high - low)
+    } else {
+        0.05 * high.abs().max(1.0)
+    };
     let (mut svg, mut legend) = (String::new(), String::new());
     {
         let area = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
         let mut builder = ChartBuilder::on(&area);
-        builder.margin(10).margin_right(24).x_label_area_size(38).y_label_area_size(58);
-        let mut chart = builder
-            .build_cartesian_2d(left..if right > left { right } else { left + 1.0 }, low - margin..high + margin)?;
+        builder
+            .margin(10)
+            .margin_right(24)
+            .x_label_area_size(38)
+            .y_label_area_size(58);
+        let mut chart = builder.build_cartesian_2d(
+            left..if right > left { right } else { left + 1.0 },
+            low - margin..high + margin,
+        )?;
         let (x_title, x_labels) = match axis {
             Axis::Hours => ("hours", 9),
             Axis::Minutes => ("minutes from the change", 9),
@@ -101,25 +126,50 @@ pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<S
             .y_labels(7)
             .label_style(font.clone())
             .axis_desc_style(font);
-        mesh.max_light_lines(0).bold_line_style(ink.mix(0.1)).axis_style(ink.mix(0.4));
-        mesh.x_label_formatter(&x_tick).y_label_formatter(&|y| tick(*y)).draw()?;
+        mesh.max_light_lines(0)
+            .bold_line_style(ink.mix(0.1))
+            .axis_style(ink.mix(0.4));
+        mesh.x_label_formatter(&x_tick)
+            .y_label_formatter(&|y| tick(*y))
+            .draw()?;
         for (curve, &colour) in curves.iter().zip(COLOURS.iter().cycle()) {
-            let colour = if curve.mark == Mark::Reference { INK } else { colour };
+            let colour = if curve.mark == Mark::Reference {
+                INK
+            } else {
+                colour
+            };
             if !curve.name.is_empty() {
-                write!(legend, "<span><i style=\"background:#{colour:06x}\"></i>{}</span>", escape(&curve.name))?;
+                write!(
+                    legend,
+                    "<span><i style=\"background:#{colour:06x}\"></i>{}</span>",
+                    escape(&curve.name)
+                )?;
             }
             let colour = rgb(colour);
             for stretch in curve.points.split(|point| !point[1].is_finite()) {
                 let line = stretch.iter().map(|point| (point[0], point[1]));
                 if curve.mark == Mark::Line && stretch.iter().any(|point| point[2] < point[3]) {
-                    let outline =
-                        stretch.iter().map(|p| (p[0], p[2])).chain(stretch.iter().rev().map(|p| (p[0], p[3])));
-                    chart.draw_series([Polygon::new(outline.collect::<Vec<_>>(), colour.mix(0.22))])?;
+                    let outline = stretch
+                        .iter()
+                        .map(|p| (p[0], p[2]))
+                        .chain(stretch.iter().rev().map(|p| (p[0], p[3])));
+                    chart.draw_series([Polygon::new(
+                        outline.collect::<Vec<_>>(),
+                        colour.mix(0.22),
+                    )])?;
                 }
                 match curve.mark {
-                    Mark::Line => chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?,
-                    Mark::Dots => chart.draw_series(line.map(|point| Circle::new(point, 2, colour.filled())))?,
-                    Mark::Reference => chart.draw_series(DashedLineSeries::new(line, 6, 4, colour.stroke_width(1)))?,
+                    Mark::Line => {
+                        chart.draw_series(LineSeries::new(line, colour.stroke_width(2)))?
+                    }
+                    Mark::Dots => chart
+                        .draw_series(line.map(|point| Circle::new(point, 2, colour.filled())))?,
+                    Mark::Reference => chart.draw_series(DashedLineSeries::new(
+                        line,
+                        6,
+                        4,
+                        colour.stroke_width(1),
+                    ))?,
                 };
             }
         }

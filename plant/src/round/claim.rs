@@ -18,7 +18,7 @@ const ALARM: Duration = Duration::from_secs(15);
 /// What a plant last said of itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Tenure {
+pub enum PlantState {
     /// It is connected.
     Online,
     /// Its last will: it died, or lost its link.
@@ -37,15 +37,21 @@ pub struct Status {
     /// The run, which is its start in microseconds since 1970.
     pub run: u64,
     /// The plant's state.
-    pub state: Tenure,
+    pub state: PlantState,
     /// 1 if `state` is `online`, else 0.
     pub online: u8,
 }
 
 impl Status {
     /// The JSON to publish.
-    pub fn encode(run: u64, state: Tenure, timestamp_ms: u64) -> Vec<u8> {
-        let status = Self { version: 1, timestamp_ms, run, state, online: u8::from(state == Tenure::Online) };
+    pub fn encode(run: u64, state: PlantState, timestamp_ms: u64) -> Vec<u8> {
+        let status = Self {
+            version: 1,
+            timestamp_ms,
+            run,
+            state,
+            online: u8::from(state == PlantState::Online),
+        };
         serde_json::to_vec(&status).unwrap_or_default()
     }
 }
@@ -78,18 +84,27 @@ pub struct Claim {
 impl Claim {
     /// The claim of this run.
     pub fn new(run: u64) -> Self {
-        Self { run, heard: false, probation_until: Duration::ZERO, sighted: None, rival: None }
+        Self {
+            run,
+            heard: false,
+            probation_until: Duration::ZERO,
+            sighted: None,
+            rival: None,
+        }
     }
 
     /// Takes a message from the status topic.
     pub fn handle(&mut self, payload: &[u8], retained: bool, now: Duration) {
-        let Ok(status) = serde_json::from_slice::<Status>(payload) else { return };
+        let Ok(status) = serde_json::from_slice::<Status>(payload) else {
+            return;
+        };
         if status.run == self.run {
             self.heard = true;
             self.sighted = self.sighted.map(|(run, _)| (run, true));
-        } else if status.state != Tenure::Stopped {
+        } else if status.state != PlantState::Stopped {
             // A dead plant's will may reach us live, late. A newer run cannot be a leftover.
-            let again = self.sighted == Some((status.run, true)) && (retained || status.state == Tenure::Online);
+            let again = self.sighted == Some((status.run, true))
+                && (retained || status.state == PlantState::Online);
             if again || (self.heard && status.run > self.run) {
                 self.rival = Some((status.run, now));
             }
@@ -112,6 +127,8 @@ impl Claim {
 
     /// Another run that has lately tried to take the site.
     pub fn rival(&self, now: Duration) -> Option<u64> {
-        self.rival.filter(|&(_, seen)| now < seen + ALARM).map(|(run, _)| run)
+        self.rival
+            .filter(|&(_, seen)| now < seen + ALARM)
+            .map(|(run, _)| run)
     }
 }

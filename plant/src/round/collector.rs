@@ -5,14 +5,14 @@ use std::time::Duration;
 use isobar_wire::{Action, Cost, Message, Presence, Round};
 use serde::Serialize;
 
-use crate::alarm::{Alarm, Kind};
 use crate::process::Choice;
+use isobar_control::alarm::{Alarm, Kind};
 
 /// A cost is sent up to this many times in a round. With 10% of messages lost each way, an agent
 /// then misses one round in a thousand.
 const SENDS: u32 = 4;
 /// After this many silent rounds an agent counts as offline, and rounds stop waiting for it.
-const PATIENCE: u32 = 2;
+const OFFLINE_AFTER_ROUNDS: u32 = 2;
 /// An alarm about a second agent lasts this many rounds after the last sign of it.
 const CONTEST_ROUNDS: u64 = 20;
 /// A sound agent sends a handful of messages in a round. Beyond this many, they are not even read.
@@ -44,7 +44,13 @@ pub struct Counts {
 impl Counts {
     /// The messages that were not used.
     pub fn ignored(&self) -> u64 {
-        self.late + self.repeated + self.stale + self.retained + self.malformed + self.out_of_range + self.rival
+        self.late
+            + self.repeated
+            + self.stale
+            + self.retained
+            + self.malformed
+            + self.out_of_range
+            + self.rival
     }
 }
 
@@ -60,7 +66,7 @@ pub struct Seat {
     /// Its last will, or its farewell, has been heard.
     left: bool,
     /// It has shown life since it was last missed, so it is worth waiting for.
-    stirred: bool,
+    showed_life: bool,
     /// The agent that had the seat before the present one.
     former: Option<u64>,
     /// The agent last heard in this round.
@@ -75,11 +81,11 @@ pub struct Seat {
 impl Seat {
     /// Whether the agent is connected and answering.
     pub fn is_online(&self) -> bool {
-        !self.left && self.silent_rounds < PATIENCE
+        !self.left && self.silent_rounds < OFFLINE_AFTER_ROUNDS
     }
 
     fn is_awaited(&self) -> bool {
-        !self.answered && (self.is_online() || self.stirred)
+        !self.answered && (self.is_online() || self.showed_life)
     }
 
     fn holder(&self) -> Option<u64> {
@@ -90,14 +96,25 @@ impl Seat {
     fn admits(&mut self, instance: u64, round: Round) -> bool {
         let contested = round < self.contested_until;
         let returned = self.former == Some(instance);
-        if returned || self.heard.replace(instance).is_some_and(|other| other != instance) {
+        if returned
+            || self
+                .heard
+                .replace(instance)
+                .is_some_and(|other| other != instance)
+        {
             self.contested_until = Round(round.0 + CONTEST_ROUNDS);
         }
-        let Some(holder) = self.holder().filter(|&holder| holder != instance) else { return true };
+        let Some(holder) = self.holder().filter(|&holder| holder != instance) else {
+            return true;
+        };
         // Two agents with one identity knock each other off the broker in turn, so in a contest a
-        // last will proves nothing. The first agent gets its seat back, and keeps it while it answers.
-        let vacant =
-            if contested { self.silent_rounds > PATIENCE } else { returned || self.left || self.silent_rounds > 0 };
+        // last will proves nothing. The first agent gets its seat back, and keeps it while it
+        // answers.
+        let vacant = if contested {
+            self.silent_rounds > OFFLINE_AFTER_ROUNDS
+        } else {
+            returned || self.left || self.silent_rounds > 0
+        };
         let admitted = vacant && !self.answered;
         if admitted {
             self.former = Some(holder);
@@ -180,16 +197,22 @@ impl Collector {
     pub fn handle_action(&mut self, player: usize, payload: &[u8], retained: bool) {
         let (run, round, is_open) = (self.run, self.round, self.is_open);
         let accepted = self.update(player, |seat, counts| {
-            let action = if seat.messages > FLOOD { None } else { Action::decode(payload).ok() };
+            let action = if seat.messages > FLOOD {
+                None
+            } else {
+                Action::decode(payload).ok()
+            };
             let count = match action {
                 _ if retained => &mut counts.retained,
                 None => &mut counts.malformed,
                 Some(action) if action.run != run || action.round > round => &mut counts.stale,
                 Some(action) if action.round < round || !is_open => {
-                    seat.stirred = !seat.answered;
+                    seat.showed_life = !seat.answered;
                     &mut counts.late
                 }
-                Some(action) if seat.allowed.binary_search(&action.action).is_err() => &mut counts.out_of_range,
+                Some(action) if seat.allowed.binary_search(&action.action).is_err() => {
+                    &mut counts.out_of_range
+                }
                 Some(action) if !seat.admits(action.instance, round) => &mut counts.rival,
                 Some(_) if seat.answered => &mut counts.repeated,
                 Some(action) => {
@@ -211,11 +234,11 @@ impl Collector {
         self.update(player, |seat, _| match Presence::decode(payload) {
             _ if seat.messages > FLOOD => false,
             Ok(Presence { online: true, .. }) => {
-                seat.stirred = true;
+                seat.showed_life = true;
                 is_open && !seat.answered
             }
             Ok(Presence { instance, .. }) if seat.holder() == Some(instance) => {
-                (seat.left, seat.stirred) = (true, false);
+                (seat.left, seat.showed_life) = (true, false);
                 false
             }
             _ => false,
@@ -223,7 +246,11 @@ impl Collector {
     }
 
     /// Changes one seat on a message, and keeps the count of those awaited.
-    fn update(&mut self, player: usize, change: impl FnOnce(&mut Seat, &mut Counts) -> bool) -> bool {
+    fn update(
+        &mut self,
+        player: usize,
+        change: impl FnOnce(&mut Seat, &mut Counts) -> bool,
+    ) -> bool {
         let seat = &mut self.seats[player];
         let was_awaited = seat.is_awaited();
         seat.messages = seat.messages.saturating_add(1);
@@ -251,7 +278,7 @@ impl Collector {
     pub fn close(&mut self, broker_lost: bool) -> Vec<Choice> {
         self.is_open = false;
         let choice = |seat: &mut Seat| {
-            (seat.flooded, seat.messages, seat.stirred) = (seat.messages > FLOOD, 0, false);
+            (seat.flooded, seat.messages, seat.showed_life) = (seat.messages > FLOOD, 0, false);
             if let Some(action) = seat.last.as_ref().filter(|_| seat.answered) {
                 seat.silent_rounds = 0;
                 return Choice::Act(action.action);
@@ -259,7 +286,10 @@ impl Collector {
             seat.silent_rounds = seat.silent_rounds.saturating_add(1);
             seat.missed += 1;
             self.counts.missed += 1;
-            Choice::Silent { rounds: seat.silent_rounds, broker_lost }
+            Choice::Silent {
+                rounds: seat.silent_rounds,
+                broker_lost,
+            }
         };
         self.seats.iter_mut().map(choice).collect()
     }
@@ -269,10 +299,20 @@ impl Collector {
         for (seat, id) in self.seats.iter().zip(players) {
             let mut raise = |kind, message| alarms.push(Alarm::on(kind, "agent", id, message));
             if !seat.is_online() {
-                raise(Kind::AgentOffline, if seat.left { "it is offline" } else { "it does not answer" });
+                raise(
+                    Kind::AgentOffline,
+                    if seat.left {
+                        "it is offline"
+                    } else {
+                        "it does not answer"
+                    },
+                );
             }
             if self.round < seat.contested_until {
-                raise(Kind::SecondAgent, "a second agent answers for this pump; only one is obeyed");
+                raise(
+                    Kind::SecondAgent,
+                    "a second agent answers for this pump; only one is obeyed",
+                );
             }
             if seat.flooded {
                 raise(Kind::AgentFlooding, "it floods its topics");

@@ -3,5 +3,8 @@
 mod claim;
 mod collector;
 
-pub use claim::{Claim, Standing, Status, Tenure};
+pub use claim::{Claim, PlantState, Standing, Status};
 pub use collector::{Collector, Counts, Seat, Step};
+
+/// The released name of [`PlantState`].
+pub use PlantState as Tenure;

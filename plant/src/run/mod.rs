@@ -4,25 +4,21 @@ mod operator;
 mod port;
 mod progress;
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
 use anyhow::Result;
 use isobar_wire::{Connection, Cost, Round, Site};
 
+pub use isobar_host::clock::unix_us;
 pub use operator::{Operator, SavedSetPoints};
 use port::Port;
 use progress::Progress;
 
-use crate::alarm::Alarm;
 use crate::monitor::{Monitor, View};
 use crate::process::Process;
 use crate::record::Recorder;
 use crate::round::Counts;
-
-/// Microseconds since 1970.
-pub fn unix_us() -> u64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as u64
-}
+use isobar_control::alarm::Alarm;
 
 /// How a run is timed, and where it runs.
 #[derive(Clone)]
@@ -54,7 +50,11 @@ pub struct Rounds {
 impl Rounds {
     /// Connects, and makes sure that no older plant has the site.
     pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
-        Ok(Self { port: Port::connect(&options, players).await?, options, alarms: Vec::new() })
+        Ok(Self {
+            port: Port::connect(&options, players).await?,
+            options,
+            alarms: Vec::new(),
+        })
     }
 
     /// The run's number.
@@ -81,7 +81,11 @@ impl Rounds {
         for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
             self.port.idle_until(due).await?;
             for (node, request) in self.port.set_points() {
-                recorder.note("set_point", &format!("node {node}"), &operator.handle(process, &node, &request));
+                recorder.note(
+                    "set_point",
+                    &format!("node {node}"),
+                    &operator.handle(process, &node, &request),
+                );
             }
             let began = self.port.now();
 
@@ -113,11 +117,19 @@ impl Rounds {
                     alarms: &self.alarms,
                     round_time,
                 };
-                monitor.round(&view, port.link.publisher(), Some(round.next().0) == self.options.rounds);
+                monitor.round(
+                    &view,
+                    port.link.publisher(),
+                    Some(round.next().0) == self.options.rounds,
+                );
             }
             progress.show(round);
             // A late round is never made up for: the guard counts its ramp in rounds.
-            due = if round_time > self.options.period { self.port.now() } else { began + self.options.period };
+            due = if round_time > self.options.period {
+                self.port.now()
+            } else {
+                began + self.options.period
+            };
         }
         Ok(())
     }
@@ -133,7 +145,11 @@ impl Rounds {
         for alarm in Alarm::missing(&alarms, &self.alarms) {
             progress::clear();
             tracing::warn!("alarm {}: {alarm}", alarm.kind.name());
-            recorder.note("alarm", &alarm.subject, &format!("{}: {}", alarm.kind.name(), alarm.message));
+            recorder.note(
+                "alarm",
+                &alarm.subject,
+                &format!("{}: {}", alarm.kind.name(), alarm.message),
+            );
         }
         for alarm in Alarm::missing(&self.alarms, &alarms) {
             progress::clear();

@@ -5,7 +5,7 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use isobar_agent::host::{files, text};
+use isobar_host::{files, text};
 use isobar_hydraulics::Metres;
 use isobar_wire::escape;
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,8 @@ pub struct SavedSetPoints {
 impl SavedSetPoints {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
-        let saved: Self = serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
+        let saved: Self =
+            serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
         text::check_version(path.display(), saved.version, 1)?;
         Ok(saved.setpoints_m)
     }
@@ -43,13 +44,19 @@ impl Operator {
         let lock = fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
         let lock = lock.with_context(|| format!("state folder {}", folder.display()))?;
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
-            bail!("another plant is using the state folder {}; stop it first", folder.display());
+            bail!(
+                "another plant is using the state folder {}; stop it first",
+                folder.display()
+            );
         }
         let path = folder.join("setpoints.json");
         let mut set_points = BTreeMap::new();
         match path.exists().then(|| SavedSetPoints::read(&path)) {
             Some(Ok(saved)) => set_points = saved,
-            Some(Err(cause)) => tracing::warn!("{cause:#}; it is set aside as {}", files::set_aside(&path)?.display()),
+            Some(Err(cause)) => tracing::warn!(
+                "{cause:#}; it is set aside as {}",
+                files::set_aside(&path)?.display()
+            ),
             None => {}
         }
         for (node, &value) in &set_points {
@@ -62,7 +69,10 @@ impl Operator {
                 }
             }
         }
-        Ok(Self { set_points, store: Some((path, lock)) })
+        Ok(Self {
+            set_points,
+            store: Some((path, lock)),
+        })
     }
 
     /// Acts on a request for the node with this topic level, and says what came of it.
@@ -76,15 +86,28 @@ impl Operator {
         outcome
     }
 
-    fn change(&mut self, process: &mut dyn Process, level: &str, request: &str) -> Result<Option<Metres>> {
-        let State::Water(zone) = process.state() else { bail!("a game has no set points") };
+    fn change(
+        &mut self,
+        process: &mut dyn Process,
+        level: &str,
+        request: &str,
+    ) -> Result<Option<Metres>> {
+        let State::Water(zone) = process.state() else {
+            bail!("a game has no set points")
+        };
         let mut ids = zone.scenario().file.nodes.iter().map(|node| &node.id);
-        let node = ids.find(|id| escape(id) == level).context("there is no such node")?.clone();
+        let node = ids
+            .find(|id| escape(id) == level)
+            .context("there is no such node")?
+            .clone();
         let value = match request {
             "schedule" => None,
-            number => {
-                Some(number.parse().ok().with_context(|| format!("{number:?} is neither metres nor \"schedule\""))?)
-            }
+            number => Some(
+                number
+                    .parse()
+                    .ok()
+                    .with_context(|| format!("{number:?} is neither metres nor \"schedule\""))?,
+            ),
         };
         process.set_point(&node, value.map(Metres))?;
         match value {
@@ -92,8 +115,10 @@ impl Operator {
             None => self.set_points.remove(&node),
         };
         if let Some((path, _)) = &self.store {
-            let saved =
-                serde_json::to_vec_pretty(&SavedSetPoints { version: 1, setpoints_m: self.set_points.clone() })?;
+            let saved = serde_json::to_vec_pretty(&SavedSetPoints {
+                version: 1,
+                setpoints_m: self.set_points.clone(),
+            })?;
             if let Err(error) = files::replace(path, &saved) {
                 tracing::error!(
                     "the set point is in force, but will not survive a restart: {}: {error}",

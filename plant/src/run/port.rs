@@ -7,12 +7,13 @@ use anyhow::{Result, bail};
 use isobar_wire::{Cost, Event, Link, Message, Received, Role, Round, Session, Site, Will};
 use tokio::time::{Instant, timeout_at};
 
-use super::{Options, unix_us};
-use crate::alarm::{Alarm, Kind};
+use super::Options;
 use crate::process::Choice;
-use crate::round::{Claim, Collector, Standing, Status, Step, Tenure};
-use crate::scenario::check::MAX_ITEMS;
-use crate::scenario::values::some_of;
+use crate::round::{Claim, Collector, PlantState, Standing, Status, Step};
+use isobar_control::alarm::{Alarm, Kind};
+use isobar_control::scenario::check::MAX_ITEMS;
+use isobar_control::scenario::values::some_of;
+use isobar_host::clock::unix_us;
 
 /// How often the first cost is repeated for agents that have yet to start.
 const GATHER_RESEND: Duration = Duration::from_millis(250);
@@ -46,7 +47,10 @@ pub struct Port {
 impl Port {
     pub async fn connect(options: &Options, players: Vec<String>) -> Result<Self> {
         let (site, run) = (options.site.clone(), unix_us());
-        let will = Will { topic: site.status(), payload: Status::encode(run, Tenure::Lost, run / 1000) };
+        let will = Will {
+            topic: site.status(),
+            payload: Status::encode(run, PlantState::Lost, run / 1000),
+        };
         let session = Session {
             identity: Role::Plant.identity(&site),
             subscriptions: Role::Plant.reads(&site),
@@ -55,7 +59,10 @@ impl Port {
         let link = Link::connect(&options.connection, session, options.patience).await?;
         let mut routes = HashMap::from([(site.status(), Route::Status)]);
         for (player, id) in players.iter().enumerate() {
-            routes.extend([(site.action(id), Route::Action(player)), (site.presence(id), Route::Presence(player))]);
+            routes.extend([
+                (site.action(id), Route::Action(player)),
+                (site.presence(id), Route::Presence(player)),
+            ]);
         }
         let mut port = Self {
             run,
@@ -64,7 +71,10 @@ impl Port {
             claim: Claim::new(run),
             start: Instant::now(),
             routes,
-            outbox: players.iter().map(|id| (site.cost(id), Vec::new())).collect(),
+            outbox: players
+                .iter()
+                .map(|id| (site.cost(id), Vec::new()))
+                .collect(),
             set_points: BTreeMap::new(),
             outage: None,
             players,
@@ -74,7 +84,8 @@ impl Port {
             if port.now() > ECHO {
                 let (broker, topic) = (&options.connection.broker, port.site.status());
                 bail!(
-                    "the broker at {broker} does not pass on {topic}; does its ACL make this identity the plant of this site?"
+                    "the broker at {broker} does not pass on {topic}; does its ACL make \
+                     this identity the plant of this site?"
                 );
             }
             port.receive(port.now() + GATHER_RESEND).await;
@@ -93,7 +104,10 @@ impl Port {
             let now = self.now();
             match self.claim.standing(now) {
                 Standing::Outranked(run) => {
-                    bail!("another plant (run {run}) already commands site {:?}; stop it first", self.site.name())
+                    bail!(
+                        "another plant (run {run}) already commands site {:?}; stop it first",
+                        self.site.name()
+                    )
                 }
                 Standing::Probation(until) => self.receive(until).await,
                 _ if now < due => self.receive(due).await,
@@ -117,7 +131,9 @@ impl Port {
         let (mut give_up, mut resend) = (None, began + GATHER_RESEND);
         loop {
             let (missing, now) = (self.collector.unanswered().count(), self.now());
-            if missing < self.players.len() && (missing == 0 || now >= *give_up.get_or_insert(now + wait)) {
+            if missing < self.players.len()
+                && (missing == 0 || now >= *give_up.get_or_insert(now + wait))
+            {
                 return Ok(());
             }
             if now >= resend {
@@ -125,8 +141,15 @@ impl Port {
                 resend = now + GATHER_RESEND;
             }
             if now > began + Duration::from_secs(1) && !std::mem::replace(&mut told, true) {
-                let ids = some_of(self.collector.unanswered().map(|player| self.players[player].as_str()));
-                tracing::info!("waiting for {ids}; start each with: agent --id ID --site {} --broker URL", self.site);
+                let ids = some_of(
+                    self.collector
+                        .unanswered()
+                        .map(|player| self.players[player].as_str()),
+                );
+                tracing::info!(
+                    "waiting for {ids}; start each with: agent --id ID --site {} --broker URL",
+                    self.site
+                );
             }
             self.receive(resend).await;
             self.idle_until(Duration::ZERO).await?;
@@ -157,19 +180,25 @@ impl Port {
             None => self.collector.alarms(&self.players, alarms),
         }
         if let Some(run) = self.claim.rival(self.now()) {
-            alarms.push(Alarm::plant(Kind::SecondPlant, format!("a second plant (run {run}) tried to take this site")));
+            alarms.push(Alarm::plant(
+                Kind::SecondPlant,
+                format!("a second plant (run {run}) tried to take this site"),
+            ));
         }
     }
 
     pub async fn close(self) {
         if !matches!(self.claim.standing(self.now()), Standing::Outranked(_)) {
-            self.announce(Tenure::Stopped);
+            self.announce(PlantState::Stopped);
         }
         self.link.close().await;
     }
 
-    fn announce(&self, tenure: Tenure) {
-        self.link.publisher().retain(&self.site.status(), Status::encode(self.run, tenure, unix_us() / 1000));
+    fn announce(&self, state: PlantState) {
+        self.link.publisher().retain(
+            &self.site.status(),
+            Status::encode(self.run, state, unix_us() / 1000),
+        );
     }
 
     fn send(&self, player: usize) {
@@ -178,7 +207,9 @@ impl Port {
     }
 
     fn send_unanswered(&self) {
-        self.collector.unanswered().for_each(|player| self.send(player));
+        self.collector
+            .unanswered()
+            .for_each(|player| self.send(player));
     }
 
     /// Handles one event, if one comes before `until`.
@@ -187,7 +218,7 @@ impl Port {
             Ok(Event::Message(message)) => self.route(&message),
             Ok(Event::Up) => {
                 self.outage = None;
-                self.announce(Tenure::Online);
+                self.announce(PlantState::Online);
             }
             Ok(Event::Down(error)) => self.outage = Some(error.to_string()),
             Err(_) => {}
@@ -197,7 +228,10 @@ impl Port {
     fn route(&mut self, message: &Received) {
         let (topic, payload) = (message.topic(), message.payload());
         match self.routes.get(topic) {
-            Some(&Route::Action(player)) => self.collector.handle_action(player, payload, message.retained()),
+            Some(&Route::Action(player)) => {
+                self.collector
+                    .handle_action(player, payload, message.retained())
+            }
             Some(&Route::Presence(player)) => {
                 if self.collector.handle_presence(player, payload) {
                     self.send(player);

@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, Write, stderr};
 use std::time::{Duration, Instant};
 
-use isobar_agent::host::logging;
+use isobar_host::logging;
 use isobar_wire::Round;
 
 const REDRAW: Duration = Duration::from_millis(200);
@@ -26,11 +26,16 @@ pub struct Progress {
 
 impl Progress {
     pub fn new(total: Option<u64>) -> Self {
-        Self { total, drawn: is_drawn().then(Instant::now) }
+        Self {
+            total,
+            drawn: is_drawn().then(Instant::now),
+        }
     }
 
     pub fn show(&mut self, round: Round) {
-        let (done, Some(total)) = (round.next().0, self.total) else { return };
+        let (done, Some(total)) = (round.next().0, self.total) else {
+            return;
+        };
         match &mut self.drawn {
             Some(drawn) if drawn.elapsed() >= REDRAW => {
                 *drawn = Instant::now();

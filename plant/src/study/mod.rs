@@ -22,9 +22,11 @@ pub use results::Results;
 use crate::game::{Disturbances, Match};
 use crate::process::{Choice, FeedbackMode, Process};
 use crate::record::{Heading, Outcome, Recorder};
-use crate::scenario::Scenario;
 use crate::subject::Subject;
-use crate::water::{Simulator, Zone, ZoneOptions};
+use baselines::Baseline;
+use isobar_control::scenario::Scenario;
+use isobar_control::simulator::Simulator;
+use isobar_control::zone::{Zone, ZoneOptions};
 
 /// A learner, or a baseline that runs in the plant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,14 +39,21 @@ pub enum Contender {
     Pi,
     /// Each player's security strategy, from the model.
     Minimax,
-    /// The best joint action, knowing the next disturbance. It may break the ramp and idle with no flow.
+    /// The best joint action, knowing the next disturbance. It may break the ramp and idle with no
+    /// flow.
     Optimum,
     /// The network file's own controls.
     File,
 }
 
 impl Contender {
-    const BASELINES: [Self; 5] = [Self::Fixed, Self::Pi, Self::Minimax, Self::Optimum, Self::File];
+    const BASELINES: [Self; 5] = [
+        Self::Fixed,
+        Self::Pi,
+        Self::Minimax,
+        Self::Optimum,
+        Self::File,
+    ];
 
     /// Those that a study runs when none is named.
     pub fn defaults(subject: &Subject) -> Vec<Self> {
@@ -53,9 +62,13 @@ impl Contender {
                 vec![Self::Learner(Controller::Tracking), Self::Pi, Self::Fixed]
             }
             Subject::Water(_) => vec![Self::Learner(Controller::Tracking), Self::File],
-            Subject::Game(..) => {
-                [Controller::Robust, Controller::Pcrm, Controller::PcrmPrinted].map(Self::Learner).to_vec()
-            }
+            Subject::Game(..) => [
+                Controller::Robust,
+                Controller::Pcrm,
+                Controller::PcrmPrinted,
+            ]
+            .map(Self::Learner)
+            .to_vec(),
         }
     }
 }
@@ -77,13 +90,23 @@ impl FromStr for Contender {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Self, String> {
-        let all = || Controller::ALL.map(Self::Learner).into_iter().chain(Self::BASELINES);
-        all().find(|contender| contender.to_string() == name).ok_or_else(|| {
-            format!(
-                "not a controller (the controllers: {})",
-                all().map(|known| known.to_string()).collect::<Vec<_>>().join(", ")
-            )
-        })
+        let all = || {
+            Controller::ALL
+                .map(Self::Learner)
+                .into_iter()
+                .chain(Self::BASELINES)
+        };
+        all()
+            .find(|contender| contender.to_string() == name)
+            .ok_or_else(|| {
+                format!(
+                    "not a controller (the controllers: {})",
+                    all()
+                        .map(|known| known.to_string())
+                        .collect::<Vec<_>>()
+                        .join(", ")
+                )
+            })
     }
 }
 
@@ -109,10 +132,19 @@ pub fn learners<P: Process>(
     controller: Controller,
     seed: u64,
 ) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
-    let mut agents: Vec<Agent> = process.players().iter().map(|id| Agent::new(id, Some(controller), seed)).collect();
+    let mut agents: Vec<Agent> = process
+        .players()
+        .iter()
+        .map(|id| Agent::new(id, Some(controller), seed))
+        .collect();
     move |_, costs, choices| {
         for ((agent, cost), choice) in agents.iter_mut().zip(costs).zip(choices) {
-            *choice = Choice::Act(agent.handle(cost).context("an agent refused a fresh cost")?.action);
+            *choice = Choice::Act(
+                agent
+                    .handle(cost)
+                    .context("an agent refused a fresh cost")?
+                    .action,
+            );
         }
         Ok(())
     }
@@ -144,22 +176,36 @@ pub fn play<P: Process>(
 impl Study {
     /// A study with the subject's own feedback and length.
     pub fn of(subject: Subject) -> Self {
-        Self { feedback: subject.feedback(), disturbances: Disturbances::Random, rounds: subject.rounds(), subject }
+        Self {
+            feedback: subject.feedback(),
+            disturbances: Disturbances::Random,
+            rounds: subject.rounds(),
+            subject,
+        }
     }
 
     /// Runs each contender on each seed, on all cores. The first seed's record goes to
     /// `folder/<controller>`, and the others' to `seed-N` inside that.
-    pub fn compare(&self, contenders: &[Contender], seeds: &[u64], folder: Option<&Path>) -> Result<Results> {
-        if let (Subject::Game(..), Some(odd)) =
-            (&self.subject, contenders.iter().find(|c| matches!(c, Contender::Pi | Contender::File)))
-        {
+    pub fn compare(
+        &self,
+        contenders: &[Contender],
+        seeds: &[u64],
+        folder: Option<&Path>,
+    ) -> Result<Results> {
+        if let (Subject::Game(..), Some(odd)) = (
+            &self.subject,
+            contenders
+                .iter()
+                .find(|c| matches!(c, Contender::Pi | Contender::File)),
+        ) {
             bail!("the controller {odd} needs a water network");
         }
         let run = |contender: Contender, seed: u64| {
             let mut folder = folder.map(|folder| folder.join(contender.to_string()));
             if let Some(folder) = &mut folder {
                 folder.extend((seed != seeds[0]).then(|| format!("seed-{seed}")));
-                std::fs::create_dir_all(&folder).with_context(|| format!("cannot write to {}", folder.display()))?;
+                std::fs::create_dir_all(&folder)
+                    .with_context(|| format!("cannot write to {}", folder.display()))?;
             }
             let mut outcome = self.run(contender, seed, folder.as_deref())?;
             if seed != seeds[0] {
@@ -168,7 +214,9 @@ impl Study {
             }
             Ok(outcome)
         };
-        let runs = contenders.par_iter().map(|&contender| seeds.par_iter().map(|&seed| run(contender, seed)).collect());
+        let runs = contenders
+            .par_iter()
+            .map(|&contender| seeds.par_iter().map(|&seed| run(contender, seed)).collect());
         Ok(Results(runs.collect::<Result<_>>()?))
     }
 
@@ -201,19 +249,42 @@ impl Study {
         }
         let speeds = match contender {
             Contender::File => None,
-            Contender::Fixed => Some(scenario.limits.iter().map(|limits| limits.ladder[limits.top()]).collect()),
+            Contender::Fixed => Some(
+                scenario
+                    .limits
+                    .iter()
+                    .map(|limits| limits.ladder[limits.top()])
+                    .collect(),
+            ),
             _ => Some(scenario.initial_speeds()),
         };
-        let options = ZoneOptions { feedback: self.feedback, skip_what_ifs: speeds.is_none(), shadow: false };
-        let zone = Zone::new(&scenario, Box::new(Simulator::new(&scenario, heading.seed, speeds)?), options)?;
-        let choose: baselines::Rule = match contender {
-            Contender::Learner(controller) => Box::new(learners(&zone, controller, heading.seed)),
-            Contender::Fixed | Contender::File => baselines::fixed(),
-            Contender::Pi => baselines::pi(&scenario)?,
-            Contender::Minimax => baselines::minimax(&scenario)?,
-            Contender::Optimum => baselines::optimum(&scenario)?,
+        let options = ZoneOptions {
+            feedback: self.feedback,
+            skip_what_ifs: speeds.is_none(),
+            shadow: false,
         };
-        play(zone, heading, self.rounds, folder, choose)
+        let zone = Zone::new(
+            &scenario,
+            Box::new(Simulator::new(&scenario, heading.seed, speeds)?),
+            options,
+        )?;
+        let mut baseline: Box<dyn Baseline> = match contender {
+            Contender::Learner(controller) => {
+                let agents = learners(&zone, controller, heading.seed);
+                return play(zone, heading, self.rounds, folder, agents);
+            }
+            Contender::Fixed | Contender::File => Box::new(baselines::FullSpeed),
+            Contender::Pi => Box::new(baselines::Pi::new(&scenario)?),
+            Contender::Minimax => Box::new(baselines::Minimax::new(&scenario)?),
+            Contender::Optimum => Box::new(baselines::Optimum::new(&scenario)?),
+        };
+        play(
+            zone,
+            heading,
+            self.rounds,
+            folder,
+            |zone, offers, choices| baseline.choose(zone, offers, choices),
+        )
     }
 
     fn run_game(
@@ -231,15 +302,29 @@ impl Study {
                 return play(played, heading, self.rounds, folder, agents);
             }
             Contender::Minimax => {
-                let mixes = players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
-                let (mixes, mut rng) = (mixes.collect::<Result<Vec<_>>>()?, Pcg64Mcg::seed_from_u64(!heading.seed));
+                let mixes =
+                    players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
+                let (mixes, mut rng) = (
+                    mixes.collect::<Result<Vec<_>>>()?,
+                    Pcg64Mcg::seed_from_u64(!heading.seed),
+                );
                 Box::new(move |_| mixes.iter().map(|mix| mix.sample(&mut rng)).collect())
             }
             Contender::Optimum => {
-                let total = |d, joint| players.clone().map(|player| game.cost(d, joint, player)).sum::<f64>();
-                let best =
-                    |d| (0..game.joint_count()).min_by(|&a, &b| total(d, a).total_cmp(&total(d, b))).unwrap_or(0);
-                let best: Vec<Vec<usize>> = (0..game.disturbances().len()).map(|d| game.profile(best(d))).collect();
+                let total = |d, joint| {
+                    players
+                        .clone()
+                        .map(|player| game.cost(d, joint, player))
+                        .sum::<f64>()
+                };
+                let best = |d| {
+                    (0..game.joint_count())
+                        .min_by(|&a, &b| total(d, a).total_cmp(&total(d, b)))
+                        .unwrap_or(0)
+                };
+                let best: Vec<Vec<usize>> = (0..game.disturbances().len())
+                    .map(|d| game.profile(best(d)))
+                    .collect();
                 Box::new(move |played| best[played.upcoming()].clone())
             }
             Contender::Fixed => Box::new(move |_| vec![0; players.len()]),
@@ -247,9 +332,18 @@ impl Study {
                 bail!("the controller {contender} needs a water network")
             }
         };
-        play(played, heading, self.rounds, folder, |played, _, choices| {
-            choices.iter_mut().zip(profile(played)).for_each(|(choice, action)| *choice = Choice::Act(action as u16));
-            Ok(())
-        })
+        play(
+            played,
+            heading,
+            self.rounds,
+            folder,
+            |played, _, choices| {
+                choices
+                    .iter_mut()
+                    .zip(profile(played))
+                    .for_each(|(choice, action)| *choice = Choice::Act(action as u16));
+                Ok(())
+            },
+        )
     }
 }

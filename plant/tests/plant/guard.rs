@@ -6,7 +6,8 @@ use proptest::prelude::*;
 
 use crate::{scenario, seeded};
 
-const OFF: &str = "off = { min_run_s = 120, min_rest_s = 180, starts_per_hour = 3, switch_speed = 0.75 }";
+const OFF: &str =
+    "off = { min_run_s = 120, min_rest_s = 180, starts_per_hour = 3, switch_speed = 0.75 }";
 
 fn guard(more: &str) -> Guard {
     let text = format!(
@@ -17,7 +18,11 @@ fn guard(more: &str) -> Guard {
 }
 
 fn duty(speed: f64, flow_lps: f64) -> Duty {
-    Duty { speed: Speed(speed), flow_lps, power_kw: 1.0 }
+    Duty {
+        speed: Speed(speed),
+        flow_lps,
+        power_kw: 1.0,
+    }
 }
 
 /// Rounds of a minute on a pump that obeys, and the speeds commanded.
@@ -44,32 +49,65 @@ fn drive(
 }
 
 const HOLD: Request = Request::Hold(Reason::Held);
-const CLEAR: Pressure = Pressure { low: Closeness::Clear, high: Closeness::Clear };
+const CLEAR: Pressure = Pressure {
+    low: Closeness::Clear,
+    high: Closeness::Clear,
+};
 
 #[test]
 fn the_fallback_is_reached_by_the_ramp_and_a_band_is_crossed_in_one_step() {
-    let found =
-        drive(&mut guard("fallback = 0.9"), (0.0, 0.75), 5, 9.0, CLEAR, Request::Fallback(Reason::FallbackAgent));
-    assert_eq!(found, (vec![0.78, 0.86, 0.89, 0.9, 0.9], Reason::FallbackAgent));
+    let found = drive(
+        &mut guard("fallback = 0.9"),
+        (0.0, 0.75),
+        5,
+        9.0,
+        CLEAR,
+        Request::Fallback(Reason::FallbackAgent),
+    );
+    assert_eq!(
+        found,
+        (vec![0.78, 0.86, 0.89, 0.9, 0.9], Reason::FallbackAgent)
+    );
 }
 
 #[test]
 fn hard_limits_override_the_agent_and_the_maximum_wins() {
-    let low = Pressure { low: Closeness::Past, ..CLEAR };
+    let low = Pressure {
+        low: Closeness::Past,
+        ..CLEAR
+    };
     assert_eq!(
         drive(&mut guard(""), (0.0, 0.9), 2, 9.0, low, Request::Act(0)),
         (vec![0.93, 0.95], Reason::LowPressure)
     );
-    let both = Pressure { high: Closeness::Past, ..low };
-    assert_eq!(drive(&mut guard(OFF), (0.0, 0.75), 3, 9.0, both, HOLD), (vec![0.72, 0.7, 0.0], Reason::HighPressure));
-    let near = Pressure { high: Closeness::Near, ..CLEAR };
-    assert_eq!(drive(&mut guard(""), (0.0, 0.7), 1, 9.0, near, Request::Act(1)), (vec![0.7], Reason::Refused));
+    let both = Pressure {
+        high: Closeness::Past,
+        ..low
+    };
+    assert_eq!(
+        drive(&mut guard(OFF), (0.0, 0.75), 3, 9.0, both, HOLD),
+        (vec![0.72, 0.7, 0.0], Reason::HighPressure)
+    );
+    let near = Pressure {
+        high: Closeness::Near,
+        ..CLEAR
+    };
+    assert_eq!(
+        drive(&mut guard(""), (0.0, 0.7), 1, 9.0, near, Request::Act(1)),
+        (vec![0.7], Reason::Refused)
+    );
 }
 
 #[test]
 fn a_pump_with_no_flow_is_sped_up_or_stopped() {
-    assert_eq!(drive(&mut guard(""), (0.0, 0.7), 3, 0.0, CLEAR, HOLD), (vec![0.7, 0.73, 0.76], Reason::NoFlow));
-    assert_eq!(drive(&mut guard(OFF), (0.0, 0.7), 3, 0.0, CLEAR, HOLD), (vec![0.7, 0.73, 0.0], Reason::NoFlow));
+    assert_eq!(
+        drive(&mut guard(""), (0.0, 0.7), 3, 0.0, CLEAR, HOLD),
+        (vec![0.7, 0.73, 0.76], Reason::NoFlow)
+    );
+    assert_eq!(
+        drive(&mut guard(OFF), (0.0, 0.7), 3, 0.0, CLEAR, HOLD),
+        (vec![0.7, 0.73, 0.0], Reason::NoFlow)
+    );
 }
 
 #[test]
@@ -77,18 +115,33 @@ fn a_pump_comes_back_from_hand_mode_at_its_present_speed() {
     let mut guard = guard("");
     drive(&mut guard, (0.0, 0.7), 1, 9.0, CLEAR, HOLD);
     guard.observe(60.0, &duty(0.75, 9.0), Mode::Hand, CLEAR);
-    assert_eq!(guard.decide(Request::Act(0)), Command { speed: None, reason: Reason::Hand });
-    assert_eq!(drive(&mut guard, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0, [0.92]);
+    assert_eq!(
+        guard.decide(Request::Act(0)),
+        Command {
+            speed: None,
+            reason: Reason::Hand
+        }
+    );
+    assert_eq!(
+        drive(&mut guard, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0,
+        [0.92]
+    );
 }
 
 #[test]
 fn a_pump_that_its_drive_moved_or_stopped_is_taken_back_without_a_jump() {
     let mut moved = guard("");
     drive(&mut moved, (0.0, 0.72), 2, 9.0, CLEAR, HOLD);
-    assert_eq!(drive(&mut moved, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0, [0.92]);
+    assert_eq!(
+        drive(&mut moved, (120.0, 0.92), 1, 9.0, CLEAR, HOLD).0,
+        [0.92]
+    );
     let mut stopped = guard(OFF);
     drive(&mut stopped, (0.0, 0.7), 9, 9.0, CLEAR, HOLD);
-    assert_eq!(drive(&mut stopped, (540.0, 0.0), 4, 9.0, CLEAR, Request::Act(1)).0, [0.0, 0.0, 0.0, 0.7]);
+    assert_eq!(
+        drive(&mut stopped, (540.0, 0.0), 4, 9.0, CLEAR, Request::Act(1)).0,
+        [0.0, 0.0, 0.0, 0.7]
+    );
 }
 
 #[test]
@@ -98,7 +151,10 @@ fn a_slow_drive_does_not_drag_its_command_back() {
         guard.observe(f64::from(round) * 10.0, &duty(0.7, 9.0), Mode::Auto, CLEAR);
         guard.decide(Request::Act(action)).speed.unwrap().0
     };
-    assert_eq!([command(0, 3), command(1, 6), command(2, 9)], [0.73, 0.76, 0.79]);
+    assert_eq!(
+        [command(0, 3), command(1, 6), command(2, 9)],
+        [0.73, 0.76, 0.79]
+    );
 }
 
 fn any_round() -> impl Strategy<Value = (Request, Pressure, Mode, f64, bool, f64)> {
@@ -107,7 +163,14 @@ fn any_round() -> impl Strategy<Value = (Request, Pressure, Mode, f64, bool, f64
     let mode = prop_oneof![40 => Just(Mode::Auto), 1 => Just(Mode::Hand), 1 => Just(Mode::Fault), 1 => Just(Mode::Unreachable)];
     let flow = prop_oneof![4 => Just(9.0), 1 => Just(0.0), 1 => Just(f64::NAN)];
     let pressure = (closeness(), closeness()).prop_map(|(low, high)| Pressure { low, high });
-    (request, pressure, mode, flow, prop::bool::weighted(0.1), prop::sample::select(vec![0.0, 0.7, 0.78, 0.9]))
+    (
+        request,
+        pressure,
+        mode,
+        flow,
+        prop::bool::weighted(0.1),
+        prop::sample::select(vec![0.0, 0.7, 0.78, 0.9]),
+    )
 }
 
 proptest! {

@@ -8,24 +8,44 @@ use proptest::prelude::*;
 use crate::{example, seeded};
 
 fn register(encoding: Encoding, word_order: WordOrder) -> Register {
-    Register { unit_id: 1, table: Table::Holding, address: 0, encoding, word_order }
+    Register {
+        unit_id: 1,
+        table: Table::Holding,
+        address: 0,
+        encoding,
+        word_order,
+    }
 }
 
 #[test]
 fn words_are_laid_out_as_the_manuals_print_them() {
-    assert_eq!(register(Encoding::F32, WordOrder::HighFirst).encode(2.5), Some(vec![0x4020, 0]));
-    assert_eq!(register(Encoding::I32, WordOrder::LowFirst).encode(-2.0), Some(vec![0xFFFE, 0xFFFF]));
-    assert_eq!(register(Encoding::I16, WordOrder::HighFirst).decode(0xFFFF), -1.0);
-    assert!(
-        [65_536.0, -1.0, f64::NAN]
-            .iter()
-            .all(|&raw| register(Encoding::U16, WordOrder::HighFirst).encode(raw).is_none())
+    assert_eq!(
+        register(Encoding::F32, WordOrder::HighFirst).encode(2.5),
+        Some(vec![0x4020, 0])
     );
+    assert_eq!(
+        register(Encoding::I32, WordOrder::LowFirst).encode(-2.0),
+        Some(vec![0xFFFE, 0xFFFF])
+    );
+    assert_eq!(
+        register(Encoding::I16, WordOrder::HighFirst).decode(0xFFFF),
+        -1.0
+    );
+    assert!([65_536.0, -1.0, f64::NAN].iter().all(|&raw| {
+        register(Encoding::U16, WordOrder::HighFirst)
+            .encode(raw)
+            .is_none()
+    }));
 }
 
 #[test]
 fn every_unit_of_pressure_becomes_metres() {
-    for (unit, raw) in [("m", 25.0), ("bar", 2.451_66), ("kPa", 245.166), ("psi", 35.558_3)] {
+    for (unit, raw) in [
+        ("m", 25.0),
+        ("bar", 2.451_66),
+        ("kPa", 245.166),
+        ("psi", 35.558_3),
+    ] {
         let point = Point {
             topic: Some("p".to_owned()),
             max_age_s: Some(1.0),
@@ -35,8 +55,16 @@ fn every_unit_of_pressure_becomes_metres() {
             ..Point::default()
         };
         let channel = Channel::new("p".to_owned(), Quantity::Head, &point, &[]).unwrap();
-        assert!((channel.measure((raw - 1.0) * 2.0).unwrap() - 25.0).abs() < 1e-3, "{unit}");
-        assert!(channel.measure(1e9).unwrap_err().contains("out of its range"));
+        assert!(
+            (channel.measure((raw - 1.0) * 2.0).unwrap() - 25.0).abs() < 1e-3,
+            "{unit}"
+        );
+        assert!(
+            channel
+                .measure(1e9)
+                .unwrap_err()
+                .contains("out of its range")
+        );
     }
 }
 
@@ -48,24 +76,55 @@ fn a_message_is_a_bare_number_or_json_with_a_path() {
         ["$.tags[0].value", "tags.0.text", "$['tags'][0].on"].map(|path| extract(json, Some(path))),
         [Ok(2.5), Ok(7.0), Ok(1.0)]
     );
-    assert!(extract(json, None).is_err() && extract(json, Some("tags[1]")).is_err() && extract(b"\xff", None).is_err());
+    assert!(
+        extract(json, None).is_err()
+            && extract(json, Some("tags[1]")).is_err()
+            && extract(b"\xff", None).is_err()
+    );
 }
 
 #[test]
 fn a_site_file_must_be_explicit_where_a_guess_would_move_a_pump() {
     let site = include_str!("../../../examples/rehearsal/site.toml");
     for (from, to, expected) in [
-        ("base = 30001\n", "", "node Hill pressure: the key `base` is missing"),
+        (
+            "base = 30001\n",
+            "",
+            "node Hill pressure: the key `base` is missing",
+        ),
         ("word_order = \"high-first\"\n", "", "needs word_order"),
         ("unit = \"bar\"\n", "", "the key `unit` is missing"),
-        ("base = 40001, scale = 0.00005", "base = 40001", "speed 0.7 would be written as 0.7"),
-        ("base = 40001, scale = 0.00005", "base = 40001, scale = 0.00001", "would be written as 70000"),
-        ("unit_id = 2, table = \"holding\"", "unit_id = 1, table = \"holding\"", "written to the same place"),
-        ("table = \"holding\"", "table = \"input\"", "cannot be written"),
-        ("device = \"plc\"\nunit_id", "device = \"plk\"\nunit_id", "(the devices: plc)"),
+        (
+            "base = 40001, scale = 0.00005",
+            "base = 40001",
+            "speed 0.7 would be written as 0.7",
+        ),
+        (
+            "base = 40001, scale = 0.00005",
+            "base = 40001, scale = 0.00001",
+            "would be written as 70000",
+        ),
+        (
+            "unit_id = 2, table = \"holding\"",
+            "unit_id = 1, table = \"holding\"",
+            "written to the same place",
+        ),
+        (
+            "table = \"holding\"",
+            "table = \"input\"",
+            "cannot be written",
+        ),
+        (
+            "device = \"plc\"\nunit_id",
+            "device = \"plk\"\nunit_id",
+            "(the devices: plc)",
+        ),
     ] {
-        let error =
-            format!("{:#}", Scenario::parse(&example("rehearsal/site.toml"), &site.replacen(from, to, 1)).unwrap_err());
+        let error = format!(
+            "{:#}",
+            Scenario::parse(&example("rehearsal/site.toml"), &site.replacen(from, to, 1))
+                .unwrap_err()
+        );
         assert!(error.contains(expected), "{error}");
     }
 }

@@ -60,8 +60,13 @@ struct World {
 
 impl World {
     fn new(seed: u64, players: &[String], weather: Weather) -> Self {
-        let hosts: Vec<Host> =
-            players.iter().map(|id| Host { agent: Agent::new(id, None, seed), learned: BTreeSet::new() }).collect();
+        let hosts: Vec<Host> = players
+            .iter()
+            .map(|id| Host {
+                agent: Agent::new(id, None, seed),
+                learned: BTreeSet::new(),
+            })
+            .collect();
         let (rng, instances) = (Pcg64Mcg::seed_from_u64(seed), vec![0; players.len()]);
         Self {
             rng,
@@ -77,28 +82,63 @@ impl World {
 
     fn send(&mut self, packet: Packet) {
         for _ in 0..=u8::from(self.rng.random_bool(self.weather.repeat)) {
-            let longest =
-                if self.rng.random_bool(self.weather.delay) { 3 * DEADLINE } else { Duration::from_millis(20) };
+            let longest = if self.rng.random_bool(self.weather.delay) {
+                3 * DEADLINE
+            } else {
+                Duration::from_millis(20)
+            };
             if !self.rng.random_bool(self.weather.loss) {
-                self.queue.insert((self.now + longest.mul_f64(self.rng.random()), self.rng.random()), packet.clone());
+                self.queue.insert(
+                    (
+                        self.now + longest.mul_f64(self.rng.random()),
+                        self.rng.random(),
+                    ),
+                    packet.clone(),
+                );
             }
         }
     }
 
     fn restart(&mut self, player: usize) {
-        self.send(Packet::Presence(player, Presence { instance: self.instances[player], online: false }.encode()));
+        self.send(Packet::Presence(
+            player,
+            Presence {
+                instance: self.instances[player],
+                online: false,
+            }
+            .encode(),
+        ));
         let Host { agent, learned } = self.checkpoints[player].clone();
-        let bytes = Checkpoint { site: String::new(), id: String::new(), agent }.encode();
-        self.hosts[player] = Host { agent: Checkpoint::decode(&bytes).unwrap().agent, learned };
+        let bytes = Checkpoint {
+            site: String::new(),
+            id: String::new(),
+            agent,
+        }
+        .encode();
+        self.hosts[player] = Host {
+            agent: Checkpoint::decode(&bytes).unwrap().agent,
+            learned,
+        };
         self.instances[player] = self.rng.random();
-        self.hosts[player].agent.set_instance(self.instances[player]);
-        self.send(Packet::Presence(player, Presence { instance: self.instances[player], online: true }.encode()));
+        self.hosts[player]
+            .agent
+            .set_instance(self.instances[player]);
+        self.send(Packet::Presence(
+            player,
+            Presence {
+                instance: self.instances[player],
+                online: true,
+            }
+            .encode(),
+        ));
     }
 
     fn hear(&mut self, player: usize, bytes: &[u8]) {
         let (cost, host) = (Cost::decode(bytes).unwrap(), &mut self.hosts[player]);
         let before = host.agent.learned();
-        let Some(answer) = host.agent.handle(&cost).cloned() else { return };
+        let Some(answer) = host.agent.handle(&cost).cloned() else {
+            return;
+        };
         assert!(
             host.agent.learned() == before || host.learned.insert((cost.run, cost.round)),
             "a cost was learned twice"
@@ -106,12 +146,18 @@ impl World {
         if self.rng.random_bool(0.3) {
             self.checkpoints[player] = host.clone();
         }
-        self.given.insert((player, cost.run, cost.round, answer.action));
+        self.given
+            .insert((player, cost.run, cost.round, answer.action));
         self.send(Packet::Action(player, answer.encode()));
     }
 
     /// One round, as `run::Rounds` plays it.
-    fn round(&mut self, process: &mut dyn Process, collector: &mut Collector, round: Round) -> Vec<Choice> {
+    fn round(
+        &mut self,
+        process: &mut dyn Process,
+        collector: &mut Collector,
+        round: Round,
+    ) -> Vec<Choice> {
         let mut costs = vec![Cost::default(); self.hosts.len()];
         process.measure(round).unwrap();
         process.price(&mut costs);
@@ -125,18 +171,27 @@ impl World {
         loop {
             match step {
                 Step::Done => break,
-                Step::Resend => {
-                    collector.unanswered().for_each(|player| self.send(Packet::Cost(player, costs[player].encode())))
-                }
+                Step::Resend => collector
+                    .unanswered()
+                    .for_each(|player| self.send(Packet::Cost(player, costs[player].encode()))),
                 Step::Wait(until) => {
-                    match self.queue.first_entry().filter(|next| next.key().0 < until).map(|next| next.remove_entry()) {
+                    match self
+                        .queue
+                        .first_entry()
+                        .filter(|next| next.key().0 < until)
+                        .map(|next| next.remove_entry())
+                    {
                         None => self.now = until,
                         Some(((due, _), packet)) => {
                             self.now = self.now.max(due);
                             match packet {
                                 Packet::Cost(player, bytes) => self.hear(player, &bytes),
-                                Packet::Action(player, bytes) => collector.handle_action(player, &bytes, false),
-                                Packet::Presence(player, bytes) => drop(collector.handle_presence(player, &bytes)),
+                                Packet::Action(player, bytes) => {
+                                    collector.handle_action(player, &bytes, false)
+                                }
+                                Packet::Presence(player, bytes) => {
+                                    collector.handle_presence(player, &bytes);
+                                }
                             }
                         }
                     }
@@ -149,7 +204,8 @@ impl World {
         for (player, choice) in choices.iter().enumerate() {
             if let Choice::Act(action) = *choice {
                 assert!(
-                    self.given.contains(&(player, costs[player].run, round, action)),
+                    self.given
+                        .contains(&(player, costs[player].run, round, action)),
                     "an action came from another round"
                 );
             }
@@ -161,20 +217,37 @@ impl World {
 
 #[test]
 fn no_schedule_misplaces_an_action_teaches_a_cost_twice_or_stalls() {
-    let Subject::Game(game, _) = subject("games/shapley.toml") else { panic!() };
+    let Subject::Game(game, _) = subject("games/shapley.toml") else {
+        panic!()
+    };
     let mut seen = [0; 5];
     for seed in 0..1500 {
         let start = || Match::new(&game, FeedbackMode::Full, Disturbances::Random, seed).unwrap();
         let mut world = World::new(seed, &start().players(), Weather::default());
         let mut chance = |most: f64| world.rng.random::<f64>() * most;
-        world.weather = Weather { loss: chance(0.6), repeat: chance(0.5), delay: chance(0.5), restart: chance(0.1) };
+        world.weather = Weather {
+            loss: chance(0.6),
+            repeat: chance(0.5),
+            delay: chance(0.5),
+            restart: chance(0.1),
+        };
         // The plant is restarted twice, with messages in flight.
         for run in 1..=3 {
             let (mut process, mut collector) = (start(), Collector::new(run, 2, DEADLINE));
             let rounds = world.rng.random_range(1..40);
-            (0..rounds).for_each(|round| drop(world.round(&mut process, &mut collector, Round(round))));
-            let Counts { late, repeated, stale, missed, rival, .. } = collector.counts();
-            seen.iter_mut().zip([late, repeated, stale, missed, rival]).for_each(|(seen, count)| *seen += count);
+            (0..rounds)
+                .for_each(|round| drop(world.round(&mut process, &mut collector, Round(round))));
+            let Counts {
+                late,
+                repeated,
+                stale,
+                missed,
+                rival,
+                ..
+            } = collector.counts();
+            seen.iter_mut()
+                .zip([late, repeated, stale, missed, rival])
+                .for_each(|(seen, count)| *seen += count);
             if run == 3 {
                 // Once the weather clears and the stragglers are in, both agents are obeyed again.
                 world.weather = Weather::default();
@@ -183,7 +256,10 @@ fn no_schedule_misplaces_an_action_teaches_a_cost_twice_or_stalls() {
                     .map(|round| world.round(&mut process, &mut collector, Round(round)))
                     .collect();
                 assert!(
-                    calm[5..].iter().flatten().all(|choice| matches!(choice, Choice::Act(_))),
+                    calm[5..]
+                        .iter()
+                        .flatten()
+                        .all(|choice| matches!(choice, Choice::Act(_))),
                     "seed {seed}: {calm:?}"
                 );
             }
@@ -194,28 +270,65 @@ fn no_schedule_misplaces_an_action_teaches_a_cost_twice_or_stalls() {
 
 #[test]
 fn pressure_is_held_with_a_tenth_of_the_messages_lost() {
-    let mut zone = Zone::simulated(&Arc::new(Scenario::built_in().unwrap()), 0, FeedbackMode::Full).unwrap();
-    let mut world = World::new(0, &zone.players(), Weather { loss: 0.1, ..Weather::default() });
-    let (mut collector, mut recorder) =
-        (Collector::new(1, 2, DEADLINE), Recorder::new(Heading::default(), zone.state(), None).unwrap());
+    let mut zone = Zone::simulated(
+        &Arc::new(Scenario::built_in().unwrap()),
+        0,
+        FeedbackMode::Full,
+    )
+    .unwrap();
+    let mut world = World::new(
+        0,
+        &zone.players(),
+        Weather {
+            loss: 0.1,
+            ..Weather::default()
+        },
+    );
+    let (mut collector, mut recorder) = (
+        Collector::new(1, 2, DEADLINE),
+        Recorder::new(Heading::default(), zone.state(), None).unwrap(),
+    );
     for round in (0..8640).map(Round) {
         world.round(&mut zone, &mut collector, round);
         recorder.round(zone.state(), None);
     }
-    let within = recorder.finish(zone.state(), true).0.summary.figures.unwrap().within_2m_pct;
-    assert!(within >= 97.0 && collector.counts().missed > 0, "{within} {:?}", collector.counts());
+    let within = recorder
+        .finish(zone.state(), true)
+        .0
+        .summary
+        .figures
+        .unwrap()
+        .within_2m_pct;
+    assert!(
+        within >= 97.0 && collector.counts().missed > 0,
+        "{within} {:?}",
+        collector.counts()
+    );
 }
 
 fn open(collector: &mut Collector, round: u64) {
     collector.open(
         Round(round),
-        &mut vec![Cost { allowed: vec![1, 2], ..Cost::default() }; collector.seats().len()],
+        &mut vec![
+            Cost {
+                allowed: vec![1, 2],
+                ..Cost::default()
+            };
+            collector.seats().len()
+        ],
         Duration::ZERO,
     );
 }
 
 fn action(run: u64, round: u64, instance: u64, action: u16) -> Vec<u8> {
-    Action { run, round: Round(round), instance, action, ..Action::default() }.encode()
+    Action {
+        run,
+        round: Round(round),
+        instance,
+        action,
+        ..Action::default()
+    }
+    .encode()
 }
 
 #[test]
@@ -235,8 +348,20 @@ fn each_kind_of_bad_action_is_counted_and_ignored() {
     ] {
         collector.handle_action(0, &bytes, false);
     }
-    assert!(matches!(collector.poll(Duration::ZERO), Step::Wait(_)) && collector.poll(DEADLINE) == Step::Done);
-    assert_eq!(collector.close(false), [Choice::Act(1), Choice::Silent { rounds: 1, broker_lost: false }]);
+    assert!(
+        matches!(collector.poll(Duration::ZERO), Step::Wait(_))
+            && collector.poll(DEADLINE) == Step::Done
+    );
+    assert_eq!(
+        collector.close(false),
+        [
+            Choice::Act(1),
+            Choice::Silent {
+                rounds: 1,
+                broker_lost: false
+            }
+        ]
+    );
     let expected = Counts {
         accepted: 1,
         missed: 1,
@@ -282,13 +407,18 @@ fn a_new_plant_waits_out_a_dead_one_and_yields_to_a_live_one() {
     hear(&mut new, 1, Tenure::Lost, true);
     hear(&mut new, 2, Tenure::Online, false);
     assert!(
-        matches!(new.standing(Duration::ZERO), Standing::Probation(_)) && new.standing(later) == Standing::Commanding
+        matches!(new.standing(Duration::ZERO), Standing::Probation(_))
+            && new.standing(later) == Standing::Commanding
     );
 
     hear(&mut old, 2, Tenure::Lost, true);
     hear(&mut new, 1, Tenure::Lost, true);
     assert_eq!(
-        (old.standing(Duration::ZERO), old.rival(later), new.standing(later)),
+        (
+            old.standing(Duration::ZERO),
+            old.rival(later),
+            new.standing(later)
+        ),
         (Standing::Commanding, Some(2), Standing::Outranked(1))
     );
 }

@@ -27,12 +27,25 @@ impl Equipment for Field {
     fn read(&mut self, round: Round) -> Result<Reading> {
         let mut reading = self.truth.read(round)?;
         self.errors.send(reading.values.pressures[0].0 - 25.0)?;
-        reading.values.pressures[0].0 += 0.2 * self.rng.sample::<f64, _>(rand_distr::StandardNormal);
+        reading.values.pressures[0].0 +=
+            0.2 * self.rng.sample::<f64, _>(rand_distr::StandardNormal);
         // The speed read back is 1% low, as a motor's slip makes it.
-        reading.values.pumps.iter_mut().for_each(|duty| duty.speed.0 *= 0.99);
-        let Reading { time_s, clock_s, values, .. } = &mut reading;
-        reading.conditions =
-            self.mirror.as_mut().map(|mirror| mirror.follow(*time_s, *clock_s, values, None)).transpose()?;
+        reading
+            .values
+            .pumps
+            .iter_mut()
+            .for_each(|duty| duty.speed.0 *= 0.99);
+        let Reading {
+            time_s,
+            clock_s,
+            values,
+            ..
+        } = &mut reading;
+        reading.conditions = self
+            .mirror
+            .as_mut()
+            .map(|mirror| mirror.follow(*time_s, *clock_s, values, None))
+            .transpose()?;
         Ok(reading)
     }
 
@@ -50,7 +63,9 @@ fn wrong(roughness: f64, demand: f64, head: f64) -> Network {
     let line = |line: &str| {
         let words: Vec<&str> = line.split_whitespace().collect();
         match words[..] {
-            [pipe, _, _, _, _, "120"] => format!("{pipe} {} {}", words[1..5].join(" "), 120.0 * roughness),
+            [pipe, _, _, _, _, "120"] => {
+                format!("{pipe} {} {}", words[1..5].join(" "), 120.0 * roughness)
+            }
             [curve @ ("big" | "small"), flow, lift] => {
                 format!("{curve} {flow} {}", lift.parse::<f64>().unwrap() * head)
             }
@@ -58,13 +73,25 @@ fn wrong(roughness: f64, demand: f64, head: f64) -> Network {
             _ => line.to_owned(),
         }
     };
-    Network::parse("wrong.inp", &BUILT_IN_NETWORK.lines().map(line).collect::<Vec<_>>().join("\n")).unwrap()
+    Network::parse(
+        "wrong.inp",
+        &BUILT_IN_NETWORK
+            .lines()
+            .map(line)
+            .collect::<Vec<_>>()
+            .join("\n"),
+    )
+    .unwrap()
 }
 
-/// A day: the share of rounds with the true pressure within 2 m, and with cost-only feedback and an alarm.
+/// A day: the share of rounds with the true pressure within 2 m, and with cost-only feedback and an
+/// alarm.
 fn day(model: Option<Network>) -> (f64, f64) {
     let truth = Arc::new(Scenario::built_in().unwrap());
-    let site = Arc::new(Scenario { network: model.map(Arc::new), ..(*truth).clone() });
+    let site = Arc::new(Scenario {
+        network: model.map(Arc::new),
+        ..(*truth).clone()
+    });
     let ((errors, heard), mirror) = (std::sync::mpsc::channel(), Mirror::new(&site).ok());
     let field = Field {
         truth: Simulator::new(&truth, 0, Some(truth.initial_speeds())).unwrap(),
@@ -77,18 +104,31 @@ fn day(model: Option<Network>) -> (f64, f64) {
     let choose = |zone: &mut Zone, costs: &[Cost], choices: &mut [Choice]| {
         distrusted += u32::from(
             costs[0].feedback == Feedback::CostOnly
-                && zone.reading.alarms.iter().any(|alarm| alarm.kind == Kind::Model),
+                && zone
+                    .reading
+                    .alarms
+                    .iter()
+                    .any(|alarm| alarm.kind == Kind::Model),
         );
         agents(zone, costs, choices)
     };
     play(zone, Heading::default(), 8640, None, choose).unwrap();
-    (heard.iter().filter(|error| error.abs() <= 2.0).count() as f64 / 86.4, f64::from(distrusted) / 86.4)
+    (
+        heard.iter().filter(|error| error.abs() <= 2.0).count() as f64 / 86.4,
+        f64::from(distrusted) / 86.4,
+    )
 }
 
 #[test]
 fn a_twin_that_is_off_in_any_direction_still_holds_pressure() {
     for signs in 0..8 {
-        let off = |bit: u8, share: f64| if signs >> bit & 1 == 1 { 1.0 + share } else { 1.0 - share };
+        let off = |bit: u8, share: f64| {
+            if signs >> bit & 1 == 1 {
+                1.0 + share
+            } else {
+                1.0 - share
+            }
+        };
         let (within, distrusted) = day(Some(wrong(off(0, 0.2), off(1, 0.15), off(2, 0.05))));
         println!("signs {signs:03b}: {within:.1}% within 2 m, {distrusted:.1}% distrusted");
         assert!(within >= 97.0, "{signs:03b}: {within}");

@@ -9,7 +9,9 @@ use isobar_agent::host::logging::{finish, is_json, start};
 use isobar_agent::host::service::Service;
 use isobar_agent::host::settings::{SHARED_KEYS, Settings, SharedFlags};
 use isobar_agent::host::text::{MAX_FILE, check_version, decode, read};
-use isobar_agent::learner::{Bandit, Controller, Normaliser, Pcrm, Probing, Robust, Strategy, Tracking};
+use isobar_agent::learner::{
+    Bandit, Controller, Normaliser, Pcrm, Probing, Robust, Strategy, Tracking,
+};
 use isobar_wire::{Action, Connection, Cost, Site};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -21,7 +23,11 @@ use std::time::Duration;
 
 const _: fn() = || {
     let _: &[u8; 8] = MAGIC;
-    builds!(Checkpoint { site: String, id: String, agent: Agent });
+    builds!(Checkpoint {
+        site: String,
+        id: String,
+        agent: Agent
+    });
     implements!(Checkpoint: Send, Sync, Debug, Serialize, DeserializeOwned);
     calls!(Checkpoint::encode, (&Checkpoint) -> Vec<u8>);
     calls!(Checkpoint::decode, (&[u8]) -> anyhow::Result<Checkpoint>);
@@ -88,7 +94,12 @@ const _: fn() = || {
     calls!(Tracking::learn, (&mut Tracking, &Cost, &mut Strategy) -> ());
     calls!(Tracking::regret, (&Tracking) -> f64);
     let _ = |alias: Strategy| -> Vec<(u16, f64)> { alias };
-    variants!(Controller { Tracking, Robust, Pcrm, PcrmPrinted });
+    variants!(Controller {
+        Tracking,
+        Robust,
+        Pcrm,
+        PcrmPrinted
+    });
     implements! {
         Controller: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, Serialize, DeserializeOwned,
             Display, FromStr

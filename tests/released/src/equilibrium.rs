@@ -1,8 +1,9 @@
 //! The released items of `isobar_equilibrium`.
 
 use isobar_equilibrium::{
-    Deviation, Error, Game, MAX_ACTIONS, MAX_COSTS, MAX_DISTURBANCES, MAX_INEQUALITIES, MAX_PLAYERS, MAX_TEXT_BYTES,
-    Objective, Player, Solution, deviations, gap, parse_distribution, security_strategy, solve, total_cost,
+    Deviation, Error, Game, MAX_ACTIONS, MAX_COSTS, MAX_DISTURBANCES, MAX_INEQUALITIES,
+    MAX_PLAYERS, MAX_TEXT_BYTES, Objective, Player, Solution, deviations, gap, parse_distribution,
+    security_strategy, solve, total_cost,
 };
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
@@ -39,7 +40,13 @@ const _: fn() = || {
     let _: usize = MAX_PLAYERS;
     builds!(Player { name: String, actions: Vec<String> });
     implements!(Player: Send, Sync, Clone, Debug, PartialEq, Eq);
-    builds!(Deviation { player: usize, disturbance: usize, from: usize, to: usize, gain: f64 });
+    builds!(Deviation {
+        player: usize,
+        disturbance: usize,
+        from: usize,
+        to: usize,
+        gain: f64
+    });
     implements!(Deviation: Send, Sync, Clone, Copy, Debug, PartialEq);
     calls!(deviations, (&Game, &[f64]) -> Vec<Deviation>);
     calls!(gap, (&Game, &[f64]) -> f64);

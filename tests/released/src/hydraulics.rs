@@ -1,8 +1,8 @@
 //! The released items of `isobar_hydraulics`.
 
 use isobar_hydraulics::{
-    Conditions, Demand, Draw, Duty, Error, LEAK_REFERENCE, Link, Metres, Network, Node, Pattern, Plan, Simulation,
-    Solution, Speed, Storage, Tank, WhatIf,
+    Conditions, Demand, Draw, Duty, Error, LEAK_REFERENCE, Link, Metres, Network, Node, Pattern,
+    Plan, Simulation, Solution, Speed, Storage, Tank, WhatIf,
 };
 use std::fmt::{Debug, Display};
 use std::ops::{Add, Sub};
@@ -14,9 +14,16 @@ const _: fn() = || {
     implements!(Error: Send, Sync, Debug, std::error::Error, Display);
     builds!(Demand { factor: f64, draws: Vec<Draw> });
     implements!(Demand: Send, Sync, Debug, Clone, PartialEq, Default);
-    builds!(Draw { fixed_lps: f64, leak_lps: f64 });
+    builds!(Draw {
+        fixed_lps: f64,
+        leak_lps: f64
+    });
     implements!(Draw: Send, Sync, Debug, Clone, Copy, Default, PartialEq);
-    builds!(Duty { speed: Speed, flow_lps: f64, power_kw: f64 });
+    builds!(Duty {
+        speed: Speed,
+        flow_lps: f64,
+        power_kw: f64
+    });
     implements!(Duty: Send, Sync, Debug, Clone, Copy, Default, PartialEq);
     let _: Metres = LEAK_REFERENCE;
     builds!(Plan { pumps: Vec<usize>, nodes: Vec<usize>, draws: Vec<usize> });
@@ -25,7 +32,10 @@ const _: fn() = || {
         Solution { converged: bool, pressures: Vec<Metres>, pumps: Vec<Duty>, tanks: Vec<Storage> }
     }
     implements!(Solution: Send, Sync, Debug, Clone, Default, PartialEq);
-    builds!(Storage { level: Metres, inflow_lps: f64 });
+    builds!(Storage {
+        level: Metres,
+        inflow_lps: f64
+    });
     implements!(Storage: Send, Sync, Debug, Clone, Copy, Default, PartialEq);
     builds! {
         Link { id: String, is_pump: bool, ends: (usize, usize), automations: usize,
@@ -50,7 +60,12 @@ const _: fn() = || {
     implements!(Pattern: Send, Sync, Debug, Clone);
     calls!(Pattern::at, (&Pattern, u64) -> f64);
     calls!(Pattern::mean, (&Pattern) -> f64);
-    builds!(Tank { node: usize, min_level: Metres, max_level: Metres, area_m2: f64 });
+    builds!(Tank {
+        node: usize,
+        min_level: Metres,
+        max_level: Metres,
+        area_m2: f64
+    });
     implements!(Tank: Send, Sync, Debug, Clone);
     implements!(Simulation: Send);
     calls!(Simulation::new, (&Arc<Network>, &Plan, u64, bool) -> Result<Simulation, Error>);
@@ -72,7 +87,10 @@ const _: fn() = || {
     implements!(Speed: Send, Sync, Debug, Clone, Copy, Default, PartialEq, PartialOrd, Display);
     let _: Speed = Speed::OFF;
     calls!(Speed::is_running, (Speed) -> bool);
-    reads!(Conditions { time_s: u64, demand: Demand });
+    reads!(Conditions {
+        time_s: u64,
+        demand: Demand
+    });
     implements!(Conditions: Send, Sync, Debug, Clone, Default, PartialEq);
     implements!(WhatIf: Send);
     calls!(WhatIf::new, (&Arc<Network>, &Plan) -> Result<WhatIf, Error>);

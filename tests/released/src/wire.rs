@@ -1,9 +1,10 @@
 //! The released items of `isobar_wire`.
 
 use isobar_wire::{
-    Action, AddressError, BrokerUrl, Connection, Cost, DecodeError, Event, Feedback, Link, LinkError, MAX_ACTIONS,
-    MAX_BACKOFF, MAX_COST, MAX_MESSAGE, MAX_NAME, MAX_PACKET, Message, NameError, Presence, Publisher, Received, Role,
-    Round, Session, Site, TlsFiles, Will, check_name, covers, escape,
+    Action, AddressError, BrokerUrl, Connection, Cost, DecodeError, Event, Feedback, Link,
+    LinkError, MAX_ACTIONS, MAX_BACKOFF, MAX_COST, MAX_MESSAGE, MAX_NAME, MAX_PACKET, Message,
+    NameError, Presence, Publisher, Received, Role, Round, Session, Site, TlsFiles, Will,
+    check_name, covers, escape,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -16,7 +17,11 @@ use std::time::Duration;
 
 const _: fn() = || {
     implements!(AddressError: Send, Sync, Debug, Error, Display, PartialEq, Eq);
-    builds!(BrokerUrl { tls: bool, host: String, port: u16 });
+    builds!(BrokerUrl {
+        tls: bool,
+        host: String,
+        port: u16
+    });
     implements!(BrokerUrl: Send, Sync, Debug, Clone, PartialEq, Eq, FromStr, Display);
     builds! {
         Connection { broker: BrokerUrl, tls: Option<TlsFiles>, username: Option<String>,
@@ -71,7 +76,11 @@ const _: fn() = || {
             } }
     }
     implements!(DecodeError: Send, Sync, Debug, Error, Display, PartialEq, Eq);
-    variants!(Feedback { Paused, CostOnly, Full });
+    variants!(Feedback {
+        Paused,
+        CostOnly,
+        Full
+    });
     implements! {
         Feedback: Send, Sync, Debug, Clone, Copy, Default, PartialEq, Eq, Serialize,
             DeserializeOwned
@@ -80,7 +89,10 @@ const _: fn() = || {
     let _: f64 = MAX_COST;
     let _: usize = MAX_MESSAGE;
     names!(isobar_wire::Message);
-    builds!(Presence { instance: u64, online: bool });
+    builds!(Presence {
+        instance: u64,
+        online: bool
+    });
     implements! {
         Presence: Send, Sync, Debug, Clone, Default, PartialEq, Eq, Serialize, DeserializeOwned,
             Message

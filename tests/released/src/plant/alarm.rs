@@ -13,7 +13,11 @@ const _: fn() = || {
     implements!(Kind: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize);
     let _: [(Kind, &str); 15] = Kind::ALL;
     calls!(Kind::name, (Kind) -> &'static str);
-    builds!(Alarm { kind: Kind, subject: String, message: String });
+    builds!(Alarm {
+        kind: Kind,
+        subject: String,
+        message: String
+    });
     implements!(Alarm: Send, Sync, Debug, Clone, PartialEq, Eq, Serialize, Display);
     calls!(Alarm::on, (Kind, &str, &str, String) -> Alarm);
     calls!(Alarm::plant, (Kind, String) -> Alarm);

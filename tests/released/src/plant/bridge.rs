@@ -2,9 +2,12 @@
 
 use isobar_hydraulics::{Conditions, Metres, Solution};
 use isobar_plant::bridge::emulator::serve;
-use isobar_plant::bridge::format::{BridgeSpec, DeviceSpec, Encoding, Parity, Point, PumpPoints, Table, WordOrder};
+use isobar_plant::bridge::format::{
+    BridgeSpec, DeviceSpec, Encoding, Parity, Point, PumpPoints, Table, WordOrder,
+};
 use isobar_plant::bridge::{
-    Bridge, Channel, Failure, Field, Mirror, Quantity, Register, Source, Wiring, extract, scada_identity,
+    Bridge, Channel, Failure, Field, Mirror, Quantity, Register, Source, Wiring, extract,
+    scada_identity,
 };
 use isobar_plant::scenario::Scenario;
 use isobar_plant::water::Equipment;
@@ -35,11 +38,25 @@ const _: fn() = || {
             power: Option<Point>, rated_kw: Option<f64>, hand: Option<Point>, fault: Option<Point> }
     }
     implements!(PumpPoints: Send, Sync, Debug, Clone, DeserializeOwned);
-    variants!(Table { Holding, Input, Coil, Discrete });
+    variants!(Table {
+        Holding,
+        Input,
+        Coil,
+        Discrete
+    });
     implements!(Table: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, DeserializeOwned);
-    variants!(Encoding { U16, I16, U32, I32, F32 });
+    variants!(Encoding {
+        U16,
+        I16,
+        U32,
+        I32,
+        F32
+    });
     implements!(Encoding: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, DeserializeOwned);
-    variants!(WordOrder { HighFirst, LowFirst });
+    variants!(WordOrder {
+        HighFirst,
+        LowFirst
+    });
     implements!(WordOrder: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, DeserializeOwned);
     builds! {
         Point { device: Option<String>, unit_id: Option<u8>, table: Option<Table>,
@@ -76,7 +93,15 @@ const _: fn() = || {
     calls!(Channel::new, (String, Quantity, &Point, &[DeviceSpec]) -> anyhow::Result<Channel>);
     calls!(Channel::measure, (&Channel, f64) -> anyhow::Result<f64, String>);
     calls!(Channel::raw, (&Channel, f64) -> f64);
-    variants!(Quantity { Head, Flow, Power, Speed, Flag, Command, Run });
+    variants!(Quantity {
+        Head,
+        Flow,
+        Power,
+        Speed,
+        Flag,
+        Command,
+        Run
+    });
     implements!(Quantity: Send, Sync, Debug, Clone, Copy, PartialEq, Eq);
     calls!(Quantity::is_written, (Quantity) -> bool);
     variants!(Source { Modbus { 0: usize, 1: Register }, Scada { 0: String } });

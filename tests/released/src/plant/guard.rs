@@ -1,7 +1,9 @@
 //! The released items of `isobar_plant::guard`.
 
 use isobar_hydraulics::{Duty, Speed};
-use isobar_plant::guard::{Closeness, Command, Guard, Limits, Mode, Pressure, Reason, Request, Switching};
+use isobar_plant::guard::{
+    Closeness, Command, Guard, Limits, Mode, Pressure, Reason, Request, Switching,
+};
 use std::fmt::Debug;
 
 const _: fn() = || {
@@ -14,13 +16,26 @@ const _: fn() = || {
     calls!(Limits::slowest, (&Limits) -> usize);
     calls!(Limits::labels, (&Limits) -> Vec<String>);
     calls!(Limits::top, (&Limits) -> usize);
-    builds!(Switching { min_run_s: f64, min_rest_s: f64, starts_per_hour: usize, highest: usize });
+    builds!(Switching {
+        min_run_s: f64,
+        min_rest_s: f64,
+        starts_per_hour: usize,
+        highest: usize
+    });
     implements!(Switching: Send, Sync, Debug, Clone, Copy, PartialEq);
-    variants!(Mode { Auto, Hand, Fault, Unreachable });
+    variants!(Mode {
+        Auto,
+        Hand,
+        Fault,
+        Unreachable
+    });
     implements!(Mode: Send, Sync, Debug, Clone, Copy, Default, PartialEq, Eq);
     variants!(Closeness { Clear, Near, Past });
     implements!(Closeness: Send, Sync, Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord);
-    builds!(Pressure { low: Closeness, high: Closeness });
+    builds!(Pressure {
+        low: Closeness,
+        high: Closeness
+    });
     implements!(Pressure: Send, Sync, Debug, Clone, Copy, Default, PartialEq, Eq);
     variants!(Request { Act { 0: usize }, Hold { 0: Reason }, Fallback { 0: Reason } });
     implements!(Request: Send, Sync, Debug, Clone, Copy, PartialEq, Eq);

@@ -4,7 +4,9 @@ use isobar_equilibrium::Game;
 use isobar_plant::alarm::Alarm;
 use isobar_plant::process::{FeedbackMode, State};
 use isobar_plant::record::trace::{Point, SHOWN, Sample, Spread, Trace};
-use isobar_plant::record::{Figures, Heading, Outcome, Play, Recorder, Summary, Tally, free_folder, joint_play};
+use isobar_plant::record::{
+    Figures, Heading, Outcome, Play, Recorder, Summary, Tally, free_folder, joint_play,
+};
 use isobar_plant::round::Counts;
 use serde::Serialize;
 use std::fmt::{Debug, Display};
@@ -42,9 +44,17 @@ const _: fn() = || {
     reads!(Tally { pumps: Vec<_> });
     implements!(Tally: Send, Sync, Debug, Clone, Default);
     calls!(Tally::kwh, (&Tally) -> f64);
-    builds!(Heading { site: String, controller: String, feedback: FeedbackMode, seed: u64 });
+    builds!(Heading {
+        site: String,
+        controller: String,
+        feedback: FeedbackMode,
+        seed: u64
+    });
     implements!(Heading: Send, Sync, Debug, Clone, Default, Serialize);
-    builds!(Outcome { summary: Summary, trace: Trace });
+    builds!(Outcome {
+        summary: Summary,
+        trace: Trace
+    });
     implements!(Outcome: Send, Sync);
     builds!(Play { actions: Vec<usize>, probability: f64 });
     implements!(Play: Send, Sync, Debug, Clone, Serialize);

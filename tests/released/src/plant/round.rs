@@ -17,10 +17,20 @@ const _: fn() = || {
     calls!(Claim::rival, (&Claim, Duration) -> Option<u64>);
     variants!(Standing { Unheard, Probation { 0: Duration }, Commanding, Outranked { 0: u64 } });
     implements!(Standing: Send, Sync, Debug, Clone, Copy, PartialEq, Eq);
-    builds!(Status { version: u32, timestamp_ms: u64, run: u64, state: Tenure, online: u8 });
+    builds!(Status {
+        version: u32,
+        timestamp_ms: u64,
+        run: u64,
+        state: Tenure,
+        online: u8
+    });
     implements!(Status: Send, Sync, Debug, Clone, PartialEq, Eq, Serialize, DeserializeOwned);
     calls!(Status::encode, (u64, Tenure, u64) -> Vec<u8>);
-    variants!(Tenure { Online, Lost, Stopped });
+    variants!(Tenure {
+        Online,
+        Lost,
+        Stopped
+    });
     implements!(Tenure: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, Serialize, DeserializeOwned);
     implements!(Collector: Send, Sync, Debug, Clone);
     calls!(Collector::new, (u64, usize, Duration) -> Collector);

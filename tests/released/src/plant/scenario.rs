@@ -6,8 +6,8 @@ use isobar_plant::guard::Limits;
 use isobar_plant::process::FeedbackMode;
 use isobar_plant::scenario::check::{MAX_ITEMS, check, find_junction, find_pump, find_tank};
 use isobar_plant::scenario::format::{
-    CostSpec, DemandSpec, Event, EventKind, File, NodeSpec, OffSpec, PiSpec, PumpSpec, Regime, SeriesUnit, Step,
-    TankSpec,
+    CostSpec, DemandSpec, Event, EventKind, File, NodeSpec, OffSpec, PiSpec, PumpSpec, Regime,
+    SeriesUnit, Step, TankSpec,
 };
 use isobar_plant::scenario::series::Series;
 use isobar_plant::scenario::values::{Fallback, Time, pair, within};
@@ -58,7 +58,10 @@ const _: fn() = || {
             operator_range_m: Option<[f64; 2]>, sensor: Option<Point> }
     }
     implements!(NodeSpec: Send, Sync, Debug, Clone, DeserializeOwned, Default);
-    builds!(Step { at: Time, setpoint_m: f64 });
+    builds!(Step {
+        at: Time,
+        setpoint_m: f64
+    });
     implements!(Step: Send, Sync, Debug, Clone, Copy, DeserializeOwned);
     builds! {
         TankSpec { id: String, target_m: f64, weight: f64, hard_min_m: Option<f64>,
@@ -70,9 +73,16 @@ const _: fn() = || {
             series: Option<PathBuf>, series_column: Option<String>, series_unit: SeriesUnit }
     }
     implements!(DemandSpec: Send, Sync, Debug, Clone, DeserializeOwned, Default);
-    variants!(SeriesUnit { Factor, Lps, CubicMetresPerHour });
+    variants!(SeriesUnit {
+        Factor,
+        Lps,
+        CubicMetresPerHour
+    });
     implements!(SeriesUnit: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, DeserializeOwned);
-    builds!(Regime { name: String, factor: f64 });
+    builds!(Regime {
+        name: String,
+        factor: f64
+    });
     implements!(Regime: Send, Sync, Debug, Clone, DeserializeOwned);
     builds! {
         Event { kind: EventKind, start: Time, end: Option<Time>, node: String, pump: String,
@@ -80,9 +90,18 @@ const _: fn() = || {
     }
     implements!(Event: Send, Sync, Debug, Clone, DeserializeOwned);
     calls!(Event::is, (&Event, EventKind, f64) -> bool);
-    variants!(EventKind { Burst, Fire, Outage, Setpoint });
+    variants!(EventKind {
+        Burst,
+        Fire,
+        Outage,
+        Setpoint
+    });
     implements!(EventKind: Send, Sync, Debug, Clone, Copy, PartialEq, Eq, DeserializeOwned);
-    builds!(PiSpec { kp: f64, ki: f64, dead_band_m: f64 });
+    builds!(PiSpec {
+        kp: f64,
+        ki: f64,
+        dead_band_m: f64
+    });
     implements!(PiSpec: Send, Sync, Debug, Clone, Copy, DeserializeOwned, Default);
     implements!(Series: Send, Sync, Debug, Clone, PartialEq, Display);
     calls!(Series::parse, (&str, &str, Option<&str>) -> anyhow::Result<Series>);

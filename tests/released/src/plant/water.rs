@@ -11,7 +11,8 @@ use isobar_plant::scenario::format::File;
 use isobar_plant::scenario::values::Time;
 use isobar_plant::water::as_game::{as_game, profiles};
 use isobar_plant::water::{
-    EMPTY, Equipment, Pricing, Question, Reading, Simulator, TOLERANCE, Target, Targets, Twin, Zone, ZoneOptions,
+    EMPTY, Equipment, Pricing, Question, Reading, Simulator, TOLERANCE, Target, Targets, Twin,
+    Zone, ZoneOptions,
 };
 use isobar_wire::Round;
 use std::fmt::Debug;
@@ -33,7 +34,10 @@ const _: fn() = || {
     calls!(Pricing::total, (&Pricing<'_>, &Solution) -> f64);
     implements!(Simulator: Send, Equipment);
     calls!(Simulator::new, (&Arc<Scenario>, u64, Option<Vec<Speed>>) -> anyhow::Result<Simulator>);
-    builds!(Target { low: Metres, high: Metres });
+    builds!(Target {
+        low: Metres,
+        high: Metres
+    });
     implements!(Target: Send, Sync, Debug, Clone, Copy, PartialEq);
     calls!(Target::nearest, (Target, Metres) -> Metres);
     calls!(Target::error, (Target, Metres) -> Metres);
@@ -65,6 +69,10 @@ const _: fn() = || {
     calls!(Zone::foresee, (&mut Zone) -> anyhow::Result<Option<Conditions>>);
     calls!(Zone::engine_time, (&Zone) -> Duration);
     calls!(Zone::model_time_s, (&Zone) -> u64);
-    builds!(ZoneOptions { feedback: FeedbackMode, shadow: bool, skip_what_ifs: bool });
+    builds!(ZoneOptions {
+        feedback: FeedbackMode,
+        shadow: bool,
+        skip_what_ifs: bool
+    });
     implements!(ZoneOptions: Send, Sync, Debug, Clone, Copy, Default);
 };

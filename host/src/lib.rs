@@ -1,0 +1,13 @@
+//! What both programs need of their host: settings, logs, text files, signals and the clock.
+//!
+//! This crate is internal, and may change in any release.
+
+pub mod clock;
+pub mod files;
+#[cfg(feature = "program")]
+pub mod logging;
+#[cfg(feature = "program")]
+pub mod service;
+#[cfg(feature = "program")]
+pub mod settings;
+pub mod text;

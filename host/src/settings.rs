@@ -1,0 +1,241 @@
+//! Settings in layers: a file, then `ISOBAR_*` variables, then flags. An unknown key is an error.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use config::{Environment, FileFormat, Source};
+use isobar_wire::{Connection, Site, TlsFiles};
+
+use super::text;
+
+/// The keys that every program which connects to a broker takes.
+pub const SHARED_KEYS: [&str; 12] = [
+    "version",
+    "broker",
+    "site",
+    "ca",
+    "cert",
+    "key",
+    "username",
+    "password",
+    "password_file",
+    "connect_timeout",
+    "log_format",
+    "log_level",
+];
+
+const DEFAULT_CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The longest span that a setting can give: a year.
+const MAX_SECONDS: f64 = 365.0 * 86_400.0;
+
+/// The flags for the [`SHARED_KEYS`].
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct SharedFlags {
+    /// The MQTT broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS [default: mqtt://localhost]
+    #[arg(long, value_name = "URL")]
+    pub broker: Option<String>,
+    /// The site, which names the topics isobar/<site>/... [default: the scenario's, or
+    /// two-stations]
+    #[arg(long, value_name = "NAME")]
+    pub site: Option<String>,
+    /// A TOML file of settings, such as certificates. ISOBAR_* variables and flags override it
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// How long to try for the first connection; 0 tries for ever [default: 10]
+    #[arg(long, value_name = "SECONDS")]
+    pub connect_timeout: Option<String>,
+    /// The form of the logs on standard error [default: text]
+    #[arg(long, value_name = "FORMAT", value_parser = ["text", "json"])]
+    pub log_format: Option<String>,
+    /// The least severe level that is logged [default: info]
+    #[arg(long, value_name = "LEVEL", value_parser = ["error", "warn", "info", "debug"])]
+    pub log_level: Option<String>,
+}
+
+struct Setting {
+    /// Values stay text until their type is known: `config` would round 1.6 to an integer.
+    value: String,
+    /// How to name it in an error.
+    origin: String,
+    /// What a relative path is relative to.
+    folder: PathBuf,
+}
+
+/// The settings of one program.
+#[derive(Default)]
+pub struct Settings(BTreeMap<String, Setting>);
+
+impl Settings {
+    /// Reads every layer. `own` lists the program's further keys, each with its flag's value.
+    pub fn load(shared: &SharedFlags, own: &[(&str, Option<String>)]) -> Result<Self> {
+        let keys: Vec<&str> = own.iter().map(|entry| entry.0).collect();
+        let mut settings = match &shared.config {
+            Some(path) => Self::from_file(path, &keys)?,
+            None => Self::default(),
+        };
+        let ours = std::env::vars_os()
+            .filter_map(|(key, value)| Some((key.into_string().ok()?, value.into_string().ok()?)));
+        let environment = Environment::with_prefix("ISOBAR")
+            .ignore_empty(true)
+            .source(Some(ours.collect()));
+        settings.overlay(&environment, &keys, Path::new(""), |key| {
+            format!("ISOBAR_{}", key.to_uppercase())
+        })?;
+        let flags = [
+            ("broker", shared.broker.clone()),
+            ("site", shared.site.clone()),
+            ("connect_timeout", shared.connect_timeout.clone()),
+            ("log_format", shared.log_format.clone()),
+            ("log_level", shared.log_level.clone()),
+        ];
+        for (key, value) in flags.iter().chain(own) {
+            if let Some(value) = value.clone() {
+                let origin = format!("--{}", key.replace('_', "-"));
+                settings.0.insert(
+                    (*key).to_owned(),
+                    Setting {
+                        value,
+                        origin,
+                        folder: PathBuf::new(),
+                    },
+                );
+            }
+        }
+        Ok(settings)
+    }
+
+    /// Reads a file alone. `keys` are those allowed besides the [`SHARED_KEYS`].
+    pub fn from_file(path: &Path, keys: &[&str]) -> Result<Self> {
+        let (name, contents) = (path.display().to_string(), text::read(path)?);
+        // config's own syntax errors quote the line, which may hold the password.
+        text::parse_toml::<toml::Table>(&name, &contents)?;
+        let mut settings = Self::default();
+        let source = config::File::from_str(&contents, FileFormat::Toml);
+        settings.overlay(
+            &source,
+            keys,
+            path.parent().unwrap_or(Path::new("")),
+            |key| format!("{name}: {key}"),
+        )?;
+        let version = settings.get::<u32>("version")?.unwrap_or(1);
+        text::check_version(&name, version, 1)?;
+        Ok(settings)
+    }
+
+    fn overlay(
+        &mut self,
+        source: &dyn Source,
+        keys: &[&str],
+        folder: &Path,
+        name: impl Fn(&str) -> String,
+    ) -> Result<()> {
+        for (key, value) in source.collect()?.into_iter().collect::<BTreeMap<_, _>>() {
+            let origin = name(&key);
+            if !keys.contains(&key.as_str()) && !SHARED_KEYS.contains(&key.as_str()) {
+                bail!(
+                    "{origin} is an unknown key (the keys: {})",
+                    [keys, &SHARED_KEYS].concat().join(", ")
+                );
+            }
+            let value = value
+                .into_string()
+                .map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
+            self.0.insert(
+                key,
+                Setting {
+                    value,
+                    origin,
+                    folder: folder.to_owned(),
+                },
+            );
+        }
+        Ok(())
+    }
+
+    /// A setting's value, if any layer gives one.
+    pub fn get<T: FromStr<Err: Display>>(&self, key: &str) -> Result<Option<T>> {
+        let Some(Setting { value, origin, .. }) = self.0.get(key) else {
+            return Ok(None);
+        };
+        // An address may wrongly hold a password.
+        let shown = if value.contains('@') {
+            String::new()
+        } else {
+            format!(" {value:?}")
+        };
+        value
+            .parse()
+            .map(Some)
+            .map_err(|cause| anyhow!("{origin}{shown}: {cause}"))
+    }
+
+    /// A path. In a file, it is relative to that file.
+    pub fn path(&self, key: &str) -> Option<PathBuf> {
+        self.0
+            .get(key)
+            .map(|setting| setting.folder.join(&setting.value))
+    }
+
+    /// A span given in seconds.
+    pub fn seconds(&self, key: &str) -> Result<Option<Duration>> {
+        let Some(seconds) = self.get::<f64>(key)? else {
+            return Ok(None);
+        };
+        ensure!(
+            (0.0..=MAX_SECONDS).contains(&seconds),
+            "{} must be from 0 to {MAX_SECONDS} seconds",
+            self.0[key].origin
+        );
+        Ok(Some(Duration::from_secs_f64(seconds)))
+    }
+
+    /// The site, or the built-in scenario's.
+    pub fn site(&self) -> Result<Site> {
+        Ok(self.get("site")?.unwrap_or_default())
+    }
+
+    /// How long to try for the first connection. `None` is for ever.
+    pub fn connect_timeout(&self) -> Result<Option<Duration>> {
+        Ok(Some(
+            self.seconds("connect_timeout")?
+                .unwrap_or(DEFAULT_CONNECT_TIMEOUT),
+        )
+        .filter(|span| !span.is_zero()))
+    }
+
+    /// The released name of [`Self::connect_timeout`].
+    pub fn patience(&self) -> Result<Option<Duration>> {
+        self.connect_timeout()
+    }
+
+    /// The broker and our credentials.
+    pub fn connection(&self) -> Result<Connection> {
+        let broker = self
+            .get("broker")?
+            .map_or_else(|| "localhost".parse(), Ok)?;
+        let tls = match (self.path("ca"), self.path("cert"), self.path("key")) {
+            (None, None, None) => None,
+            (Some(ca), None, None) => Some(TlsFiles { ca, client: None }),
+            (Some(ca), Some(cert), Some(key)) => Some(TlsFiles {
+                ca,
+                client: Some((cert, key)),
+            }),
+            _ => bail!("mutual TLS needs all of the settings `ca`, `cert` and `key`"),
+        };
+        let password = match (self.get("password")?, self.path("password_file")) {
+            (Some(_), Some(_)) => bail!("both `password` and `password_file` are set; keep one"),
+            (None, Some(path)) => Some(text::read(&path)?.trim_end_matches('\n').to_owned()),
+            (password, None) => password,
+        };
+        Ok(Connection {
+            broker,
+            tls,
+            username: self.get("username")?,
+            password,
+        })
+    }
+}

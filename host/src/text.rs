@@ -1,0 +1,113 @@
+//! The one place where users' text files are read and decoded.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use serde::de::DeserializeOwned;
+
+/// The largest text file that is read, in bytes.
+pub const MAX_FILE: u64 = 64 << 20;
+
+/// Reads a file in UTF-8, UTF-16 or Windows-1252, with any line ends, as UTF-8 with `\n`.
+pub fn read(path: &Path) -> Result<String> {
+    let attempt = || {
+        let mut bytes = Vec::new();
+        File::open(path)?
+            .take(MAX_FILE + 1)
+            .read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > MAX_FILE {
+            bail!(
+                "the file is larger than the limit of {} MiB",
+                MAX_FILE >> 20
+            );
+        }
+        let text = decode(&bytes)?;
+        ensure!(!text.trim().is_empty(), "the file is empty");
+        // Text pasted from a web page or a word processor has no-break spaces.
+        Ok(
+            if path
+                .extension()
+                .is_some_and(|extension| extension == "toml")
+            {
+                plain_spaces(&text)
+            } else {
+                text
+            },
+        )
+    };
+    attempt().with_context(|| path.display().to_string())
+}
+
+/// Replaces the no-break spaces that come before a line's first quotation mark.
+fn plain_spaces(text: &str) -> String {
+    let mend = |line: &str| {
+        let (bare, quoted) = line.split_at(line.find(['"', '\'']).unwrap_or(line.len()));
+        bare.replace('\u{a0}', " ") + quoted
+    };
+    text.split_inclusive('\n').map(mend).collect()
+}
+
+/// Decodes the bytes of a text file, as [`read`] does.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+        [1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, ..] => (UTF_16BE, 0),
+        _ if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, 0),
+        _ => (WINDOWS_1252, 0),
+    });
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+    let text =
+        text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?;
+    // Old editors end a file with Ctrl-Z, some pad it with NULs, and some write the mark twice.
+    let text = text
+        .trim_end_matches(['\u{1a}', '\0'])
+        .trim_start_matches('\u{feff}');
+    if text.contains('\0') {
+        bail!("this is not a text file; save it as UTF-8");
+    }
+    Ok(text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
+}
+
+/// Refuses a file whose format is of another version than `known`.
+pub fn check_version(name: impl std::fmt::Display, version: u32, known: u32) -> Result<()> {
+    ensure!(
+        version == known,
+        "{name}: version {version} is not one that this release reads (it reads {known})"
+    );
+    Ok(())
+}
+
+/// Parses TOML. An error is one line that names the file, the line and the key.
+pub fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
+    let line = |error: &toml::de::Error| {
+        let before = error.span().and_then(|span| text.get(..span.start));
+        before
+            .map(|before| format!(" line {}", before.matches('\n').count() + 1))
+            .unwrap_or_default()
+    };
+    let document = toml::Deserializer::parse(text)
+        .map_err(|e| anyhow!("{name}{}: {}", line(&e), e.message()))?;
+    serde_path_to_error::deserialize(document).map_err(|error| {
+        let key = if error.path().iter().len() == 0 {
+            String::new()
+        } else {
+            format!(" {}:", error.path())
+        };
+        let cause = error
+            .inner()
+            .message()
+            .replace("unknown field", "unknown key")
+            .replace("missing field", "missing key");
+        anyhow!(
+            "{name}{}:{key} {}",
+            line(error.inner()),
+            cause.replace("f64", "a number")
+        )
+    })
+}

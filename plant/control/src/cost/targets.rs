@@ -1,0 +1,129 @@
+//! What pressure is wanted at each node now.
+
+use anyhow::{Context, Result, ensure};
+use isobar_hydraulics::Metres;
+
+use crate::scenario::format::{EventKind, File};
+
+/// The pressures that count as right. For a set point, `low` equals `high`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Target {
+    /// The lower end.
+    pub low: Metres,
+    /// The upper end.
+    pub high: Metres,
+}
+
+impl Target {
+    /// The right pressure that is nearest to this one.
+    pub fn nearest(self, pressure: Metres) -> Metres {
+        Metres(pressure.0.max(self.low.0).min(self.high.0))
+    }
+
+    /// How far above (positive) or below the target a pressure is.
+    pub fn error(self, pressure: Metres) -> Metres {
+        pressure - self.nearest(pressure)
+    }
+
+    /// A band made narrower at both ends. A set point stays as it is.
+    pub fn narrowed(self, margin: Metres) -> Self {
+        if self.low == self.high {
+            self
+        } else {
+            Self {
+                low: self.low + margin,
+                high: self.high - margin,
+            }
+        }
+    }
+}
+
+/// Every node's target. An operator overrides an event, which overrides the schedule.
+#[derive(Debug, Clone)]
+pub struct Targets {
+    current: Vec<Target>,
+    operator: Vec<Option<Metres>>,
+    objective: u32,
+}
+
+impl Targets {
+    /// The targets at these times into the run and into the day.
+    pub fn new(file: &File, time_s: f64, clock_s: f64) -> Self {
+        let mut targets = Self {
+            current: Vec::new(),
+            operator: vec![None; file.nodes.len()],
+            objective: 0,
+        };
+        targets.current = (0..file.nodes.len())
+            .map(|node| targets.wanted(file, node, time_s, clock_s))
+            .collect();
+        targets
+    }
+
+    /// One for each node.
+    pub fn current(&self) -> &[Target] {
+        &self.current
+    }
+
+    /// Counts the changes of target.
+    pub fn objective(&self) -> u32 {
+        self.objective
+    }
+
+    /// Moves on to a new time.
+    pub fn update(&mut self, file: &File, time_s: f64, clock_s: f64) {
+        let mut changed = false;
+        for node in 0..self.current.len() {
+            let wanted = self.wanted(file, node, time_s, clock_s);
+            changed |= std::mem::replace(&mut self.current[node], wanted) != wanted;
+        }
+        self.objective = self.objective.wrapping_add(u32::from(changed));
+    }
+
+    /// Takes an operator's set point, if it is within the node's bounds, from the next update.
+    pub fn set(&mut self, file: &File, id: &str, value: Option<Metres>) -> Result<()> {
+        let node = file
+            .nodes
+            .iter()
+            .position(|node| node.id == id)
+            .with_context(|| format!("there is no node {id:?}"))?;
+        if let Some(value) = value {
+            let [low, high] = file.nodes[node]
+                .operator_range_m
+                .context("the node has no operator_range_m")?;
+            ensure!(
+                (low..=high).contains(&value.0),
+                "{value} is outside operator_range_m, {low} to {high}"
+            );
+        }
+        self.operator[node] = value;
+        Ok(())
+    }
+
+    fn wanted(&self, file: &File, node: usize, time_s: f64, clock_s: f64) -> Target {
+        let spec = &file.nodes[node];
+        let events = file
+            .events
+            .iter()
+            .filter(|event| event.is(EventKind::Setpoint, time_s) && event.node == spec.id);
+        let event = events
+            .max_by(|a, b| a.start.0.total_cmp(&b.start.0))
+            .and_then(|event| event.setpoint_m);
+        let scheduled = spec
+            .schedule
+            .iter()
+            .rfind(|step| step.at.0 <= clock_s)
+            .map(|step| step.setpoint_m);
+        let setpoint = self.operator[node]
+            .map(|value| value.0)
+            .or(event)
+            .or(scheduled)
+            .or(spec.setpoint_m);
+        let [low, high] = setpoint
+            .map(|setpoint| [setpoint; 2])
+            .or(spec.band_m)
+            .unwrap_or_default()
+            .map(Metres);
+        Target { low, high }
+    }
+}

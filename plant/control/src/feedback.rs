@@ -1,0 +1,120 @@
+//! What an agent is told, and what it answers.
+
+use std::fmt;
+use std::str::FromStr;
+
+use isobar_wire::{Cost, Feedback};
+use serde::{Deserialize, Serialize};
+
+use crate::regret::Regret;
+
+/// What the plant is asked to tell its agents.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FeedbackMode {
+    /// The cost incurred, and what other actions would have cost.
+    #[default]
+    Full,
+    /// Only the cost incurred.
+    CostOnly,
+}
+
+impl FeedbackMode {
+    /// Takes out of a cost whatever this mode does not tell.
+    pub fn censor(self, cost: &mut Cost) {
+        if self == Self::CostOnly && cost.feedback == Feedback::Full {
+            cost.feedback = Feedback::CostOnly;
+            cost.what_ifs.clear();
+        }
+    }
+}
+
+impl fmt::Display for FeedbackMode {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if *self == Self::Full {
+            "full"
+        } else {
+            "cost-only"
+        })
+    }
+}
+
+impl FromStr for FeedbackMode {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        [Self::Full, Self::CostOnly]
+            .into_iter()
+            .find(|mode| mode.to_string() == name)
+            .ok_or("write full or cost-only")
+    }
+}
+
+/// What one player's agent did in a round.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Choice {
+    /// It asked for this action.
+    Act(u16),
+    /// It gave no valid answer.
+    Silent {
+        /// How many rounds in a row, counting this one.
+        rounds: u32,
+        /// Whether the plant itself has no broker.
+        broker_lost: bool,
+    },
+}
+
+/// An agent's choices in a round, whether or not the round could be priced.
+pub struct Offer<Allowed> {
+    /// Changes whenever the objective does.
+    pub objective: u32,
+    /// How many actions the agent has.
+    pub actions: usize,
+    /// For a pump, whose actions lie on a scale: what a change of action must save.
+    pub move_cost: Option<f64>,
+    /// The action in force.
+    pub applied: usize,
+    /// The actions that it may ask for next, rising.
+    pub allowed: Allowed,
+}
+
+/// What a round cost an agent.
+pub struct Price<WhatIfs> {
+    /// For the action in force.
+    pub paid: f64,
+    /// For other actions, rising.
+    pub what_ifs: WhatIfs,
+}
+
+/// Writes an agent's message, but for its run and round. Nothing else does, so this shows all that
+/// an agent can ever know. With no price, its learning is paused.
+///
+/// `regret` gets the what-ifs even where `mode` keeps them from the agent.
+pub fn write_cost(
+    message: &mut Cost,
+    offer: Offer<impl Iterator<Item = u16>>,
+    price: Option<Price<impl Iterator<Item = (u16, f64)>>>,
+    mode: FeedbackMode,
+    regret: Option<&mut Regret>,
+) {
+    message.objective = offer.objective;
+    message.actions = offer.actions as u16;
+    message.ordered = offer.move_cost.is_some();
+    message.move_cost = offer.move_cost.unwrap_or(0.0);
+    message.applied = offer.applied as u16;
+    message.allowed.clear();
+    message.allowed.extend(offer.allowed);
+    message.what_ifs.clear();
+    let Some(price) = price else {
+        message.feedback = Feedback::Paused;
+        message.cost = 0.0;
+        return;
+    };
+    message.feedback = Feedback::Full;
+    message.cost = price.paid;
+    message.what_ifs.extend(price.what_ifs);
+    if let Some(regret) = regret {
+        regret.add(message);
+    }
+    mode.censor(message);
+}

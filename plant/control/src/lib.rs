@@ -1,0 +1,24 @@
+//! One pressure zone's round, with no sockets. Start at [`zone::Zone`].
+//!
+//! This crate is internal, and may change in any release. A module uses only those on the lines
+//! above its own:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | [`guard`], [`alarm`], [`regret`], [`feedback`] | limits and small shared types |
+//! | [`scenario`], [`equipment`] | files, read and checked; what equipment reads and takes |
+//! | [`model`] | what the zone would do at other speeds |
+//! | [`cost`] | targets, prices and what-ifs |
+//! | [`simulator`] | EPANET as equipment |
+//! | [`zone`] | the round: measure, price, guard, apply |
+
+pub mod alarm;
+pub mod cost;
+pub mod equipment;
+pub mod feedback;
+pub mod guard;
+pub mod model;
+pub mod regret;
+pub mod scenario;
+pub mod simulator;
+pub mod zone;

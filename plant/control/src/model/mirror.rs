@@ -1,0 +1,119 @@
+//! The model that runs beside a real network, and gives the twin its conditions.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use isobar_hydraulics::{Conditions, Demand, Metres, Network, Simulation, Solution, Speed};
+
+use crate::alarm::{Alarm, Kind};
+use crate::equipment::Reading;
+use crate::scenario::Scenario;
+use crate::scenario::values::Time;
+
+/// A model that needs more or less demand than this is wrong in some other way.
+const LEAST_FACTOR: f64 = 0.05;
+const MOST_FACTOR: f64 = 20.0;
+
+/// Follows measured speeds, levels and flow. The network file's controls run on all other links.
+pub struct Mirror {
+    network: Arc<Network>,
+    simulation: Simulation,
+    demand: Demand,
+    /// The model's time, less the run's.
+    offset_s: Option<f64>,
+}
+
+impl Mirror {
+    /// The mirror of a site that has a network.
+    pub fn new(scenario: &Scenario) -> Result<Self> {
+        let network = Arc::clone(scenario.model()?);
+        let simulation = Simulation::new(&network, &scenario.plan, scenario.file.round_s, true)?;
+        Ok(Self {
+            network,
+            simulation,
+            demand: Demand::default(),
+            offset_s: None,
+        })
+    }
+
+    /// Gives a reading its conditions, unless a measurement that they need is missing.
+    pub fn complete(&mut self, reading: &mut Reading, demand_lps: Option<f64>) {
+        let pumps = &reading.values.pumps;
+        if reading.blind || pumps.iter().any(|duty| !duty.speed.0.is_finite()) {
+            return;
+        }
+        match self.follow(
+            reading.time_s,
+            reading.clock_s,
+            &mut reading.values,
+            demand_lps,
+        ) {
+            Ok(conditions) => reading.conditions = Some(conditions),
+            Err(error) => {
+                let message = format!("the twin failed: {error}");
+                reading.alarms.push(Alarm::plant(Kind::Model, message));
+            }
+        }
+    }
+
+    /// Moves to a round, and fills in the tanks of `measured` that have no sensor.
+    ///
+    /// Demand is scaled to the zone's meter or, in a network without tanks, to the pumps' flow.
+    pub fn follow(
+        &mut self,
+        time_s: f64,
+        clock_s: f64,
+        measured: &mut Solution,
+        demand_lps: Option<f64>,
+    ) -> Result<Conditions> {
+        if self.offset_s.is_some() {
+            self.simulation.advance()?;
+        }
+        // The file's patterns start at its own time of day, on the day that the plant starts.
+        let offset_s = *self.offset_s.get_or_insert(
+            (clock_s - time_s - self.network.start_clock_s as f64).rem_euclid(Time::DAY_S),
+        );
+        let model_s = (time_s + offset_s) as u64;
+        self.simulation.jump_to(model_s)?;
+        self.simulation.set_speeds(
+            &measured
+                .pumps
+                .iter()
+                .map(|duty| duty.speed)
+                .collect::<Vec<Speed>>(),
+        )?;
+        for (tank, storage) in measured
+            .tanks
+            .iter()
+            .enumerate()
+            .filter(|(_, storage)| storage.level.0.is_finite())
+        {
+            self.simulation.set_level(tank, storage.level)?;
+        }
+        let factor = match demand_lps {
+            Some(demand_lps) => demand_lps / self.network.demand_lps(model_s),
+            None if measured.tanks.is_empty() => {
+                let modelled = self.simulation.solve()?;
+                let metered = measured.pumps.iter().zip(&modelled.pumps);
+                // How the flow splits between pumps is the least sure part of a model, so all must
+                // be metered.
+                let (real, model) = metered.fold((0.0, 0.0), |sums, (real, model)| {
+                    (sums.0 + real.flow_lps, sums.1 + model.flow_lps)
+                });
+                self.demand.factor * real / model
+            }
+            None => f64::NAN,
+        };
+        if factor.is_finite() {
+            self.demand.factor = factor.clamp(LEAST_FACTOR, MOST_FACTOR);
+            self.simulation.set_demand(&self.demand)?;
+        }
+        measured.tanks = self.simulation.solve()?.tanks;
+        Ok(self.simulation.conditions()?)
+    }
+
+    /// The model's pressure at every node.
+    pub fn pressures(&self) -> Option<Vec<Metres>> {
+        self.offset_s.and_then(|_| self.simulation.pressures().ok())
+    }
+}

@@ -1,0 +1,10 @@
+//! What a site file adds to a scenario: where each value is read and written. No I/O is done here.
+
+pub mod format;
+mod point;
+mod register;
+mod wiring;
+
+pub use point::{Channel, M_PER_BAR, Quantity, Source};
+pub use register::Register;
+pub use wiring::{PumpWiring, Wiring};

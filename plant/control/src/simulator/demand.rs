@@ -1,0 +1,82 @@
+//! The simulator's disturbances. They depend on the seed alone, never on what the pumps do.
+
+use isobar_hydraulics::{Demand, Draw, Network};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_pcg::Pcg64Mcg;
+
+use crate::scenario::Scenario;
+use crate::scenario::format::{EventKind, SeriesUnit};
+
+pub(super) struct Consumers {
+    rng: Pcg64Mcg,
+    /// AR(1), with unit variance.
+    noise: f64,
+    regime: usize,
+}
+
+impl Consumers {
+    pub fn new(seed: u64) -> Self {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        Self {
+            noise: rng.sample(StandardNormal),
+            regime: 0,
+            rng,
+        }
+    }
+
+    /// The next round's demand.
+    pub fn next(&mut self, scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
+        let (spec, round_s) = (&scenario.file.demand, scenario.file.round_s as f64);
+        let memory = (-round_s / spec.noise_time_s).exp();
+        self.noise = memory * self.noise
+            + (1.0 - memory * memory).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
+        if !spec.regimes.is_empty() && self.rng.random::<f64>() < round_s / spec.regime_time_s {
+            self.regime = self.rng.random_range(0..spec.regimes.len());
+        }
+        let regime = spec
+            .regimes
+            .get(self.regime)
+            .map_or(1.0, |regime| regime.factor);
+        let mut demand = planned(scenario, network, time_s);
+        demand.factor *= regime * (1.0 + spec.noise * self.noise).max(0.0);
+        demand
+    }
+}
+
+/// The part of the demand that is not random: the measured series and the events.
+pub fn planned(scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
+    let file = &scenario.file;
+    let factor = scenario.series.as_ref().map_or(1.0, |series| {
+        let (value, modelled_lps) = (
+            series.at(time_s as f64),
+            network.demand_lps(time_s).max(1e-9),
+        );
+        match file.demand.series_unit {
+            SeriesUnit::Factor => value,
+            SeriesUnit::Lps => value / modelled_lps,
+            SeriesUnit::CubicMetresPerHour => value / 3.6 / modelled_lps,
+        }
+    });
+    let draw = |&node: &usize| {
+        let here = || {
+            file.events
+                .iter()
+                .filter(|event| event.node == network.nodes[node].id)
+        };
+        let flow = |kind| {
+            here()
+                .filter(|event| event.is(kind, time_s as f64))
+                .filter_map(|event| event.flow_lps)
+                .sum()
+        };
+        Draw {
+            fixed_lps: flow(EventKind::Fire),
+            leak_lps: flow(EventKind::Burst),
+        }
+    };
+    Demand {
+        factor,
+        draws: scenario.plan.draws.iter().map(draw).collect(),
+    }
+}

@@ -1,0 +1,102 @@
+//! One instant of a scenario as a perturbed game: pumps are players, and regimes are disturbances.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use isobar_equilibrium::{Game, Player};
+use isobar_hydraulics::{Demand, Speed};
+use isobar_wire::Round;
+
+use isobar_control::cost::{Pricing, Targets};
+use isobar_control::equipment::Equipment;
+use isobar_control::model::{Engines, Trial};
+use isobar_control::scenario::Scenario;
+use isobar_control::scenario::format::Regime;
+use isobar_control::scenario::values::Time;
+use isobar_control::simulator::{Simulator, demand};
+
+/// Every choice of one action for each player, the last player's varying fastest.
+pub fn profiles(counts: &[usize]) -> impl Iterator<Item = Vec<usize>> {
+    (0..counts.iter().product()).map(move |mut index: usize| {
+        let mut profile = vec![0; counts.len()];
+        for (action, count) in profile.iter_mut().zip(counts).rev() {
+            (*action, index) = (index % count, index / count);
+        }
+        profile
+    })
+}
+
+/// The game at this time into the run. Tanks and valves are as the network file's own controls
+/// leave them by then. Noise and ramp limits play no part.
+pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
+    let (file, network) = (&scenario.file, scenario.model()?);
+    let nominal = [Regime {
+        name: "nominal".to_owned(),
+        factor: 1.0,
+    }];
+    let regimes = if file.demand.regimes.is_empty() {
+        &nominal[..]
+    } else {
+        &file.demand.regimes
+    };
+    let counts: Vec<usize> = scenario
+        .limits
+        .iter()
+        .map(|limits| limits.ladder.len())
+        .collect();
+    Game::check_size(&counts, regimes.len())
+        .with_context(|| format!("{}: use fewer pumps or a larger step", scenario.name))?;
+
+    let mut simulator = Simulator::new(scenario, 0, None)?;
+    let mut reading = simulator.read(Round(0))?;
+    for round in 1..=at.0 as u64 / file.round_s {
+        reading = simulator.read(Round(round))?;
+    }
+    let mut conditions = reading
+        .conditions
+        .context("the simulator gave no conditions")?;
+    let planned = demand::planned(scenario, network, conditions.time_s);
+    let targets = Targets::new(file, reading.time_s, reading.clock_s);
+    let pricing = Pricing::new(scenario, targets.current(), conditions.time_s);
+
+    let mut engines = Engines::new(network, &scenario.plan, counts[0])?;
+    let mut costs = Vec::new();
+    for regime in regimes {
+        conditions.demand = Demand {
+            factor: planned.factor * regime.factor,
+            ..planned.clone()
+        };
+        let trial = |profile: Vec<usize>| {
+            let speeds = profile
+                .iter()
+                .zip(&scenario.limits)
+                .map(|(&action, limits)| limits.ladder[action]);
+            Trial::new(profile[0], speeds.collect())
+        };
+        let trials: Vec<Trial> = profiles(&counts).map(trial).collect();
+        for (answer, trial) in engines.solve(&conditions, &trials).into_iter().zip(&trials) {
+            let state = answer.with_context(|| {
+                let speeds: Vec<String> = trial.speeds.iter().map(Speed::to_string).collect();
+                format!(
+                    "{}: EPANET does not converge at speeds {} in regime {:?}",
+                    scenario.name,
+                    speeds.join(", "),
+                    regime.name
+                )
+            })?;
+            costs.extend((0..counts.len()).map(|pump| pricing.cost(pump, &state)));
+        }
+    }
+    let players = file.pumps.iter().zip(&scenario.limits);
+    let players = players.map(|(pump, limits)| Player {
+        name: pump.id.clone(),
+        actions: limits.labels(),
+    });
+    let names = regimes.iter().map(|regime| regime.name.clone()).collect();
+    Ok(Game::new(
+        format!("{} at {at}", scenario.site),
+        players.collect(),
+        names,
+        costs,
+    )?)
+}

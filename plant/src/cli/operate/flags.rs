@@ -1,0 +1,100 @@
+//! The flags of `plant --sim` and `plant --bridge`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use isobar_host::settings::{Settings, SharedFlags};
+
+use super::settings::Address;
+
+#[derive(clap::Args)]
+#[group(skip)]
+pub struct Flags {
+    /// Simulate a scenario, or play a game [default: the built-in two-stations]
+    #[arg(long, value_name = "SCENARIO", num_args = 0.., conflicts_with = "bridge")]
+    pub(super) sim: Option<Vec<PathBuf>>,
+    /// Run real equipment, as a site file describes it
+    #[arg(long, value_name = "SITE")]
+    pub(super) bridge: Option<PathBuf>,
+    /// With --bridge: measure, recommend and record, and never write to equipment
+    #[arg(long, requires = "bridge", conflicts_with = "sim")]
+    pub(super) shadow: bool,
+    /// Start an embedded broker, and an agent process for each pump [default for --sim with no
+    /// broker]
+    #[arg(long, conflicts_with = "broker")]
+    pub(super) local: bool,
+    /// With --local: start no agent for this pump, since you bring your own
+    #[arg(long, value_name = "PUMP", requires = "local")]
+    pub(super) external: Vec<String>,
+    /// With --local: the broker's address or port [default: a free loopback port]
+    #[arg(long, value_name = "ADDR")]
+    pub(super) listen: Option<String>,
+    /// With --local: tracking, robust, pcrm or pcrm-printed [default: tracking, or robust for a
+    /// game]
+    #[arg(long, value_name = "NAME")]
+    pub(super) controller: Option<String>,
+    /// Stop after this many rounds [default: the scenario's duration; never for --bridge]
+    #[arg(long, value_name = "N")]
+    pub(super) rounds: Option<String>,
+    /// Seeds the disturbances and, with --local, the agents [default: 0]
+    #[arg(long, value_name = "N")]
+    pub(super) seed: Option<String>,
+    /// Simulated seconds for each real one; for a game, rounds a second [default: max]
+    #[arg(long, value_name = "FACTOR|max")]
+    pub(super) pace: Option<String>,
+    /// What the agents are told [default: the scenario's, or full]
+    #[arg(long, value_name = "full|cost-only")]
+    pub(super) feedback: Option<String>,
+    /// For a game: random, periodic, periodic:ROUNDS or adversarial [default: random]
+    #[arg(long, value_name = "KIND")]
+    pub(super) disturbances: Option<String>,
+    /// How long the agents have to answer in each round [default: the scenario's, or 2]
+    #[arg(long, value_name = "SECONDS")]
+    pub(super) deadline: Option<String>,
+    /// How long a simulation waits for the other agents once the first has answered [default: 15]
+    #[arg(long, value_name = "SECONDS")]
+    pub(super) wait: Option<String>,
+    /// Serve the live page, /metrics and /healthz at this address or loopback port
+    #[arg(long, value_name = "ADDR")]
+    pub(super) http: Option<String>,
+    /// Write rounds.csv, events.csv, summary.json and report.html here, never over an earlier run
+    #[arg(long, value_name = "DIR")]
+    pub(super) out: Option<String>,
+    /// Keep the operator's set points here, and a bridge's runs [default for --bridge: beside SITE]
+    #[arg(long, value_name = "DIR")]
+    pub(super) state_dir: Option<String>,
+    /// With --sim: run no agents, and serve the network as Modbus TCP devices at this address or
+    /// port
+    #[arg(long, value_name = "ADDR", requires = "sim")]
+    #[arg(conflicts_with_all = ["local", "broker", "http", "out", "json", "controller", "feedback"])]
+    pub(super) serve_modbus: Option<Address>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    pub(super) json: bool,
+    #[command(flatten)]
+    pub(super) shared: SharedFlags,
+}
+
+impl Flags {
+    /// Every layer of settings, with these flags on top.
+    pub(super) fn settings(&self) -> Result<Settings> {
+        let given = [
+            ("rounds", &self.rounds),
+            ("seed", &self.seed),
+            ("pace", &self.pace),
+            ("controller", &self.controller),
+            ("feedback", &self.feedback),
+            ("disturbances", &self.disturbances),
+            ("http", &self.http),
+            ("out", &self.out),
+            ("state_dir", &self.state_dir),
+            ("listen", &self.listen),
+            ("deadline", &self.deadline),
+            ("wait", &self.wait),
+        ];
+        Settings::load(
+            &self.shared,
+            &given.map(|(key, value)| (key, value.clone())),
+        )
+    }
+}

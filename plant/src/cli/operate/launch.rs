@@ -1,0 +1,222 @@
+//! Putting a run together, playing it, and writing it up.
+
+use std::net::Ipv4Addr;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use isobar_agent::Controller;
+use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_field::Bridge;
+use isobar_host::service::Service;
+use isobar_host::settings::Settings;
+use isobar_wire::{Connection, Site};
+
+use super::timing::Timing;
+use super::{Flags, RunSettings, scada_connection};
+use crate::cli::{print, print_json};
+use crate::game::Match;
+use crate::local::{AgentOptions, Local};
+use crate::monitor::Monitor;
+use crate::process::{FeedbackMode, Process};
+use crate::record::{Heading, Outcome, Recorder, free_folder};
+use crate::run::{Operator, Options, Rounds};
+use crate::study::Results;
+use crate::subject::Subject;
+
+/// All that is known of a run before it starts.
+pub struct Launch {
+    pub flags: Flags,
+    pub layers: Settings,
+    pub settings: RunSettings,
+    pub subject: Subject,
+    pub site: Site,
+}
+
+impl Launch {
+    pub async fn run(self) -> Result<()> {
+        let timing = Timing::of(&self.subject, &self.flags, &self.settings)?;
+        let remote = (!self.flags.local)
+            .then(|| self.layers.connection())
+            .transpose()?;
+        let mut process = self.process(timing.period, remote.as_ref())?;
+        let players = process.players();
+        self.check_external(&players)?;
+        let mut operator = match self.state_dir() {
+            Some(folder) => Operator::resume(&folder, &mut *process)?,
+            None => Operator::default(),
+        };
+
+        let mut service = Service::new()?;
+        let (mode, http) = (self.mode(), self.settings.http);
+        let mut monitor = Monitor::new(&self.site, process.state(), mode, timing.period, http)?;
+        let mut local = self
+            .flags
+            .local
+            .then(|| self.start_local(&players))
+            .transpose()?;
+        let connection = remote.or_else(|| Some(local.as_ref()?.connection.clone()));
+        let options = self.options(connection.context("there is no broker")?, &timing)?;
+        service.ready();
+        let mut rounds = tokio::select! {
+            rounds = Rounds::connect(options, players) => rounds?,
+            () = service.stopped() => return Ok(()),
+        };
+
+        let folder = self.out().map(|out| free_folder(&out, &[])).transpose()?;
+        let mut recorder = Recorder::new(self.heading(), process.state(), folder.as_deref())?;
+        self.subject.announce();
+        recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
+        tracing::info!("run {} of site {} begins ({mode})", rounds.run(), self.site);
+        let playing = rounds.play(
+            &mut *process,
+            &mut operator,
+            &mut recorder,
+            Some(&mut monitor),
+        );
+        let completed = tokio::select! {
+            result = playing => result.map(|()| true),
+            error = agent_failure(&mut local) => Err(error),
+            () = service.stopped() => Ok(false),
+        };
+
+        rounds.close().await;
+        drop(local);
+        let (outcome, recorded) = recorder.finish(process.state(), matches!(completed, Ok(true)));
+        let reported = self.report(outcome, folder.as_deref());
+        completed.and(recorded).and(reported)
+    }
+
+    fn process(&self, period: Duration, broker: Option<&Connection>) -> Result<Box<dyn Process>> {
+        let (seed, feedback) = (self.settings.seed, self.feedback());
+        Ok(match (&self.subject, &self.flags.bridge) {
+            (Subject::Game(game, _), _) => {
+                let disturbances = self.settings.disturbances.unwrap_or_default();
+                Box::new(Match::new(game, feedback, disturbances, seed)?)
+            }
+            (Subject::Water(scenario), None) => {
+                Box::new(Zone::simulated(scenario, seed, feedback)?)
+            }
+            (Subject::Water(scenario), Some(path)) => {
+                let scada = scada_connection(path, scenario, broker)?;
+                let bridge = Bridge::open(scenario, scada.as_ref(), period)?;
+                let options = ZoneOptions {
+                    feedback,
+                    shadow: self.flags.shadow,
+                    skip_what_ifs: false,
+                };
+                Box::new(Zone::bridged(scenario, Box::new(bridge), options)?)
+            }
+        })
+    }
+
+    /// The kind of run, as monitoring names it.
+    fn mode(&self) -> &'static str {
+        match (&self.subject, &self.flags.bridge) {
+            (Subject::Game(..), _) => "game",
+            (Subject::Water(_), None) => "sim",
+            (Subject::Water(_), Some(_)) if self.flags.shadow => "shadow",
+            (Subject::Water(_), Some(_)) => "bridge",
+        }
+    }
+
+    fn feedback(&self) -> FeedbackMode {
+        match &self.subject {
+            Subject::Water(scenario) if scenario.network.is_none() => FeedbackMode::CostOnly,
+            subject => self.settings.feedback.unwrap_or(subject.feedback()),
+        }
+    }
+
+    fn controller(&self) -> Controller {
+        let usual = Controller::default_for(matches!(self.subject, Subject::Water(_)));
+        self.settings.controller.unwrap_or(usual)
+    }
+
+    fn state_dir(&self) -> Option<PathBuf> {
+        let beside_site_file = || Some(self.flags.bridge.as_ref()?.with_extension("state"));
+        self.layers.path("state_dir").or_else(beside_site_file)
+    }
+
+    /// Where the record goes. A bridge always keeps one.
+    fn out(&self) -> Option<PathBuf> {
+        let state_dir = self.state_dir().filter(|_| self.flags.bridge.is_some());
+        self.layers
+            .path("out")
+            .or(state_dir.map(|folder| folder.join("runs")))
+    }
+
+    fn check_external(&self, players: &[String]) -> Result<()> {
+        match self.flags.external.iter().find(|id| !players.contains(id)) {
+            Some(id) => bail!(
+                "--external {id:?} is not one of the pumps ({})",
+                players.join(", ")
+            ),
+            None => Ok(()),
+        }
+    }
+
+    fn start_local(&self, players: &[String]) -> Result<Local> {
+        let agents = AgentOptions {
+            controller: self.controller(),
+            seed: self.settings.seed,
+            external: self.flags.external.clone(),
+        };
+        let listen = self
+            .settings
+            .listen
+            .unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
+        Local::start(listen, &self.site, players, &agents)
+    }
+
+    fn options(&self, connection: Connection, timing: &Timing) -> Result<Options> {
+        // Real equipment runs for ever, and its first round waits for no agent.
+        let is_simulated = self.flags.bridge.is_none();
+        Ok(Options {
+            site: self.site.clone(),
+            connection,
+            patience: self.layers.connect_timeout()?,
+            rounds: self
+                .settings
+                .rounds
+                .or(is_simulated.then(|| self.subject.rounds())),
+            period: timing.period,
+            deadline: timing.deadline,
+            join: is_simulated.then_some(self.settings.wait),
+        })
+    }
+
+    fn heading(&self) -> Heading {
+        let controller = if self.flags.local {
+            self.controller().name()
+        } else {
+            "external"
+        };
+        Heading {
+            site: self.site.to_string(),
+            controller: controller.to_owned(),
+            feedback: self.feedback(),
+            seed: self.settings.seed,
+        }
+    }
+
+    fn report(&self, outcome: Outcome, folder: Option<&Path>) -> Result<()> {
+        if self.flags.json {
+            print_json(&outcome.summary)?;
+        } else {
+            print(&outcome.summary)?;
+        }
+        if let Some(folder) = folder {
+            crate::report::write(folder, &Results(vec![vec![outcome]]))?;
+            tracing::info!("the record and report.html are in {}", folder.display());
+        }
+        Ok(())
+    }
+}
+
+/// Completes only if an agent that the plant started fails by itself.
+async fn agent_failure(local: &mut Option<Local>) -> anyhow::Error {
+    match local {
+        Some(local) => local.watch().await,
+        None => std::future::pending().await,
+    }
+}

@@ -1,0 +1,132 @@
+//! The settings of a run, as typed values.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU64;
+use std::path::Path;
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use isobar_agent::Controller;
+use isobar_control::feedback::FeedbackMode;
+use isobar_control::scenario::Scenario;
+use isobar_control::scenario::site::Wiring;
+use isobar_host::settings::Settings;
+use isobar_wire::Connection;
+
+use crate::game::Disturbances;
+
+/// The plant's own settings, besides the shared ones.
+pub const KEYS: [&str; 12] = [
+    "rounds",
+    "seed",
+    "pace",
+    "controller",
+    "feedback",
+    "disturbances",
+    "http",
+    "out",
+    "state_dir",
+    "listen",
+    "deadline",
+    "wait",
+];
+const DEFAULT_WAIT: Duration = Duration::from_secs(15);
+
+/// `IP:PORT`, or a port alone for loopback.
+#[derive(Clone, Copy)]
+pub(super) struct Address(pub SocketAddr);
+
+impl FromStr for Address {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let port = text
+            .trim_start_matches("localhost")
+            .trim_start_matches(':')
+            .parse::<u16>();
+        let address = port
+            .map(|port| (Ipv4Addr::LOCALHOST, port).into())
+            .or_else(|_| text.parse());
+        address
+            .map(Self)
+            .map_err(|_| "write a port, or an IP address and a port such as 127.0.0.1:8080")
+    }
+}
+
+/// How many times faster than real time. `max` is infinite.
+struct Pace(f64);
+
+impl FromStr for Pace {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let pace = if text == "max" {
+            Some(f64::INFINITY)
+        } else {
+            text.parse().ok().filter(|&pace| pace >= 0.001)
+        };
+        pace.map(Self)
+            .ok_or("write max, or a factor of at least 0.001")
+    }
+}
+
+/// Every setting, read before anything starts.
+pub struct RunSettings {
+    pub(super) rounds: Option<u64>,
+    pub(super) seed: u64,
+    pub(super) pace: Option<f64>,
+    pub(super) controller: Option<Controller>,
+    pub(super) feedback: Option<FeedbackMode>,
+    pub(super) disturbances: Option<Disturbances>,
+    pub(super) http: Option<SocketAddr>,
+    pub(super) listen: Option<SocketAddr>,
+    pub(super) deadline: Option<Duration>,
+    pub(super) wait: Duration,
+}
+
+impl RunSettings {
+    pub fn read(settings: &Settings) -> Result<Self> {
+        let deadline = settings.seconds("deadline")?;
+        ensure!(
+            deadline.is_none_or(|deadline| deadline >= Duration::from_millis(1)),
+            "deadline must be at least 0.001 seconds"
+        );
+        Ok(Self {
+            rounds: settings.get::<NonZeroU64>("rounds")?.map(NonZeroU64::get),
+            seed: settings.get("seed")?.unwrap_or(0),
+            pace: settings.get::<Pace>("pace")?.map(|pace| pace.0),
+            controller: settings
+                .get("controller")
+                .context("baselines run only in `plant study`")?,
+            feedback: settings.get("feedback")?,
+            disturbances: settings.get("disturbances")?,
+            http: settings.get::<Address>("http")?.map(|address| address.0),
+            listen: settings.get::<Address>("listen")?.map(|address| address.0),
+            deadline,
+            wait: settings.seconds("wait")?.unwrap_or(DEFAULT_WAIT),
+        })
+    }
+}
+
+/// The broker that carries a site's SCADA topics.
+pub fn scada_connection(
+    path: &Path,
+    scenario: &Scenario,
+    plant: Option<&Connection>,
+) -> Result<Option<Connection>> {
+    if let Some(config) = &scenario.file.bridge.scada_config {
+        return Settings::from_file(&path.with_file_name(config), &[])?
+            .connection()
+            .map(Some);
+    }
+    let wiring = Wiring::of(scenario)?;
+    let has_topics = !wiring.topics(true).is_empty() || !wiring.topics(false).is_empty();
+    let has_identity = plant.is_some_and(|plant| plant.tls.is_some() || plant.password.is_some());
+    ensure!(
+        !(has_topics && has_identity),
+        "{}: SCADA topics need an identity of their own; set bridge.scada_config",
+        scenario.name
+    );
+    Ok(plant.cloned())
+}

@@ -1,0 +1,130 @@
+//! A central PI loop, with a dead band and one speed for all pumps.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use isobar_control::guard::Limits;
+use isobar_control::scenario::Scenario;
+use isobar_control::zone::Zone;
+use isobar_hydraulics::{Conditions, Speed};
+use isobar_wire::Cost;
+
+use super::solver::Solver;
+use super::{Baseline, mean, nearest};
+
+/// Metres for each unit of speed, where the network cannot say: the slope of a 50 m pump's head.
+const USUAL_GAIN: f64 = 100.0;
+/// Where tanks hold the pressure, the true gain is near 0, and dividing by it would be wild.
+const LEAST_GAIN: f64 = 1.0;
+
+/// The loop, in velocity form. It divides by the network's own gain, so one tuning fits many.
+pub struct Pi {
+    scenario: Arc<Scenario>,
+    solver: Solver,
+    metres_per_speed: Option<f64>,
+    speed: Option<f64>,
+    last_shortfall_m: f64,
+}
+
+impl Pi {
+    pub fn new(scenario: &Arc<Scenario>) -> Result<Self> {
+        Ok(Self {
+            scenario: Arc::clone(scenario),
+            solver: Solver::new(scenario)?,
+            metres_per_speed: None,
+            speed: None,
+            last_shortfall_m: 0.0,
+        })
+    }
+
+    /// The mean rise in pressure for each unit of speed, from all pumps slowest to all fastest.
+    fn measure_gain(&mut self, conditions: &Conditions) -> Option<f64> {
+        let all_at = |end: fn(&Limits) -> usize| {
+            self.scenario
+                .limits
+                .iter()
+                .map(|limits| end(limits) as u16)
+                .collect()
+        };
+        let solved = self
+            .solver
+            .solve(conditions, &[all_at(Limits::slowest), all_at(Limits::top)]);
+        let [Some(slow), Some(fast)] = &solved[..] else {
+            return None;
+        };
+        let pressures = fast.pressures.iter().zip(&slow.pressures);
+        let rise_m = mean(pressures.map(|(fast, slow)| (*fast - *slow).0));
+        let pumps = fast.pumps.iter().zip(&slow.pumps);
+        let speed_rise = mean(pumps.map(|(fast, slow)| fast.speed.0 - slow.speed.0));
+        Some((rise_m / speed_rise).max(LEAST_GAIN))
+    }
+
+    fn gain(&mut self, zone: &Zone) -> f64 {
+        if let Some(known) = self.metres_per_speed {
+            return known;
+        }
+        let measured = zone
+            .reading
+            .conditions
+            .as_ref()
+            .and_then(|now| self.measure_gain(now));
+        *self.metres_per_speed.insert(measured.unwrap_or_else(|| {
+            tracing::warn!("pi: the network gives no gain, so {USUAL_GAIN} m is assumed");
+            USUAL_GAIN
+        }))
+    }
+
+    /// Anti-windup: never more, or less, than some pump can do in this round.
+    fn within_reach(&self, speed: f64, offers: &[Cost]) -> f64 {
+        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+        for (offer, limits) in offers.iter().zip(&self.scenario.limits) {
+            let speeds = offer
+                .allowed
+                .iter()
+                .map(|&action| limits.ladder[usize::from(action)]);
+            for Speed(open) in speeds.filter(|speed| speed.is_running()) {
+                (low, high) = (low.min(open), high.max(open));
+            }
+        }
+        if low <= high {
+            speed.clamp(low, high)
+        } else {
+            speed
+        }
+    }
+}
+
+impl Baseline for Pi {
+    fn actions(&mut self, zone: &mut Zone, offers: &[Cost]) -> Result<Option<Vec<u16>>> {
+        let (tuning, gain) = (self.scenario.file.pi, self.gain(zone));
+        let values = &zone.reading.values;
+        let running_at = || mean(values.pumps.iter().map(|duty| duty.speed.0));
+        let mut speed = self.speed.unwrap_or_else(running_at);
+        if values.converged {
+            let shortfall_m = worst_shortfall_m(zone);
+            if shortfall_m.abs() > tuning.dead_band_m {
+                let change_m = shortfall_m - self.last_shortfall_m;
+                speed += (tuning.ki * shortfall_m + tuning.kp * change_m) / gain;
+            }
+            self.last_shortfall_m = shortfall_m;
+        }
+        let speed = *self.speed.insert(self.within_reach(speed, offers));
+        let pumps = self.scenario.limits.iter().zip(offers);
+        Ok(Some(
+            pumps
+                .map(|(limits, offer)| nearest(limits, offer, Speed(speed)))
+                .collect(),
+        ))
+    }
+}
+
+/// The node that is lowest against its target decides.
+fn worst_shortfall_m(zone: &Zone) -> f64 {
+    let nodes = zone
+        .targets
+        .current()
+        .iter()
+        .zip(&zone.reading.values.pressures);
+    let shortfalls = nodes.map(|(target, &pressure)| -target.error(pressure).0);
+    shortfalls.fold(f64::NEG_INFINITY, f64::max)
+}
