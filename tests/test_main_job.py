@@ -165,6 +165,7 @@ def test_the_agent_links_no_network_model_and_no_game(lab):
     crates = {line.split()[0] for line in tree.splitlines() if line}
     assert {crate for crate in crates if crate.startswith(("isobar", "epanet", "highs"))} == {
         "isobar-agent",
+        "isobar-host",
         "isobar-wire",
     }
 
