@@ -4,7 +4,9 @@ It has the register map of examples/rehearsal/site.toml. Each read of the pressu
 """
 
 import asyncio
+import collections
 import contextlib
+import math
 import random
 import struct
 import threading
@@ -46,12 +48,30 @@ def words(value):
     return list(struct.unpack(">2H", struct.pack(">f", value)))
 
 
+class Sensor:
+    """Damping, then sampling with noise, then delay. Times are multiples of the 10 s round."""
+
+    def __init__(self, period_s=10, delay_s=0, lag_s=0, noise_m=0.2):
+        self.period_s, self.lag_s, self.noise_m = period_s, lag_s, noise_m
+        self.rng, self.damped, self.under_way = random.Random(1), None, collections.deque(maxlen=delay_s // 10 + 1)
+
+    def read(self, time_s, pressure):
+        kept = math.exp(-10 / self.lag_s) if self.lag_s and self.damped is not None else 0
+        self.damped = pressure + kept * ((self.damped or 0) - pressure)
+        # A logger's clock is not in step with the changes of demand.
+        if not self.under_way or (time_s + 430) % self.period_s == 0:
+            self.sample = self.damped + self.rng.gauss(0, self.noise_m)
+        self.under_way.append(self.sample)
+        return self.under_way[0]
+
+
 class Plc:
-    def __init__(self, start_s=0, serial_port=None):
+    def __init__(self, start_s=0, serial_port=None, sensor=None, meter_noise=0.0, ramp_s=0):
         self.network, self.rng, self.time_s, self.noise = Network(), random.Random(0), start_s, 0.0
+        self.sensor, self.meter_noise, self.ramp_s = sensor or Sensor(), meter_noise, ramp_s
         self.holding = {unit: [int(0.78 * FULL_SPEED), 1] for unit in (1, 2)}
-        self.status = {1: 0, 2: 0}
-        self.inputs, self.pressures, self.writes = {}, [], []
+        self.status, self.speeds = {1: 0, 2: 0}, [int(0.78 * FULL_SPEED)] * 2
+        self.inputs, self.pressures, self.writes, self.history = {}, [], [], []
         # By (unit, address): registers to give instead, an exception code, or seconds of delay.
         self.faults = {}
         self.port, self.serial_port, self.ready = free_port(), serial_port, threading.Event()
@@ -70,13 +90,17 @@ class Plc:
     def step(self):
         memory = 0.967216  # 10 s rounds, and a time constant of 300 s
         self.noise = memory * self.noise + self.rng.gauss(0, 0.03 * (1 - memory**2) ** 0.5)
-        references = [reference * run for reference, run in self.holding.values()]
-        pressure, duties = self.network.solve(self.time_s, 1 + self.noise, [each / FULL_SPEED for each in references])
-        self.time_s += 10
+        reach = FULL_SPEED * 10 // self.ramp_s if self.ramp_s else FULL_SPEED
+        wanted = [reference * run for reference, run in self.holding.values()]
+        self.speeds = [min(max(to, now - reach), now + reach) for now, to in zip(self.speeds, wanted, strict=True)]
+        pressure, duties = self.network.solve(self.time_s, 1 + self.noise, [each / FULL_SPEED for each in self.speeds])
         self.pressures.append(pressure)
-        self.inputs = {SENSORS: words((pressure + self.rng.gauss(0, 0.2)) * 0.0980665)}
-        for unit, reference, (flow, power) in zip((1, 2), references, duties, strict=True):
-            self.inputs[unit] = [reference, self.status[unit], *words(flow), *words(power)]
+        self.history.append(self.speeds)
+        self.inputs = {SENSORS: words(self.sensor.read(self.time_s, pressure) * 0.0980665)}
+        self.time_s += 10
+        for unit, speed, (flow, power) in zip((1, 2), self.speeds, duties, strict=True):
+            flow *= 1 + self.meter_noise * self.sensor.rng.gauss(0, 1)
+            self.inputs[unit] = [speed, self.status[unit], *words(flow), *words(power)]
 
     def device(self, unit):
         async def action(function, start, address, count, registers, values):

@@ -1,53 +1,15 @@
 """The bridge, against pymodbus, mbpoll and SCADA topics on Mosquitto."""
 
-import itertools
 import json
 import re
 import signal
 
 import pytest
+from bridging import BLIND, OBEYED, Bridge, site_file
 from clients import SITE, Cable, Peer
-from harness import ROOT, free_port, rows, wait_for
+from harness import free_port, rows, wait_for
 from plc import SENSORS, Plc
 from pymodbus.constants import ExcCodes
-
-REHEARSAL = (
-    (ROOT / "examples/rehearsal/site.toml")
-    .read_text()
-    .replace("../two", "two")
-    .replace('"rehearsal"', '"two-stations"')
-)
-BLIND = ("fallback_sensor", "fallback_sensor")
-OBEYED = ("agent", "agent")
-
-
-def site_file(lab, port, *edits):
-    text = REHEARSAL.replace('tcp = "127.0.0.1:5020"', f'tcp = "127.0.0.1:{port}"')
-    for old, new in edits:
-        assert old in text
-        text = text.replace(old, new)
-    return lab.write("site.toml", text)
-
-
-class Bridge:
-    def __init__(self, lab, site, *flags, pace=200):
-        self.folder = lab.folder / f"run{len(lab.processes)}"
-        broker = [] if "--broker" in flags else ["--local"]
-        self.plant = lab.start("plant", "--bridge", site, *broker, "--pace", pace, "--out", self.folder, *flags)
-
-    def until(self, reasons, **columns):
-        """The first new row with these reasons, and with these values for `<column>.west`."""
-        start = len(rows(self.folder))
-
-        def fits(row):
-            given = all(row[f"{column}.west"] == value for column, value in columns.items())
-            return given and (row["reason.west"], row["reason.east"]) == reasons
-
-        return wait_for(lambda: next(filter(fits, rows(self.folder)[start:]), None), lambda: self.plant.log)
-
-    def check_ramp(self):
-        commands = [row["command.west"] for row in rows(self.folder)]
-        assert all(abs(float(a) - float(b)) < 0.0301 for a, b in itertools.pairwise(commands) if a and b)
 
 
 @pytest.mark.parametrize("twin, least_pct", [(True, 97), (False, 90)])

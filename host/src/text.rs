@@ -7,6 +7,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::de::DeserializeOwned;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 /// The largest text file that is read, in bytes.
 pub const MAX_FILE: u64 = 64 << 20;
@@ -85,29 +87,57 @@ pub fn check_version(name: impl std::fmt::Display, version: u32, known: u32) -> 
 
 /// Parses TOML. An error is one line that names the file, the line and the key.
 pub fn parse_toml<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
-    let line = |error: &toml::de::Error| {
-        let before = error.span().and_then(|span| text.get(..span.start));
-        before
-            .map(|before| format!(" line {}", before.matches('\n').count() + 1))
-            .unwrap_or_default()
-    };
-    let document = toml::Deserializer::parse(text)
-        .map_err(|e| anyhow!("{name}{}: {}", line(&e), e.message()))?;
-    serde_path_to_error::deserialize(document).map_err(|error| {
-        let key = if error.path().iter().len() == 0 {
-            String::new()
-        } else {
-            format!(" {}:", error.path())
-        };
-        let cause = error
-            .inner()
-            .message()
-            .replace("unknown field", "unknown key")
-            .replace("missing field", "missing key");
-        anyhow!(
-            "{name}{}:{key} {}",
-            line(error.inner()),
-            cause.replace("f64", "a number")
-        )
-    })
+    let file = TomlFile { name, text };
+    file.convert("", file.tree()?)
+}
+
+/// A TOML file that is read in parts, each with errors as [`parse_toml`] gives them.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct TomlFile<'a> {
+    name: &'a str,
+    text: &'a str,
+}
+
+impl<'a> TomlFile<'a> {
+    /// `name` is for errors.
+    pub fn new(name: &'a str, text: &'a str) -> Self {
+        Self { name, text }
+    }
+
+    /// The whole file, with each value's place in the text.
+    pub fn tree(self) -> Result<Spanned<DeValue<'a>>> {
+        let table = DeTable::parse(self.text)
+            .map_err(|error| anyhow!("{}: {}", self.place(&error), error.message()))?;
+        Ok(Spanned::new(
+            table.span(),
+            DeValue::Table(table.into_inner()),
+        ))
+    }
+
+    /// A part of the tree as a typed value. `key` is where the part was, or empty for the top.
+    pub fn convert<T: DeserializeOwned>(self, key: &str, part: Spanned<DeValue<'a>>) -> Result<T> {
+        serde_path_to_error::deserialize(ValueDeserializer::from(part)).map_err(|error| {
+            let inner = (error.path().iter().len() > 0).then(|| error.path().to_string());
+            let path = format!("{key}.{}", inner.unwrap_or_default()).replace(".[", "[");
+            let key = match path.trim_matches('.') {
+                "" => String::new(),
+                path => format!(" {path}:"),
+            };
+            let cause = error
+                .inner()
+                .message()
+                .replace("unknown field", "unknown key")
+                .replace("missing field", "missing key")
+                .replace("f64", "a number");
+            anyhow!("{}:{key} {cause}", self.place(error.inner()))
+        })
+    }
+
+    fn place(self, error: &toml::de::Error) -> String {
+        match error.span().and_then(|span| self.text.get(..span.start)) {
+            Some(before) => format!("{} line {}", self.name, before.matches('\n').count() + 1),
+            None => self.name.to_owned(),
+        }
+    }
 }

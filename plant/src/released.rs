@@ -95,7 +95,26 @@ pub mod bridge {
 
     pub use isobar_control::model::Mirror;
     pub use isobar_control::scenario::site::{Channel, Quantity, Register, Source, Wiring, format};
-    pub use isobar_field::{Failure, Field, emulator, extract, scada_identity};
+    pub use isobar_field::{Failure, Field, extract, scada_identity};
+
+    /// The simulator, served as Modbus TCP drives and sensors.
+    pub mod emulator {
+        use std::net::SocketAddr;
+
+        use super::{Arc, Duration, Result, Scenario};
+
+        /// Simulates a round each `period` and serves it, for this many rounds or for ever.
+        pub async fn serve(
+            scenario: &Arc<Scenario>,
+            address: SocketAddr,
+            seed: u64,
+            period: Duration,
+            rounds: Option<u64>,
+        ) -> Result<()> {
+            let setup = Arc::clone(scenario).into();
+            isobar_field::emulator::serve(&setup, address, seed, period, rounds).await
+        }
+    }
 
     /// A site's equipment. If the site file has a network, its readings carry conditions.
     pub struct Bridge {
@@ -111,7 +130,7 @@ pub mod bridge {
             period: Duration,
         ) -> Result<Self> {
             Ok(Self {
-                equipment: isobar_field::Bridge::open(scenario, scada, period)?,
+                equipment: isobar_field::Bridge::open(&Arc::clone(scenario).into(), scada, period)?,
                 mirror: scenario
                     .network
                     .as_ref()
@@ -125,7 +144,7 @@ pub mod bridge {
         fn read(&mut self, round: Round) -> Result<Reading> {
             let mut reading = self.equipment.read(round)?;
             if let Some(mirror) = &mut self.mirror {
-                mirror.complete(&mut reading, self.equipment.metered_demand_lps());
+                mirror.complete(&mut reading, self.equipment.details().demand_lps);
             }
             Ok(reading)
         }

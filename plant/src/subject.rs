@@ -10,7 +10,7 @@ use isobar_wire::Site;
 
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
-use isobar_control::scenario::Scenario;
+use isobar_control::scenario::{ModelSource, Scenario, Setup};
 
 /// A scenario or a game.
 #[derive(Clone)]
@@ -30,9 +30,78 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
 impl Subject {
     /// Reads one TOML file, or an `.nfg` file for each disturbance. No file means the built-in
     /// scenario.
+    ///
+    /// A scenario may have only the released keys, since a `Subject` has no place for others.
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        let parse =
+            |path: &Path, contents: &str| Ok(Arc::new(Scenario::parse(path, contents)?).into());
+        Input::read_with(paths, parse).map(|input| input.subject())
+    }
+
+    /// The site that it runs as, unless told another.
+    pub fn site(&self) -> &Site {
+        match self {
+            Self::Water(scenario) => &scenario.site,
+            Self::Game(_, site) => site,
+        }
+    }
+
+    /// How many rounds it runs, unless told otherwise.
+    pub fn rounds(&self) -> u64 {
+        match self {
+            Self::Water(scenario) => scenario.rounds(),
+            Self::Game(..) => 100_000,
+        }
+    }
+
+    /// What its agents are told, unless the user says otherwise.
+    pub fn feedback(&self) -> FeedbackMode {
+        match self {
+            Self::Water(scenario) => scenario.file.feedback,
+            Self::Game(..) => FeedbackMode::Full,
+        }
+    }
+
+    /// Refuses a choice of disturbances for a scenario, which has its own.
+    pub fn check_disturbances(&self, chosen: Option<Disturbances>) -> Result<()> {
+        ensure!(
+            chosen.is_none() || matches!(self, Self::Game(..)),
+            "--disturbances is for games; a scenario has [demand]"
+        );
+        Ok(())
+    }
+
+    /// Logs what a user should know before it runs.
+    pub fn announce(&self) {
+        Input::from(self.clone()).announce();
+    }
+}
+
+/// A [`Subject`] with all that its file says.
+#[derive(Clone)]
+pub(crate) enum Input {
+    Water(Arc<Setup>),
+    Game(Arc<Game>, Site),
+}
+
+impl From<Subject> for Input {
+    fn from(subject: Subject) -> Self {
+        match subject {
+            Subject::Water(scenario) => Self::Water(Arc::new(scenario.into())),
+            Subject::Game(game, site) => Self::Game(game, site),
+        }
+    }
+}
+
+impl Input {
+    /// As [`Subject::read`], with every key.
+    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        Self::read_with(paths, Setup::parse)
+    }
+
+    fn read_with(paths: &[PathBuf], parse: impl Fn(&Path, &str) -> Result<Setup>) -> Result<Self> {
         let Some(first) = paths.first() else {
-            return Ok(Self::Water(Arc::new(Scenario::built_in()?)));
+            return Ok(Subject::Water(Arc::new(Scenario::built_in()?)).into());
         };
         let name = first.display().to_string();
         if has_extension(first, "inp") {
@@ -73,46 +142,32 @@ impl Subject {
                 site,
             ));
         }
-        Ok(Self::Water(Arc::new(Scenario::parse(first, &contents)?)))
+        Ok(Self::Water(Arc::new(parse(first, &contents)?)))
     }
 
-    /// The site that it runs as, unless told another.
-    pub fn site(&self) -> &Site {
+    /// Its released part.
+    pub fn subject(&self) -> Subject {
         match self {
-            Self::Water(scenario) => &scenario.site,
-            Self::Game(_, site) => site,
+            Self::Water(setup) => Subject::Water(Arc::clone(&setup.scenario)),
+            Self::Game(game, site) => Subject::Game(Arc::clone(game), site.clone()),
         }
     }
 
-    /// How many rounds it runs, unless told otherwise.
-    pub fn rounds(&self) -> u64 {
+    /// The same with the model that the user asks for, if any.
+    pub fn with_model(self, source: Option<ModelSource>) -> Result<Self> {
         match self {
-            Self::Water(scenario) => scenario.rounds(),
-            Self::Game(..) => 100_000,
+            Self::Water(setup) => Ok(Self::Water(Arc::new(
+                Arc::unwrap_or_clone(setup).with_model(source)?,
+            ))),
+            Self::Game(..) if source.is_some() => bail!("--model is for a scenario, not a game"),
+            game => Ok(game),
         }
-    }
-
-    /// What its agents are told, unless the user says otherwise.
-    pub fn feedback(&self) -> FeedbackMode {
-        match self {
-            Self::Water(scenario) => scenario.file.feedback,
-            Self::Game(..) => FeedbackMode::Full,
-        }
-    }
-
-    /// Refuses a choice of disturbances for a scenario, which has its own.
-    pub fn check_disturbances(&self, chosen: Option<Disturbances>) -> Result<()> {
-        ensure!(
-            chosen.is_none() || matches!(self, Self::Game(..)),
-            "--disturbances is for games; a scenario has [demand]"
-        );
-        Ok(())
     }
 
     /// Logs what a user should know before it runs.
     pub fn announce(&self) {
-        if let Self::Water(scenario) = self {
-            scenario
+        if let Self::Water(setup) = self {
+            setup
                 .notices()
                 .iter()
                 .for_each(|notice| tracing::info!("{notice}"));

@@ -28,6 +28,49 @@ pub struct Reading {
     pub conditions: Option<Conditions>,
 }
 
+/// When a value was measured, as its source says.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Stamp {
+    /// By the source's clock. Only a change matters: it marks a new value.
+    pub measured_s: f64,
+    /// How long ago that is.
+    pub age_s: f64,
+}
+
+impl Stamp {
+    /// A stamp.
+    pub fn new(measured_s: f64, age_s: f64) -> Self {
+        Self { measured_s, age_s }
+    }
+}
+
+/// What equipment may know of a round beyond its [`Reading`].
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Details {
+    /// The whole zone's demand, where a meter gives it.
+    pub demand_lps: Option<f64>,
+    /// One for each of [`Fittings::gauged_pumps`]. NaN where it failed.
+    pub discharges: Vec<Metres>,
+    /// For each node and then each gauge. It may be empty.
+    pub stamps: Vec<Option<Stamp>>,
+    /// What really happened, where a simulator's sensors say otherwise. It is for scores alone.
+    pub truth: Option<Reading>,
+}
+
+/// What equipment has, which never changes in a run.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Fittings {
+    /// Its readings are the truth, now, and its drives obey at once.
+    pub is_ideal: bool,
+    /// The pumps that have a pressure gauge at their outlet.
+    pub gauged_pumps: Vec<usize>,
+    /// The pumps whose power is only worked out from their speed.
+    pub without_power_meter: Vec<usize>,
+}
+
 /// Pumps and sensors.
 pub trait Equipment: Send {
     /// Measures a round.
@@ -39,9 +82,14 @@ pub trait Equipment: Send {
     /// The pressure at every node of the network, if a model gives it.
     fn pressure_map(&self) -> Option<Vec<Metres>>;
 
-    /// The whole zone's demand at the last reading, where a meter gives it.
-    fn metered_demand_lps(&self) -> Option<f64> {
-        None
+    /// What it knows of the last reading besides.
+    fn details(&self) -> Details {
+        Details::default()
+    }
+
+    /// The sensors that it has beyond those that every zone has.
+    fn fittings(&self) -> Fittings {
+        Fittings::default()
     }
 
     /// The time that it has spent inside EPANET's solver.

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use isobar_control::alarm::{Alarm, Kind};
-use isobar_control::equipment::{Equipment, Reading};
+use isobar_control::equipment::{Details, Equipment, Fittings, Reading, Stamp};
 use isobar_control::guard::{Command, Mode};
-use isobar_control::scenario::Scenario;
 use isobar_control::scenario::site::{PumpWiring, Quantity, Wiring};
 use isobar_control::scenario::values::Time;
+use isobar_control::scenario::{Scenario, Setup};
 use isobar_host::clock;
 use isobar_hydraulics::{Duty, Metres, Solution, Speed, Storage};
 use isobar_wire::{Connection, Round};
@@ -25,7 +25,9 @@ pub struct Bridge {
     scenario: Arc<Scenario>,
     wiring: Arc<Wiring>,
     field: Field,
-    demand_lps: Option<f64>,
+    details: Details,
+    /// The plant's seconds for each real one. It is 1 but in a rehearsal.
+    pace: f64,
     start: Option<Instant>,
     /// For each channel, its last value and when it changed.
     changed: Vec<(f64, f64)>,
@@ -35,21 +37,44 @@ pub struct Bridge {
 
 impl Bridge {
     /// Connects to a site whose rounds come `period` apart.
-    pub fn open(
-        scenario: &Arc<Scenario>,
-        scada: Option<&Connection>,
-        period: Duration,
-    ) -> Result<Self> {
-        let wiring = Arc::new(Wiring::of(scenario)?);
+    pub fn open(setup: &Setup, scada: Option<&Connection>, period: Duration) -> Result<Self> {
+        let (scenario, wiring) = (&setup.scenario, Arc::new(setup.wiring()?));
+        let is_paced = scenario.file.bridge.rehearsal && !period.is_zero();
         Ok(Self {
             field: Field::open(scenario, &wiring, scada, period)?,
-            demand_lps: None,
+            details: Details::default(),
+            pace: if is_paced {
+                scenario.file.round_s as f64 / period.as_secs_f64()
+            } else {
+                1.0
+            },
             start: None,
             changed: vec![(f64::NAN, 0.0); wiring.channels.len()],
             commanded: vec![false; wiring.pumps().len()],
             scenario: Arc::clone(scenario),
             wiring,
         })
+    }
+
+    fn gather_details(&self, values: &[Result<f64, Failure>]) -> Details {
+        let value = |index: usize| values[index].clone().unwrap_or(f64::NAN);
+        let gauges = || self.wiring.pumps().iter().filter_map(|pump| pump.discharge);
+        let stamp = |index| {
+            let stamp = self.field.stamp(index)?;
+            Some(Stamp::new(stamp.measured_s, stamp.age_s * self.pace))
+        };
+        let mut details = Details::default();
+        details.demand_lps = self.wiring.demand().map(value);
+        details.discharges = gauges().map(|index| Metres(value(index))).collect();
+        details.stamps = self
+            .wiring
+            .nodes()
+            .iter()
+            .copied()
+            .chain(gauges())
+            .map(stamp)
+            .collect();
+        details
     }
 
     /// Seconds since the first round, and since local midnight.
@@ -179,7 +204,7 @@ impl Equipment for Bridge {
             .chain(&wiring.demand())
             .any(failed);
 
-        self.demand_lps = wiring.demand().map(value);
+        self.details = self.gather_details(&values);
         Ok(Reading {
             values: measured,
             ..reading
@@ -215,7 +240,21 @@ impl Equipment for Bridge {
         None
     }
 
-    fn metered_demand_lps(&self) -> Option<f64> {
-        self.demand_lps
+    fn details(&self) -> Details {
+        self.details.clone()
+    }
+
+    fn fittings(&self) -> Fittings {
+        let pumps_with = |has: fn(&PumpWiring) -> bool| {
+            let pumps = self.wiring.pumps().iter().enumerate();
+            pumps
+                .filter(|(_, pump)| has(pump))
+                .map(|(index, _)| index)
+                .collect()
+        };
+        let mut fittings = Fittings::default();
+        fittings.gauged_pumps = pumps_with(|pump| pump.discharge.is_some());
+        fittings.without_power_meter = pumps_with(|pump| pump.power.is_none());
+        fittings
     }
 }

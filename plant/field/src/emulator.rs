@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use isobar_hydraulics::Speed;
+use isobar_hydraulics::{Metres, Speed};
 use isobar_wire::Round;
 use tokio::net::TcpListener;
 use tokio_modbus::server::Service;
@@ -16,9 +16,9 @@ use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
 
 use isobar_control::equipment::{Equipment, Reading};
 use isobar_control::guard::{Command, Mode};
-use isobar_control::scenario::Scenario;
 use isobar_control::scenario::site::M_PER_BAR;
-use isobar_control::simulator::Simulator;
+use isobar_control::scenario::{Scenario, Setup};
+use isobar_control::simulator::InstrumentedSimulator;
 
 /// The register value of nominal speed.
 const FULL_SPEED: f64 = 20_000.0;
@@ -26,6 +26,8 @@ const FULL_SPEED: f64 = 20_000.0;
 const SENSOR_UNIT: u8 = 200;
 const FIRST_LEVEL: u16 = 10_000;
 const DEMAND: u16 = 20_000;
+/// On a pump's own unit.
+const DISCHARGE: u16 = 6;
 /// A drive that has been written to goes to its fallback after this long without a write.
 const WATCHDOG: Duration = Duration::from_secs(3);
 
@@ -98,7 +100,7 @@ impl Registers {
         response.ok_or(ExceptionCode::IllegalDataAddress)
     }
 
-    fn show(&mut self, reading: &Reading, demand_lps: f64) {
+    fn show(&mut self, reading: &Reading, demand_lps: f64, gauges: &[(usize, Metres)]) {
         let mut words = Vec::new();
         let mut float = |unit, address: u16, value: f64| {
             let bits = (value as f32).to_bits();
@@ -115,6 +117,9 @@ impl Registers {
             float(SENSOR_UNIT, FIRST_LEVEL + 2 * tank, storage.level.0)
         });
         float(SENSOR_UNIT, DEMAND, demand_lps);
+        for &(pump, pressure) in gauges {
+            float(pump as u8 + 1, DISCHARGE, pressure.0 / M_PER_BAR);
+        }
         for (unit, ((duty, mode), drive)) in
             (1..).zip(values.pumps.iter().zip(&reading.modes).zip(&self.drives))
         {
@@ -182,12 +187,13 @@ impl Service for Panel {
 
 /// Simulates a round each `period` and serves it, for this many rounds or for ever.
 pub async fn serve(
-    scenario: &Arc<Scenario>,
+    setup: &Setup,
     address: SocketAddr,
     seed: u64,
     period: Duration,
     rounds: Option<u64>,
 ) -> Result<()> {
+    let scenario = &setup.scenario;
     ensure!(
         scenario.limits.len() < usize::from(SENSOR_UNIT),
         "at most {} pumps can be served over Modbus",
@@ -205,7 +211,8 @@ pub async fn serve(
             written: None,
         })
         .collect();
-    let mut simulator = Simulator::new(scenario, seed, Some(speeds))?;
+    let mut simulator = InstrumentedSimulator::new(setup, seed, Some(speeds))?;
+    let gauged_pumps = simulator.fittings().gauged_pumps;
     let listener = TcpListener::bind(address)
         .await
         .with_context(|| format!("Modbus cannot listen on {address}"))?;
@@ -225,10 +232,17 @@ pub async fn serve(
             ticks.tick().await;
             simulator.write(&panel.lock().commands(scenario))?;
             let reading = simulator.read(round)?;
-            let demand = reading.conditions.as_ref().map_or(0.0, |now| {
+            let details = simulator.details();
+            let conditions = details.truth.and_then(|truth| truth.conditions);
+            let demand = conditions.map_or(0.0, |now| {
                 now.demand.factor * network.demand_lps(now.time_s)
             });
-            panel.lock().show(&reading, demand);
+            let gauges: Vec<_> = gauged_pumps
+                .iter()
+                .copied()
+                .zip(details.discharges)
+                .collect();
+            panel.lock().show(&reading, demand, &gauges);
             if round == Round(0) {
                 tracing::info!(
                     "serving Modbus TCP on {address}: pumps are units 1 to {}, sensors \

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use isobar_control::equipment::Stamp;
 use isobar_control::scenario::Scenario;
 use isobar_control::scenario::site::format::DeviceSpec;
 use isobar_control::scenario::site::{Channel, Register, Source, Wiring};
@@ -96,6 +97,13 @@ impl Field {
         channels
             .map(|(index, channel)| self.value(index, channel))
             .collect()
+    }
+
+    /// When a channel's value was measured, if its messages say.
+    pub(crate) fn stamp(&self, channel: usize) -> Option<Stamp> {
+        let heard = self.heard.borrow();
+        let latest = heard.get(&channel)?;
+        Some(Stamp::new(latest.measured_s?, latest.age_s()))
     }
 
     /// Replaces the standing commands: a raw value for each channel that is to be written.
@@ -228,16 +236,16 @@ impl Field {
 
     fn on_topic(&self, index: usize, topic: &str) -> Result<f64, String> {
         let heard = self.heard.borrow();
-        let Some((when, raw)) = heard.get(&index) else {
+        let Some(latest) = heard.get(&index) else {
             return Err(format!("no live message has come on {topic}"));
         };
-        let age_s = when.elapsed().as_secs_f64();
+        let age_s = latest.age_s();
         if Some(age_s) > self.wiring.channels[index].point.max_age_s {
             return Err(format!(
                 "stale: the last message on {topic} is {age_s:.0} s old"
             ));
         }
-        raw.clone()
+        latest.raw.clone()
     }
 }
 

@@ -15,12 +15,12 @@ use isobar_hydraulics::Network;
 use super::operate::{self, RunSettings};
 use super::print;
 use crate::provision::{Ledger, days_left};
-use crate::run::SavedSetPoints;
-use crate::subject::{Subject, has_extension};
+use crate::run::{ModelStore, SavedSetPoints};
+use crate::subject::{Input, Subject, has_extension};
 use crate::table::Table;
-use isobar_control::scenario::Scenario;
+use isobar_control::scenario::Setup;
 use isobar_control::scenario::series::Series;
-use isobar_control::scenario::site::{Quantity, Wiring};
+use isobar_control::scenario::site::Quantity;
 use isobar_field::Field;
 
 #[derive(clap::Args)]
@@ -82,6 +82,10 @@ fn describe(path: &Path) -> Result<String> {
     }
     if has_extension(path, "json") {
         let json: serde_json::Value = serde_json::from_str(&contents).context(name.clone())?;
+        if json.get("curves").is_some() {
+            let hours = ModelStore::read(path)?.hours();
+            return Ok(format!("a learned model, from {hours:.1} h of learning"));
+        }
         return match (json.get("issued"), json["rounds"].as_u64()) {
             (Some(_), _) => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
             (_, Some(rounds)) if json["version"] == 1 => {
@@ -97,9 +101,9 @@ fn describe(path: &Path) -> Result<String> {
     if has(&["broker", "id", "ca"]) && !has(&["pump", "node", "player"]) {
         return settings(path, has(&["id", "checkpoint"]));
     }
-    let subject = Subject::read(&[path.to_owned()])?;
-    subject.announce();
-    Ok(match subject {
+    let input = Input::read(&[path.to_owned()])?;
+    input.announce();
+    Ok(match input.subject() {
         Subject::Game(game, _) => {
             let sizes: Vec<String> = game
                 .players()
@@ -168,7 +172,8 @@ fn settings(path: &Path, is_agent: bool) -> Result<String> {
 }
 
 fn probe(flags: &Flags) -> Result<()> {
-    let scenario = Scenario::read(&flags.file)?;
+    let setup = Setup::read(&flags.file)?;
+    let scenario = &setup.scenario;
     ensure!(
         scenario.has_field_points(),
         "{} has no field points to probe",
@@ -185,10 +190,10 @@ fn probe(flags: &Flags) -> Result<()> {
         .get::<String>("broker")?
         .map(|_| given.connection())
         .transpose()?;
-    let scada = operate::scada_connection(&flags.file, &scenario, broker.as_ref())?;
-    let wiring = Arc::new(Wiring::of(&scenario)?);
+    let scada = operate::scada_connection(&flags.file, &setup, broker.as_ref())?;
+    let wiring = Arc::new(setup.wiring()?);
     // Nothing is timed here, so a slow line gets all the time that it needs.
-    let values = Field::open(&scenario, &wiring, scada.as_ref(), Duration::from_secs(120))?.read();
+    let values = Field::open(scenario, &wiring, scada.as_ref(), Duration::from_secs(120))?.read();
     let (mut table, mut failed) = (Table::new(&["point", "value"]), 0);
     for (channel, value) in wiring.channels.iter().zip(values) {
         let (unit, size) = channel.unit;

@@ -16,8 +16,8 @@ use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
 
 use crate::monitor::status::SiteStatus;
-use crate::provision::{Order, provision};
-use crate::subject::Subject;
+use crate::provision::{Order, provision_setup};
+use crate::subject::Input;
 
 const EXAMPLES: &str = "Examples:
   plant --sim --local                     a simulated day of the built-in scenario
@@ -173,7 +173,7 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
         renew,
         revoke,
     } = flags;
-    let Subject::Water(scenario) = Subject::read(scenario.as_slice())? else {
+    let Input::Water(setup) = Input::read(scenario.as_slice())? else {
         bail!("provision takes a scenario or a site, not a game")
     };
     let address = host.parse::<IpAddr>().ok();
@@ -191,8 +191,8 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
              hosts to reach it"
         );
     }
-    let lines = provision(
-        &scenario,
+    let lines = provision_setup(
+        &setup,
         &Order {
             out: out.clone(),
             broker,

@@ -14,7 +14,7 @@ use serde_json::{Value, json};
 use super::{print, print_json};
 use crate::as_game::as_game;
 use crate::record::joint_play;
-use crate::subject::Subject;
+use crate::subject::{Input, Subject};
 use crate::table::Table;
 use isobar_control::scenario::values::{Time, some_of};
 
@@ -54,7 +54,7 @@ fn time(text: &str) -> Result<Time, &'static str> {
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
-    let mut game = match Subject::read(&flags.files)? {
+    let mut game = match Input::read(&flags.files)?.subject() {
         Subject::Water(scenario) => Arc::new(as_game(&scenario, flags.at.unwrap_or_default())?),
         Subject::Game(game, _) => {
             ensure!(flags.at.is_none(), "--at is for a scenario, not a game");

@@ -4,14 +4,15 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
+use isobar_control::scenario::ModelSource;
 use isobar_host::settings::Settings;
 
 use super::{print, print_json};
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
 use crate::record::free_folder;
-use crate::study::{Contender, Study};
-use crate::subject::Subject;
+use crate::study::{Comparison, Contender, Entrant};
+use crate::subject::Input;
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -19,12 +20,16 @@ pub struct Flags {
     /// two-stations]
     #[arg(value_name = "SCENARIO|GAME")]
     files: Vec<PathBuf>,
-    /// tracking, robust, pcrm, pcrm-printed, fixed, pi, minimax, optimum or file; repeat for more
+    /// tracking, robust, pcrm, pcrm-printed, fixed, pi, flow-pi, minimax, optimum or file; repeat
+    /// for more
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
-    controllers: Vec<Contender>,
+    controllers: Vec<Entrant>,
     /// What the learners are told [default: the scenario's, or full]
     #[arg(long, value_name = "full|cost-only")]
     feedback: Option<FeedbackMode>,
+    /// Where the what-ifs come from [default: the file's, or network]
+    #[arg(long, value_name = "network|learned")]
+    model: Option<ModelSource>,
     /// For a game: random, periodic, periodic:ROUNDS or adversarial [default: random]
     #[arg(long, value_name = "KIND")]
     disturbances: Option<Disturbances>,
@@ -54,31 +59,33 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
         .or(environment.get("rounds")?.map(NonZeroU64::get));
     flags.out = flags.out.or(environment.path("out"));
     let first_seed = flags.seed.or(environment.get("seed")?).unwrap_or(0);
-    let subject = Subject::read(&flags.files)?;
+    let input = Input::read(&flags.files)?.with_model(flags.model.or(environment.get("model")?))?;
+    let subject = input.subject();
     subject.check_disturbances(flags.disturbances)?;
-    let mut contenders = Vec::new();
-    for contender in if flags.controllers.is_empty() {
-        Contender::defaults(&subject)
-    } else {
-        flags.controllers
-    } {
+    let mut contenders = flags.controllers;
+    if contenders.is_empty() {
+        contenders.extend(
+            Contender::defaults(&subject)
+                .into_iter()
+                .map(Entrant::Released),
+        );
+    }
+    for (place, contender) in contenders.iter().enumerate() {
         ensure!(
-            !contenders.contains(&contender),
+            !contenders[..place].contains(contender),
             "the controller {contender} is named twice"
         );
-        contenders.push(contender);
     }
-    if contenders != [Contender::File] {
-        subject.announce();
+    if contenders != [Entrant::Released(Contender::File)] {
+        input.announce();
     }
-    let usual = Study::of(subject);
-    let study = Study {
-        feedback: flags.feedback.unwrap_or(usual.feedback),
-        disturbances: flags.disturbances.unwrap_or(usual.disturbances),
-        rounds: flags.rounds.unwrap_or(usual.rounds),
-        ..usual
+    let study = Comparison {
+        input,
+        feedback: flags.feedback.unwrap_or(subject.feedback()),
+        disturbances: flags.disturbances.unwrap_or_default(),
+        rounds: flags.rounds.unwrap_or(subject.rounds()),
     };
-    let names: Vec<String> = contenders.iter().map(Contender::to_string).collect();
+    let names: Vec<String> = contenders.iter().map(Entrant::to_string).collect();
     let folder = flags
         .out
         .map(|out| free_folder(&out, &names.iter().map(String::as_str).collect::<Vec<_>>()))

@@ -31,6 +31,7 @@ struct Moment {
     /// Seconds into the run or, in a game, the round.
     x: f64,
     pressure: Vec<Option<f64>>,
+    estimate: Vec<Option<f64>>,
     setpoint: Vec<Option<f64>>,
     speed: Vec<Option<f64>>,
     power: Vec<Option<f64>>,
@@ -151,6 +152,7 @@ impl Server {
             round: round as u64,
             x: snapshot.plant.get("time_s").unwrap_or(round),
             pressure: column("node", "pressure_m"),
+            estimate: column("node", "estimate_m"),
             setpoint: column("node", "low_m"),
             speed: column("pump", "speed_pct"),
             power: column("pump", "power_kw"),

@@ -8,7 +8,7 @@ use isobar_control::alarm::Kind;
 
 /// A message's class and field, its metric, the factor between them, and the help text. A name
 /// that ends in `_total` is a counter.
-const METRICS: [(&str, &str, &str, f64, &str); 22] = [
+const METRICS: [(&str, &str, &str, f64, &str); 25] = [
     (
         "plant",
         "round",
@@ -78,6 +78,28 @@ const METRICS: [(&str, &str, &str, f64, &str); 22] = [
         "isobar_node_error_meters",
         1.0,
         "Pressure less set point.",
+    ),
+    (
+        "node",
+        "estimate_m",
+        "isobar_node_estimate_meters",
+        1.0,
+        "The plant's best guess at the pressure head now.",
+    ),
+    (
+        "node",
+        "age_s",
+        "isobar_node_reading_age_seconds",
+        1.0,
+        "How long ago the reading was measured.",
+    ),
+    (
+        "node",
+        "model_error_m",
+        "isobar_node_model_error_meters",
+        1.0,
+        "The latest reading \
+     less what the model expected of it.",
     ),
     (
         "pump",

@@ -123,19 +123,17 @@ impl Snapshot {
             )
             .number("energy_kwh", tally.kwh())
             .number("twin_error_m", zone.model.error.map(|error| error.0));
-        let nodes = file
-            .nodes
-            .iter()
-            .zip(zone.targets.current())
-            .zip(&values.pressures)
-            .map(|((node, target), &pressure)| {
-                item(&node.id)
-                    .number("pressure_m", pressure.0)
-                    .number("setpoint_m", target.nearest(pressure).0)
-                    .number("error_m", target.error(pressure).0)
-                    .number("low_m", target.low.0)
-                    .number("high_m", target.high.0)
-            });
+        if let Some(source) = zone
+            .estimator()
+            .source()
+            .filter(|_| !zone.regrets.is_empty())
+        {
+            self.plant
+                .0
+                .insert("model".to_owned(), source.to_string().into());
+        }
+        let nodes = file.nodes.iter().enumerate();
+        let nodes = nodes.map(|(index, node)| node_fields(item(&node.id), zone, index));
         let pumps = file
             .pumps
             .iter()
@@ -163,6 +161,20 @@ impl Snapshot {
             ("tank", tanks.collect()),
         ]);
     }
+}
+
+fn node_fields(fields: Fields, zone: &Zone, node: usize) -> Fields {
+    let (target, known) = (zone.targets.current()[node], zone.estimator().nodes()[node]);
+    let pressure = zone.reading.values.pressures[node];
+    fields
+        .number("pressure_m", pressure.0)
+        .number("setpoint_m", target.nearest(pressure).0)
+        .number("error_m", target.error(pressure).0)
+        .number("low_m", target.low.0)
+        .number("high_m", target.high.0)
+        .number("estimate_m", zone.estimator().state().pressures[node].0)
+        .number("age_s", known.age_s)
+        .number("model_error_m", known.model_error.map(|error| error.0))
 }
 
 fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {

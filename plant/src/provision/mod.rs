@@ -16,9 +16,8 @@ use isobar_wire::{BrokerUrl, Role, escape};
 use authority::Authority;
 pub use authority::{Ledger, days_left};
 
-use isobar_control::scenario::Scenario;
-use isobar_control::scenario::site::Wiring;
 use isobar_control::scenario::values::some_of;
+use isobar_control::scenario::{Scenario, Setup};
 use isobar_field::scada_identity;
 
 /// Names in the output folder that no pump may take.
@@ -66,7 +65,8 @@ struct Identity {
     pump: Option<String>,
 }
 
-fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
+fn identities(setup: &Setup) -> Result<Vec<Identity>> {
+    let scenario = &setup.scenario;
     let site = &scenario.site;
     let of = |role: Role, folder: &str, purpose| Identity {
         name: role.identity(site),
@@ -118,11 +118,7 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
             "An agent hears its own cost, and speaks for its own pump.",
         ));
     }
-    let wiring = if scenario.has_field_points() {
-        Wiring::of(scenario)?
-    } else {
-        Wiring::default()
-    };
+    let wiring = setup.wiring()?;
     let (reads, writes) = (wiring.topics(false), wiring.topics(true));
     if reads.len() + writes.len() > 0 {
         let purpose = "The bridge's second connection, for the site's SCADA topics.";
@@ -140,7 +136,13 @@ fn identities(scenario: &Scenario) -> Result<Vec<Identity>> {
 
 /// Writes or updates the folder, and returns a line for each identity. No key is ever overwritten.
 pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
-    let identities = identities(scenario)?;
+    provision_setup(&std::sync::Arc::new(scenario.clone()).into(), order)
+}
+
+/// As [`provision`], with the topics of every point in the file.
+pub(crate) fn provision_setup(setup: &Setup, order: &Order) -> Result<Vec<String>> {
+    let scenario = &*setup.scenario;
+    let identities = identities(setup)?;
     let folders = || {
         identities
             .iter()

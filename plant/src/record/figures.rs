@@ -53,7 +53,7 @@ struct Span {
 impl Span {
     fn add(&mut self, zone: &Zone, moves: usize, starts: usize) {
         let (scenario, values, figures) =
-            (zone.scenario(), &zone.reading.values, &mut self.figures);
+            (zone.scenario(), &zone.truth().values, &mut self.figures);
         let hours = scenario.file.round_s as f64 / 3600.0;
         self.rounds += 1;
         figures.hours = self.rounds as f64 * hours;
@@ -163,7 +163,7 @@ impl Tally {
         for (index, (pump, duty)) in self
             .pumps
             .iter_mut()
-            .zip(&zone.reading.values.pumps)
+            .zip(&zone.truth().values.pumps)
             .enumerate()
         {
             pump.kwh += duty.power_kw.max(0.0) * file.round_s as f64 / 3600.0;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use isobar_control::zone::Zone;
+
 use crate::process::State;
 
 pub fn header(state: State<'_>) -> Vec<String> {
@@ -28,6 +30,10 @@ pub fn header(state: State<'_>) -> Vec<String> {
             each(&["level_m."], &zone.scenario().tank_ids());
             each(&["cost.", "command.", "reason."], &pumps);
             each(&[""], &["converged", "clock_s"]);
+            if !zone.is_ideal() {
+                let nodes: Vec<&str> = file.nodes.iter().map(|node| node.id.as_str()).collect();
+                each(&["reading_m.", "estimate_m.", "age_s."], &nodes);
+            }
         }
         State::Game(game) => {
             each(&[""], &["disturbance"]);
@@ -56,18 +62,32 @@ fn numbers(line: &mut String, decimals: usize, values: impl IntoIterator<Item = 
     }
 }
 
+/// What the plant made of each node, where that is not simply the truth.
+fn sensed(zone: &Zone, line: &mut String) {
+    let estimator = zone.estimator();
+    for state in [&zone.reading.values, estimator.state()] {
+        numbers(line, 3, state.pressures.iter().map(|pressure| pressure.0));
+    }
+    numbers(
+        line,
+        0,
+        estimator
+            .nodes()
+            .iter()
+            .map(|node| node.age_s.unwrap_or(f64::NAN)),
+    );
+}
+
 pub fn row(state: State<'_>, line: &mut String) {
     match state {
         State::Water(zone) => {
-            let (reading, values) = (&zone.reading, &zone.reading.values);
+            let (reading, values) = (zone.truth(), &zone.truth().values);
             let _ = write!(line, "{},{:.0}", zone.round, reading.time_s);
+            let conditions = reading.conditions.as_ref();
             numbers(
                 line,
                 6,
-                [reading
-                    .conditions
-                    .as_ref()
-                    .map_or(f64::NAN, |conditions| conditions.demand.factor)],
+                [conditions.map_or(f64::NAN, |now| now.demand.factor)],
             );
             numbers(
                 line,
@@ -102,6 +122,9 @@ pub fn row(state: State<'_>, line: &mut String) {
                 u8::from(values.converged),
                 reading.clock_s.floor()
             );
+            if !zone.is_ideal() {
+                sensed(zone, line);
+            }
         }
         State::Game(game) => {
             let _ = write!(line, "{},{}", game.round(), game.disturbance());

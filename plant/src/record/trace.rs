@@ -70,7 +70,7 @@ pub struct Point {
 
 impl Point {
     fn of(zone: &Zone, kwh: f64) -> Self {
-        let values = &zone.reading.values;
+        let values = &zone.truth().values;
         let pressure = |pressure: f64| if values.converged { pressure } else { f64::NAN };
         let nodes = values
             .pressures

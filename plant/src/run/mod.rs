@@ -1,5 +1,6 @@
 //! The round loop over MQTT.
 
+mod model_store;
 mod operator;
 mod port;
 mod progress;
@@ -10,6 +11,7 @@ use anyhow::Result;
 use isobar_wire::{Connection, Cost, Round, Site};
 
 pub use isobar_host::clock::unix_us;
+pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
 use port::Port;
 use progress::Progress;
@@ -123,6 +125,7 @@ impl Rounds {
                     Some(round.next().0) == self.options.rounds,
                 );
             }
+            operator.keep(process.state());
             progress.show(round);
             // A late round is never made up for: the guard counts its ramp in rounds.
             due = if round_time > self.options.period {

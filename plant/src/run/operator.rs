@@ -10,6 +10,7 @@ use isobar_hydraulics::Metres;
 use isobar_wire::escape;
 use serde::{Deserialize, Serialize};
 
+use super::ModelStore;
 use crate::process::{Process, State};
 
 /// The file `setpoints.json`.
@@ -36,6 +37,8 @@ pub struct Operator {
     set_points: BTreeMap<String, f64>,
     /// The file, and the lock that keeps a second plant on this host out of its folder.
     store: Option<(PathBuf, File)>,
+    /// The learned model's file, in the same folder.
+    model: Option<ModelStore>,
 }
 
 impl Operator {
@@ -72,7 +75,22 @@ impl Operator {
         Ok(Self {
             set_points,
             store: Some((path, lock)),
+            model: Some(ModelStore::new(folder)),
         })
+    }
+
+    /// Keeps what a zone has learned in the state folder, now and then.
+    pub(crate) fn keep(&mut self, state: State<'_>) {
+        if let (Some(model), State::Water(zone)) = (&mut self.model, state) {
+            model.keep(zone);
+        }
+    }
+
+    /// Keeps it at the end of a run.
+    pub(crate) fn close(&mut self, state: State<'_>) {
+        if let (Some(model), State::Water(zone)) = (&mut self.model, state) {
+            model.close(zone);
+        }
     }
 
     /// Acts on a request for the node with this topic level, and says what came of it.

@@ -4,9 +4,11 @@
 mod files;
 mod games;
 mod guard;
+mod instruments;
 mod networks;
 mod points;
 mod schedules;
+mod sites;
 mod twin;
 mod water;
 
@@ -40,4 +42,9 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         ..Default::default()
     }
+}
+
+/// How many seeded schedules to run. `bench/run` asks for more through `SCHEDULES`.
+fn schedule_count(usual: u64) -> u64 {
+    std::env::var("SCHEDULES").map_or(usual, |count| count.parse().unwrap())
 }

@@ -18,6 +18,7 @@ use isobar_wire::{Action, Cost, Message, Presence, Round};
 use rand::{Rng, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::sites::{self, Moment};
 use crate::subject;
 
 const DEADLINE: Duration = Duration::from_secs(2);
@@ -304,6 +305,73 @@ fn pressure_is_held_with_a_tenth_of_the_messages_lost() {
         "{within} {:?}",
         collector.counts()
     );
+}
+
+/// A seeded site: either model, a sensor of any timing, noisy meters, slow drives, perhaps a fault.
+fn any_site(rng: &mut Pcg64Mcg) -> (String, bool) {
+    let mut pick = |choices: &[u32]| choices[rng.random_range(0..choices.len())];
+    let timing = format!(
+        "period_s = {}, delay_s = {}, lag_s = {}, noise_m = 0.{}, declared = {}",
+        pick(&[0, 0, 30, 60, 300, 900, 3600]),
+        pick(&[0, 0, 20, 60, 300]),
+        pick(&[0, 0, 30, 60, 200]),
+        pick(&[0, 1, 3]),
+        pick(&[0, 1]) == 1,
+    );
+    let mut text = sites::two_stations(&sites::hill(&timing));
+    text += ["", sites::LEARNED][pick(&[0, 1]) as usize];
+    text += &sites::each_pump(&format!(
+        "[[drive]], pump = '@', ramp_s = {}",
+        pick(&[0, 60, 300])
+    ));
+    let meter = format!(
+        "noise_pct = {}, lag_s = {}",
+        pick(&[0, 1, 2]),
+        pick(&[0, 0, 20])
+    );
+    text += &sites::each_pump(&format!("[[sensor]], pump = '@', {meter}"));
+    let fault = ["", "", "stuck", "dropout"][pick(&[0, 1, 2, 3]) as usize];
+    if !fault.is_empty() {
+        let start_s = pick(&[600, 3000, 5000]);
+        let span = format!(
+            "start = {start_s}, end = {}",
+            start_s + pick(&[60, 900, 3600])
+        );
+        text += &sites::event(&format!("kind = '{fault}', node = 'Hill', {span}"));
+    }
+    (text, fault.is_empty())
+}
+
+#[test]
+fn no_sensor_timing_takes_pressure_past_a_hard_limit_in_silence() {
+    let mut alarmed = 0;
+    for seed in 0..crate::schedule_count(120) {
+        let mut rng = Pcg64Mcg::seed_from_u64(seed);
+        let (text, is_sound) = any_site(&mut rng);
+        // Through the morning's rise, or the evening's fall, from a speed that suits the hour.
+        let (hour, speed) = [(4, "0.77"), (19, "0.94")][seed as usize % 2];
+        let setup = sites::setup_from(hour, &text.replace("0.78", speed));
+        let mut zone = sites::zone(&setup, seed);
+        let weather = Weather {
+            loss: 0.1 * rng.random::<f64>(),
+            delay: 0.02,
+            ..Weather::default()
+        };
+        let mut world = World::new(seed, &zone.players(), weather);
+        let (mut collector, mut has_spoken) = (Collector::new(1, 2, DEADLINE), false);
+        for round in (0..3 * sites::HOUR as u64).map(Round) {
+            world.round(&mut zone, &mut collector, round);
+            let moment = Moment::of(&zone, Default::default());
+            let is_explained = !moment.alarms.is_empty() && !is_sound;
+            has_spoken |= !moment.alarms.is_empty();
+            assert!(
+                moment.is_inside_limits() || is_explained,
+                "seed {seed}, round {round}: {moment:?}\n{text}"
+            );
+        }
+        alarmed += u32::from(has_spoken);
+    }
+    assert!(alarmed > 30, "{alarmed}");
 }
 
 fn open(collector: &mut Collector, round: u64) {

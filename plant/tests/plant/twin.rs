@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_agent::Controller;
+use isobar_control::scenario::ModelSource;
 use isobar_hydraulics::{Metres, Network};
 use isobar_plant::alarm::Kind;
 use isobar_plant::bridge::Mirror;
@@ -84,7 +85,7 @@ fn wrong(roughness: f64, demand: f64, head: f64) -> Network {
     .unwrap()
 }
 
-/// A day: the share of rounds with the true pressure within 2 m, and with cost-only feedback and an
+/// A day: the share of rounds with the true pressure within 2 m, and with the learned model and an
 /// alarm.
 fn day(model: Option<Network>) -> (f64, f64) {
     let truth = Arc::new(Scenario::built_in().unwrap());
@@ -103,7 +104,8 @@ fn day(model: Option<Network>) -> (f64, f64) {
     let (mut agents, mut distrusted) = (learners(&zone, Controller::Tracking, 0), 0);
     let choose = |zone: &mut Zone, costs: &[Cost], choices: &mut [Choice]| {
         distrusted += u32::from(
-            costs[0].feedback == Feedback::CostOnly
+            costs[0].feedback == Feedback::Full
+                && zone.estimator().source() == Some(ModelSource::Learned)
                 && zone
                     .reading
                     .alarms
@@ -143,7 +145,7 @@ fn with_no_twin_the_incurred_cost_holds_pressure() {
 }
 
 #[test]
-fn a_twin_that_is_far_off_gives_way_to_cost_only_feedback_with_an_alarm() {
+fn a_twin_that_is_far_off_gives_way_to_the_learned_model_with_an_alarm() {
     let (within, distrusted) = day(Some(wrong(1.0, 1.0, 1.8)));
-    assert!(distrusted > 99.0 && within >= 90.0, "{within} {distrusted}");
+    assert!(distrusted > 99.0 && within >= 98.0, "{within} {distrusted}");
 }

@@ -48,20 +48,8 @@ impl<'a> Pricing<'a> {
     /// What one pump pays. NaN if a value that it depends on is missing.
     pub fn cost(&self, pump: usize, state: &Solution) -> f64 {
         let own = self.power[pump] * state.pumps[pump].power_kw;
-        // Another pump's dead meter must not stop this one from learning.
-        let all = || {
-            self.power
-                .iter()
-                .zip(&state.pumps)
-                .map(|(weight, duty)| weight * duty.power_kw.max(0.0))
-                .sum()
-        };
-        self.service(state)
-            + if self.scenario.file.cost.shared_power && own.is_finite() {
-                all()
-            } else {
-                own
-            }
+        let is_shared = self.scenario.file.cost.shared_power && own.is_finite();
+        self.service(state) + if is_shared { self.power(state) } else { own }
     }
 
     /// The sum of what all pumps pay.
@@ -78,19 +66,9 @@ impl<'a> Pricing<'a> {
             file,
             network,
             tanks,
-            limits,
             ..
         } = self.scenario;
-        let mut cost = 0.0;
-        for ((node, target), &pressure) in file.nodes.iter().zip(self.targets).zip(&state.pressures)
-        {
-            cost += node.weight
-                * target
-                    .narrowed(Metres(node.band_margin_m))
-                    .error(pressure)
-                    .0
-                    .powi(2);
-        }
+        let mut cost = self.pressure_error(state);
         for (spec, &tank) in file.tanks.iter().zip(tanks) {
             let area_m2 = network
                 .as_ref()
@@ -101,18 +79,94 @@ impl<'a> Pricing<'a> {
                 - storage.inflow_lps * M3_PER_HOUR * file.cost.look_ahead_h / area_m2;
             cost += spec.weight * shortfall.clamp(0.0, f64::MAX).powi(2);
         }
-        for ((pump, limits), duty) in file.pumps.iter().zip(limits).zip(&state.pumps) {
-            if duty.speed.is_running() {
-                let starved = limits
-                    .min_flow_lps
-                    .map_or(0.0, |least| 1.0 - duty.flow_lps / least);
-                // At run-out EPANET's power falls towards zero, while a real pump cavitates.
-                let run_out = pump.max_flow_lps.map_or(0.0, |most| {
-                    RUN_OUT_STEEPNESS * (duty.flow_lps / (most * duty.speed.0) - 1.0)
-                });
-                cost += file.cost.no_flow * starved.max(run_out).max(0.0);
-            }
+        (0..state.pumps.len()).fold(cost, |cost, pump| cost + self.off_curve(pump, state))
+    }
+
+    /// The charge for pressures that are off their targets.
+    pub(crate) fn pressure_error(&self, state: &Solution) -> f64 {
+        let file = &self.scenario.file;
+        let mut cost = 0.0;
+        for ((node, target), &pressure) in file.nodes.iter().zip(self.targets).zip(&state.pressures)
+        {
+            cost += node.weight
+                * target
+                    .narrowed(Metres(node.band_margin_m))
+                    .error(pressure)
+                    .0
+                    .powi(2);
         }
         cost
+    }
+
+    /// The charge for a pump that turns with too little flow, or too much.
+    fn off_curve(&self, pump: usize, state: &Solution) -> f64 {
+        let (file, duty) = (&self.scenario.file, state.pumps[pump]);
+        if !duty.speed.is_running() {
+            return 0.0;
+        }
+        let least_lps = self.scenario.limits[pump].min_flow_lps;
+        let starved = least_lps.map_or(0.0, |least| 1.0 - duty.flow_lps / least);
+        // At run-out EPANET's power falls towards zero, while a real pump cavitates.
+        let excess = |most: f64| duty.flow_lps / (most * duty.speed.0) - 1.0;
+        let run_out = file.pumps[pump]
+            .max_flow_lps
+            .map_or(0.0, |most| RUN_OUT_STEEPNESS * excess(most));
+        file.cost.no_flow * starved.max(run_out).max(0.0)
+    }
+
+    /// What all pumps' power costs.
+    pub(crate) fn power(&self, state: &Solution) -> f64 {
+        let pumps = self.power.iter().zip(&state.pumps);
+        // Another pump's dead meter must not stop this one from learning.
+        pumps
+            .map(|(weight, duty)| weight * duty.power_kw.max(0.0))
+            .sum()
+    }
+
+    /// What a state costs the zone as a whole.
+    pub fn zone(&self, state: &Solution) -> f64 {
+        self.service(state) + self.power(state)
+    }
+
+    /// By how much the pumps could lower every pressure: the least room over a band's lower end,
+    /// or the mean error at the set points.
+    pub fn surplus_m(&self, state: &Solution) -> f64 {
+        let (mut room_m, mut errors_m, mut weights) = (f64::INFINITY, 0.0, 0.0);
+        let nodes = self
+            .scenario
+            .file
+            .nodes
+            .iter()
+            .zip(self.targets)
+            .zip(&state.pressures);
+        for ((node, target), &pressure) in nodes.filter(|((node, _), _)| node.weight > 0.0) {
+            let over_m = (pressure - target.narrowed(Metres(node.band_margin_m)).low).0;
+            if target.low == target.high {
+                errors_m += node.weight * over_m;
+                weights += node.weight;
+            } else {
+                room_m = room_m.min(over_m);
+            }
+        }
+        if weights > 0.0 {
+            room_m.min(errors_m / weights)
+        } else {
+            room_m
+        }
+    }
+
+    /// Whether any node is held at one pressure, and not in a band.
+    pub(crate) fn has_set_point(&self) -> bool {
+        self.targets.iter().any(|target| target.low == target.high)
+    }
+
+    /// What an error of 1 m costs at the node that counts most.
+    pub(crate) fn metre(&self) -> f64 {
+        self.scenario
+            .file
+            .nodes
+            .iter()
+            .map(|node| node.weight)
+            .fold(0.0, f64::max)
     }
 }

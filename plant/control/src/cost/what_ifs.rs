@@ -6,13 +6,17 @@ use isobar_hydraulics::{Duty, Solution, Speed};
 use isobar_wire::{MAX_COST, Round};
 
 use super::Pricing;
+use super::changeover::Changeover;
 use super::handover;
+use super::sharing;
 use crate::guard::{Guard, Limits};
 use crate::model::Trial;
 use crate::scenario::Scenario;
 
 /// The most starting speeds that are priced for a stopped pump in one round.
 const START_WHAT_IFS: usize = 4;
+/// The same for the one pump that a changeover is about to start.
+const STAGED_STARTS: usize = 64;
 /// The share of a start or stop that is priced as it is before the other pumps respond.
 const TRANSIENT: f64 = 0.2;
 
@@ -26,6 +30,11 @@ pub(crate) struct Situation<'a> {
     pub state: &'a Solution,
     /// The speeds in force.
     pub speeds: &'a [Speed],
+    /// For each pump, whether its agent has it and can learn.
+    pub is_free: &'a [bool],
+    /// Whether any pump is still on its way from or to a standstill.
+    pub is_switching: bool,
+    pub time_s: f64,
 }
 
 /// Names a prediction: one pump takes an action, and the others make up for it by some steps.
@@ -37,7 +46,7 @@ pub(crate) struct Case {
 }
 
 /// One action of one pump, and what it leads to.
-pub(super) struct Outcome<'a> {
+pub(crate) struct Outcome<'a> {
     pub pump: usize,
     pub action: usize,
     pub switches: bool,
@@ -48,39 +57,75 @@ pub(super) struct Outcome<'a> {
     pub cost_settled: f64,
 }
 
+/// Which starts and stops are priced, and how.
+#[derive(Clone, Copy)]
+pub(crate) enum Switches<'a> {
+    /// Each pump's own, as if it acted alone, or as `cost.handover` says.
+    Lone,
+    /// None, since no other lineup is known to be better.
+    Withheld {
+        /// The present lineup's best state, if the model can tell.
+        best: Option<&'a Solution>,
+        /// A pump that is to start all the same.
+        reinforcement: Option<usize>,
+    },
+    /// Those that lead to another lineup.
+    Staged(&'a Changeover),
+}
+
 /// The actions that are priced in one round.
 pub(crate) struct Candidates<'a> {
     now: Situation<'a>,
+    switches: Switches<'a>,
     /// Each is a pump and one of its actions.
     actions: Vec<(usize, usize)>,
 }
 
 impl<'a> Candidates<'a> {
-    /// The allowed actions of these pumps, but for those in force.
-    pub fn new(now: Situation<'a>, round: Round, pumps: impl Iterator<Item = usize>) -> Self {
+    /// Of the actions that each pump is `offered`, those that are not in force.
+    pub fn new(
+        now: Situation<'a>,
+        round: Round,
+        offered: &[Vec<usize>],
+        switches: Switches<'a>,
+    ) -> Self {
         let mut actions = Vec::new();
-        for pump in pumps {
+        for (pump, offered) in offered
+            .iter()
+            .enumerate()
+            .filter(|&(pump, _)| now.is_free[pump])
+        {
             let guard = &now.guards[pump];
-            let allowed: Vec<usize> = guard.allowed().collect();
             let applied = guard.limits().nearest(now.speeds[pump]);
-            // A stopped pump may start at any speed. A few are priced in each round, in rotation.
-            let may_start = allowed.last().is_some_and(|&action| guard.switches(action));
+            let may_start = offered.last().is_some_and(|&action| guard.switches(action));
+            let (may_switch, most_starts) = match switches {
+                Switches::Lone => (true, START_WHAT_IFS),
+                Switches::Withheld { reinforcement, .. } => {
+                    (reinforcement == Some(pump), STAGED_STARTS)
+                }
+                Switches::Staged(changeover) => {
+                    (changeover.offers_switch(now, pump), STAGED_STARTS)
+                }
+            };
+            // A stopped pump may start at any speed. Some are priced in each round, in rotation.
             let stride = if may_start {
-                allowed.len().div_ceil(START_WHAT_IFS)
+                offered.len().div_ceil(most_starts)
             } else {
                 1
             };
-            let priced = allowed
-                .into_iter()
+            let priced = offered
+                .iter()
                 .skip(round.0 as usize % stride)
                 .step_by(stride);
-            actions.extend(
-                priced
-                    .filter(|&action| action != applied)
-                    .map(|action| (pump, action)),
-            );
+            let is_priced =
+                |&&action: &&usize| action != applied && (may_switch || !guard.switches(action));
+            actions.extend(priced.filter(is_priced).map(|&action| (pump, action)));
         }
-        Self { now, actions }
+        Self {
+            now,
+            switches,
+            actions,
+        }
     }
 
     /// What the model must predict.
@@ -104,30 +149,44 @@ impl<'a> Candidates<'a> {
 
     /// Each pump's what-ifs, by rising action. An action with no prediction gets none.
     pub fn price(&self, predicted: &BTreeMap<Case, Solution>) -> Vec<Vec<(u16, f64)>> {
-        let weights = &self.now.scenario.file.cost;
+        let now = self.now;
         let outcome = |&(pump, action): &(usize, usize)| self.outcome(pump, action, predicted);
         let outcomes: Vec<Outcome<'_>> = self.actions.iter().filter_map(outcome).collect();
-        let leaver = handover::leaver(self.now, &outcomes);
-
-        let mut what_ifs = vec![Vec::new(); self.now.guards.len()];
-        for outcome in outcomes {
-            let is_start = outcome.switches && outcome.action > 0;
-            if is_start && starves(&self.now.scenario.limits, outcome.state) {
-                continue;
-            }
-            let cost = if outcome.switches {
-                let transient = TRANSIENT * (outcome.cost_at_once - outcome.cost_settled);
-                outcome.cost_settled + transient + weights.switch
-            } else if let Some(leaver) = leaver {
-                outcome.cost_at_once + handover::charge(self.now, leaver, outcome.state)
-            } else {
-                outcome.cost_at_once
-            };
-            if cost.abs() <= MAX_COST {
-                what_ifs[outcome.pump].push((outcome.action as u16, cost));
-            }
+        let on_top_of_paid = |changes: Vec<Option<f64>>| {
+            let paid = |outcome: &Outcome<'_>| now.pricing.cost(outcome.pump, now.state);
+            let changes = changes.into_iter().zip(&outcomes);
+            changes
+                .map(|(change, outcome)| Some(paid(outcome) + change?))
+                .collect()
+        };
+        let costs = match self.switches {
+            Switches::Lone => self.lone_costs(&outcomes),
+            Switches::Withheld { best, .. } => on_top_of_paid(sharing::price(now, best, &outcomes)),
+            Switches::Staged(changeover) => on_top_of_paid(changeover.price(now, &outcomes)),
+        };
+        let mut what_ifs = vec![Vec::new(); now.guards.len()];
+        for (outcome, cost) in outcomes.iter().zip(costs) {
+            let cost = cost.filter(|cost| cost.abs() <= MAX_COST);
+            what_ifs[outcome.pump].extend(cost.map(|cost| (outcome.action as u16, cost)));
         }
         what_ifs
+    }
+
+    fn lone_costs(&self, outcomes: &[Outcome<'_>]) -> Vec<Option<f64>> {
+        let (now, leaver) = (self.now, handover::leaver(self.now, outcomes));
+        let cost = |outcome: &Outcome<'_>| {
+            if !outcome.switches {
+                let charge =
+                    leaver.map_or(0.0, |leaver| handover::charge(now, leaver, outcome.state));
+                return Some(outcome.cost_at_once + charge);
+            }
+            if outcome.action > 0 && starves(&now.scenario.limits, outcome.state) {
+                return None;
+            }
+            let transient = TRANSIENT * (outcome.cost_at_once - outcome.cost_settled);
+            Some(outcome.cost_settled + transient + now.scenario.file.cost.switch)
+        };
+        outcomes.iter().map(cost).collect()
     }
 
     fn outcome<'p>(

@@ -140,6 +140,29 @@ impl Guard {
         self.is_off(action) != self.is_off(self.at())
     }
 
+    /// Whether it may start now or, if it runs, could be started again after a stop and a rest.
+    pub(crate) fn could_switch_freely(&self) -> bool {
+        self.limits
+            .switching
+            .is_some_and(|rules| match self.is_off(self.at()) {
+                true => self.may_switch(),
+                false => {
+                    let has_run = self.now_s - self.switched_s >= rules.min_run_s;
+                    has_run && self.starts_s.len() < rules.starts_per_hour
+                }
+            })
+    }
+
+    /// When it last started or stopped.
+    pub(crate) fn switched_s(&self) -> f64 {
+        self.switched_s
+    }
+
+    /// The action that its ramp counts from.
+    pub(crate) fn position(&self) -> usize {
+        self.at()
+    }
+
     /// The actions that an agent may ask for now, rising. Never empty.
     pub fn allowed(&self) -> impl Iterator<Item = usize> {
         let forced = if self.detached {

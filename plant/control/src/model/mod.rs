@@ -1,23 +1,28 @@
-//! What the zone would do at other speeds.
+//! What the zone is doing between readings, and what it would do at other speeds.
 //!
-//! A [`Model`] sees what the equipment measured, and nothing else. Equipment never holds one.
+//! A [`Model`] predicts: the network's twin, or one learned from measurements. It sees what the
+//! equipment measured, and nothing else. The [`Estimator`] corrects either by the readings.
 
 mod engines;
+mod estimator;
+mod fit;
+mod learned;
 mod mirror;
 mod trust;
 mod twin;
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use isobar_hydraulics::{Metres, Solution, Speed};
 
 pub use engines::Engines;
+pub use estimator::{Estimator, NodeEstimate, TwinInput};
+pub use fit::Fit;
+pub use learned::Memory;
 pub use mirror::Mirror;
 pub use trust::ModelState;
-pub use twin::Twin;
 
-use crate::equipment::Reading;
+use crate::equipment::{Details, Reading};
 
 /// Speeds to predict for.
 #[derive(Debug, Clone)]
@@ -35,6 +40,9 @@ impl Trial {
     /// The lane for all pumps at full speed.
     pub const FULL_SPEED_LANE: usize = 1;
 
+    /// The lane for other sets of running pumps.
+    pub const LINEUP_LANE: usize = Self::FULL_SPEED_LANE;
+
     /// A trial in a lane.
     pub fn new(lane: usize, speeds: Vec<Speed>) -> Self {
         Self { lane, speeds }
@@ -46,16 +54,56 @@ impl Trial {
     }
 }
 
+/// A new and trusted reading of one pressure.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Report {
+    /// The place among the nodes and then the gauges.
+    pub point: usize,
+    pub value_m: f64,
+    /// When it was measured, in seconds into the run.
+    pub measured_s: f64,
+    /// How far off that time may be.
+    pub doubt_s: f64,
+    /// The damping that it had passed through by then.
+    pub lag_s: f64,
+    /// Of its noise, and of the doubt about when it was measured.
+    pub variance_m2: f64,
+}
+
 /// Predicts a zone's state in the present round.
-pub trait Model: Send {
-    /// Moves to a new round. It may fill in what the reading lacks, and add an alarm.
-    fn follow(&mut self, reading: &mut Reading, metered_demand_lps: Option<f64>);
+pub(crate) trait Model: Send {
+    /// Moves to a new round, in which the pumps turn at `speeds`. It may fill in what the reading
+    /// lacks, and add an alarm.
+    fn follow(&mut self, reading: &mut Reading, speeds: &[Speed], details: &Details);
 
     /// Whether it has what it needs to predict this round.
     fn is_ready(&self) -> bool;
 
     /// One state for each trial, or `None` where it has no answer.
     fn solve(&mut self, trials: &[Trial]) -> Vec<Option<Solution>>;
+
+    /// The present pressure at each gauge.
+    fn gauges(&self) -> Vec<Metres>;
+
+    /// Whether a change of demand shows in its predictions before any pressure is read.
+    fn sees_demand(&self) -> bool;
+
+    /// Whether it can be believed about other sets of running pumps.
+    fn can_compare_lineups(&self) -> bool;
+
+    /// Learns from new readings. Returns whether its predictions may have changed.
+    fn learn(&mut self, _reports: &[Report]) -> bool {
+        false
+    }
+
+    /// At its next [`Self::learn`], gives up what it has learned since this time into the run.
+    fn forget_since(&mut self, _time_s: f64) {}
+
+    /// Writes down what it has learned.
+    fn remember(&self, _memory: &mut Memory) {}
+
+    /// Goes on from what an earlier run learned.
+    fn recall(&mut self, _memory: &Memory) {}
 
     /// The pressure at every node of the network, if it knows the network.
     fn pressure_map(&self) -> Option<Vec<Metres>> {
@@ -65,64 +113,5 @@ pub trait Model: Send {
     /// The time that it has spent inside EPANET's solver, on all threads.
     fn engine_time(&self) -> Duration {
         Duration::ZERO
-    }
-}
-
-impl dyn Model + '_ {
-    /// The state under each named trial. A trial with no answer is left out.
-    pub fn predict<Name: Ord>(&mut self, trials: Vec<(Name, Trial)>) -> BTreeMap<Name, Solution> {
-        let (names, trials): (Vec<Name>, Vec<Trial>) = trials.into_iter().unzip();
-        let answers = names.into_iter().zip(self.solve(&trials));
-        answers
-            .filter_map(|(name, state)| Some((name, state?)))
-            .collect()
-    }
-
-    /// The state under one trial.
-    pub fn predict_one(&mut self, trial: Trial) -> Option<Solution> {
-        self.solve(&[trial]).pop().flatten()
-    }
-}
-
-/// Adds to a prediction the model's error at the present speeds, so that the error leaves no
-/// offset.
-pub fn correct(predicted: &mut Solution, modelled: &Solution, measured: &Solution) {
-    for ((pressure, model), real) in predicted
-        .pressures
-        .iter_mut()
-        .zip(&modelled.pressures)
-        .zip(&measured.pressures)
-    {
-        *pressure = *pressure + (*real - *model);
-    }
-    let corrected = |value: f64, model: f64, real: f64| {
-        if real.is_finite() {
-            value + real - model
-        } else {
-            value
-        }
-    };
-    for ((duty, model), real) in predicted
-        .pumps
-        .iter_mut()
-        .zip(&modelled.pumps)
-        .zip(&measured.pumps)
-    {
-        // A stopped pump draws nothing, however wrong the model was about it.
-        if duty.speed.is_running() {
-            duty.power_kw = corrected(duty.power_kw, model.power_kw, real.power_kw).max(0.0);
-            duty.flow_lps = corrected(duty.flow_lps, model.flow_lps, real.flow_lps).max(0.0);
-        }
-    }
-    for ((tank, model), real) in predicted
-        .tanks
-        .iter_mut()
-        .zip(&modelled.tanks)
-        .zip(&measured.tanks)
-    {
-        (tank.level, tank.inflow_lps) = (
-            real.level,
-            corrected(tank.inflow_lps, model.inflow_lps, real.inflow_lps),
-        );
     }
 }

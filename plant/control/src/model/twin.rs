@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres, Solution};
+use isobar_hydraulics::{Conditions, Metres, Solution, Speed};
 
 use super::{Engines, Mirror, Model, Trial};
-use crate::equipment::Reading;
+use crate::equipment::{Details, Reading};
 use crate::scenario::Scenario;
 
 /// Predicts by solving the network with EPANET.
@@ -14,35 +14,58 @@ pub struct Twin {
     engines: Engines,
     /// Works out each round's conditions from measurements. Without it, the equipment gives them.
     mirror: Option<Mirror>,
+    /// The network's node at each gauge.
+    outlets: Vec<usize>,
     conditions: Option<Conditions>,
+    sees_demand: bool,
 }
 
 impl Twin {
-    /// A twin for equipment that knows its own conditions, as a simulator does.
-    pub fn told(scenario: &Scenario, lanes: usize) -> Result<Self> {
+    pub fn new(
+        scenario: &Scenario,
+        mirror: Option<Mirror>,
+        gauged_pumps: &[usize],
+        lanes: usize,
+    ) -> Result<Self> {
+        let network = scenario.model()?;
+        let outlet = |&pump: &usize| network.links[scenario.plan.pumps[pump]].ends.1;
         Ok(Self {
-            engines: Engines::new(scenario.model()?, &scenario.plan, lanes)?,
-            mirror: None,
-            conditions: None,
-        })
-    }
-
-    /// A twin that has only measurements to go by.
-    pub fn mirrored(scenario: &Scenario, lanes: usize) -> Result<Self> {
-        let mirror = Some(Mirror::new(scenario)?);
-        Ok(Self {
+            engines: Engines::new(network, &scenario.plan, lanes)?,
             mirror,
-            ..Self::told(scenario, lanes)?
+            outlets: gauged_pumps.iter().map(outlet).collect(),
+            conditions: None,
+            sees_demand: false,
         })
     }
 }
 
 impl Model for Twin {
-    fn follow(&mut self, reading: &mut Reading, metered_demand_lps: Option<f64>) {
+    fn follow(&mut self, reading: &mut Reading, _: &[Speed], details: &Details) {
         if let Some(mirror) = &mut self.mirror {
-            mirror.complete(reading, metered_demand_lps);
+            mirror.complete(reading, details.demand_lps);
         }
         self.conditions.clone_from(&reading.conditions);
+        let values = &reading.values;
+        let is_metered = values.pumps.iter().all(|duty| duty.flow_lps.is_finite());
+        // Where tanks hold the pressure, their levels show what demand has done to it.
+        self.sees_demand = is_metered || details.demand_lps.is_some() || !values.tanks.is_empty();
+    }
+
+    fn gauges(&self) -> Vec<Metres> {
+        if self.outlets.is_empty() {
+            return Vec::new();
+        }
+        let map = self.pressure_map().unwrap_or_default();
+        let at = |&node: &usize| map.get(node).copied().unwrap_or(Metres(f64::NAN));
+        self.outlets.iter().map(at).collect()
+    }
+
+    fn sees_demand(&self) -> bool {
+        self.sees_demand
+    }
+
+    fn can_compare_lineups(&self) -> bool {
+        true
     }
 
     fn is_ready(&self) -> bool {

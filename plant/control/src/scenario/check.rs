@@ -94,7 +94,7 @@ pub fn distinct<'a>(class: &str, ids: impl ExactSizeIterator<Item = &'a str>) ->
     Ok(())
 }
 
-fn known_pump(file: &File, id: &str) -> Result<()> {
+pub(super) fn known_pump(file: &File, id: &str) -> Result<()> {
     let ids = || file.pumps.iter().map(|pump| pump.id.as_str());
     ensure!(
         ids().any(|known| known == id),
@@ -150,7 +150,7 @@ fn check_node(file: &File, node: &NodeSpec) -> Result<()> {
     node.pumps.iter().try_for_each(|id| known_pump(file, id))
 }
 
-fn check_event(file: &File, event: &Event) -> Result<()> {
+pub(super) fn check_event(file: &File, event: &Event) -> Result<()> {
     ensure!(
         event.end.is_none_or(|end| end > event.start),
         "it must end after it starts"

@@ -1,9 +1,15 @@
 //! A scenario or site file, read and checked against its network.
+//!
+//! [`Scenario`] is a released type, so it holds only the released keys. [`Setup`] is the whole
+//! file.
 
 pub mod check;
 pub mod format;
+pub mod instruments;
+mod later_keys;
 mod limits;
 pub mod series;
+mod setup;
 pub mod site;
 pub mod values;
 
@@ -19,6 +25,8 @@ use serde::Deserialize;
 use crate::guard::Limits;
 use format::{EventKind, File};
 use series::Series;
+
+pub use setup::{ModelSource, Setup};
 
 /// The text of the built-in scenario.
 pub const BUILT_IN: &str = include_str!("../../../../examples/two-stations.toml");
@@ -46,6 +54,16 @@ pub struct Scenario {
     pub series: Option<Series>,
 }
 
+/// Checked first, so that a later format is not reported as an unknown key.
+fn check_version(name: &str, contents: &str) -> Result<()> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: Option<u32>,
+    }
+    let version = text::parse_toml::<Versioned>(name, contents)?.version;
+    text::check_version(name, version.unwrap_or(1), 1)
+}
+
 impl Scenario {
     /// The built-in `two-stations`.
     pub fn built_in() -> Result<Self> {
@@ -69,16 +87,8 @@ impl Scenario {
         contents: &str,
         read: impl Fn(&Path) -> Result<String>,
     ) -> Result<Self> {
-        /// Read first, so that a later format is not reported as an unknown key.
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: Option<u32>,
-        }
         let name = path.display().to_string();
-        let version = text::parse_toml::<Versioned>(&name, contents)?
-            .version
-            .unwrap_or(1);
-        text::check_version(&name, version, 1)?;
+        check_version(&name, contents)?;
         let file: File = text::parse_toml(&name, contents)?;
         Self::resolve(path, file, read).context(name)
     }

@@ -1,6 +1,8 @@
 //! A scenario's network, run by EPANET, as equipment.
 
 pub mod demand;
+mod instrumented;
+mod sensor;
 
 use std::sync::Arc;
 
@@ -8,14 +10,16 @@ use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Network, Simulation, Speed};
 use isobar_wire::Round;
 
-use crate::equipment::{Equipment, Reading};
+use crate::equipment::{Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
 use crate::scenario::Scenario;
 use crate::scenario::format::EventKind;
 use crate::scenario::values::Time;
 use demand::Consumers;
 
-/// The simulated network.
+pub use instrumented::InstrumentedSimulator;
+
+/// The simulated network, with perfect sensors and instant drives.
 pub struct Simulator {
     scenario: Arc<Scenario>,
     network: Arc<Network>,
@@ -104,6 +108,13 @@ impl Equipment for Simulator {
 
     fn pressure_map(&self) -> Option<Vec<Metres>> {
         self.simulation.pressures().ok()
+    }
+
+    fn fittings(&self) -> Fittings {
+        Fittings {
+            is_ideal: true,
+            ..Fittings::default()
+        }
     }
 
     fn engine_time(&self) -> std::time::Duration {

@@ -3,44 +3,49 @@
 //! The caller goes through [`Zone::measure_round`] and [`Zone::price_round`], takes the costs to
 //! the agents, and gives their answers to [`Zone::apply_choices`].
 
+mod drives;
+mod limits;
+mod open;
 mod price;
+mod supervisor;
+mod view;
 mod watch;
 
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres};
+use isobar_hydraulics::{Duty, Speed};
 use isobar_wire::Round;
 
+pub use open::ZoneOptions;
 pub use watch::{EMPTY, TOLERANCE};
 
-use crate::cost::Targets;
-use crate::equipment::{Equipment, Reading};
-use crate::feedback::{Choice, FeedbackMode};
+use crate::alarm::{Alarm, Kind};
+use crate::cost::{Staging, Targets};
+use crate::equipment::{Details, Equipment, Reading};
+use crate::feedback::Choice;
 use crate::guard::{self, Command, Guard, Reason, Request, Waiting};
-use crate::model::{Model, ModelState, Trial, Twin};
+use crate::model::{Estimator, ModelState};
 use crate::regret::Regret;
-use crate::scenario::Scenario;
-use crate::simulator::Simulator;
+use crate::scenario::{ModelSource, Scenario};
+use drives::{Drive, Motion};
+use supervisor::Supervisor;
 use watch::Watch;
-
-/// How a zone is run.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct ZoneOptions {
-    /// What the agents are told.
-    pub feedback: FeedbackMode,
-    /// Commands are worked out, and have no effect.
-    pub shadow: bool,
-    /// Whether to leave out the what-ifs. The feedback is then cost-only, and regret is unknown.
-    pub skip_what_ifs: bool,
-}
 
 /// A pressure zone under control.
 pub struct Zone {
     scenario: Arc<Scenario>,
     options: ZoneOptions,
     equipment: Box<dyn Equipment>,
-    predictor: Option<Box<dyn Model>>,
+    /// What the equipment knows of the latest round besides its reading.
+    details: Details,
+    is_ideal: bool,
+    drives: Vec<Drive>,
+    estimator: Estimator,
+    supervisor: Supervisor,
+    /// Whether an oscillation is met with gentler moves, and not only with an alarm.
+    calms: bool,
+    staging: Option<Staging>,
     guards: Vec<Guard>,
     watch: Watch,
     /// The latest round.
@@ -61,16 +66,17 @@ pub struct Zone {
 
 /// The round. Pricing is in `price.rs`.
 impl Zone {
-    /// Reads the equipment, and shows the reading to the model, the guards and the alarms.
+    /// Reads the equipment, estimates the zone's state, and shows that to the guards and alarms.
     pub fn measure_round(&mut self, round: Round) -> Result<()> {
-        let mut reading = self.equipment.read(round)?;
-        if let Some(model) = &mut self.predictor {
-            model.follow(&mut reading, self.equipment.metered_demand_lps());
-        }
-        self.targets
-            .update(&self.scenario.file, reading.time_s, reading.clock_s);
+        self.reading = self.equipment.read(round)?;
+        self.details = self.equipment.details();
         self.round = round;
-        self.reading = reading;
+        self.targets.update(
+            &self.scenario.file,
+            self.reading.time_s,
+            self.reading.clock_s,
+        );
+        self.estimate();
         self.inform_guards();
         self.raise_alarms();
         Ok(())
@@ -85,34 +91,78 @@ impl Zone {
         self.equipment.write(&self.commands)
     }
 
+    fn estimate(&mut self) {
+        for (pump, (drive, command)) in self.drives.iter_mut().zip(&self.commands).enumerate() {
+            drive.observe(
+                pump,
+                &self.reading,
+                (!self.options.shadow).then_some(command),
+            );
+        }
+        let speeds: Vec<Speed> = self.drives.iter().map(Drive::speed).collect();
+        let calm = self.is_calmed();
+        self.estimator.update(
+            &mut self.reading,
+            &self.details,
+            &speeds,
+            calm,
+            &mut self.model,
+        );
+    }
+
     fn inform_guards(&mut self) {
-        let reading = &self.reading;
-        let pressures = watch::pressures(&self.scenario, reading);
+        let (reading, targets) = (&self.reading, self.targets.current());
+        let pressures = limits::pressures(&self.scenario, reading, targets, &self.estimator);
         for (pump, (guard, pressure)) in self.guards.iter_mut().zip(pressures).enumerate() {
-            let duty = &reading.values.pumps[pump];
-            guard.observe(reading.time_s, duty, reading.modes[pump], pressure);
+            let mut duty: Duty = self.estimator.state().pumps[pump];
+            if self.drives[pump].motion == Motion::Switching {
+                duty.flow_lps = f64::NAN;
+            }
+            guard.observe(reading.time_s, &duty, reading.modes[pump], pressure);
         }
     }
 
     fn raise_alarms(&mut self) {
-        let mut alarms = std::mem::take(&mut self.reading.alarms);
-        let (scenario, reading) = (&self.scenario, &self.reading);
-        let written = if self.options.shadow {
-            &[][..]
-        } else {
-            &self.commands
-        };
-        self.watch
-            .nodes(scenario, reading, self.targets.current(), &mut alarms);
-        self.watch
-            .pumps(scenario, reading, &self.guards, written, &mut alarms);
-        self.reading.alarms = alarms;
+        let (scenario, reading) = (&self.scenario, &mut self.reading);
+        let (targets, estimator) = (self.targets.current(), &self.estimator);
+        let at_nodes = self
+            .watch
+            .nodes(scenario, reading, estimator.state(), targets);
+        let at_pumps = self
+            .watch
+            .pumps(scenario, reading, &self.guards, &self.drives);
+        reading.alarms.extend(at_nodes.into_iter().chain(at_pumps));
+        self.supervisor.watch(
+            scenario,
+            reading,
+            (targets, self.targets.objective()),
+            estimator,
+        );
+        if self.model.distrusted {
+            let instead = match estimator.source() {
+                Some(ModelSource::Learned) => "the learned model has taken over",
+                _ => "feedback is cost-only",
+            };
+            let limit_m = scenario.file.bridge.max_twin_error_m;
+            let message = format!("the twin is off by more than {limit_m} m, so {instead}");
+            reading.alarms.push(Alarm::plant(Kind::Model, message));
+        }
+    }
+
+    /// Whether a sensor that this pump is steered by has failed.
+    fn lacks_sensor(&self, pump: usize) -> bool {
+        self.reading.blind || self.reading.pump_blind[pump] || self.supervisor.is_lost()
+    }
+
+    fn is_calmed(&self) -> bool {
+        self.calms && self.supervisor.sees_oscillation()
     }
 
     fn guard(&mut self, choices: &[Choice]) -> Vec<Command> {
         let request = |(pump, &choice)| self.request(pump, choice);
         let requests: Vec<Request> = choices.iter().enumerate().map(request).collect();
-        let waiting = if self.scenario.file.cost.handover > 0.0 {
+        let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
+        let waiting = if self.scenario.file.cost.handover > 0.0 || is_changing {
             Waiting::AllMoves
         } else {
             Waiting::Switches
@@ -121,7 +171,7 @@ impl Zone {
     }
 
     fn request(&self, pump: usize, choice: Choice) -> Request {
-        if self.reading.blind || self.reading.pump_blind[pump] {
+        if self.lacks_sensor(pump) {
             return Request::Fallback(Reason::FallbackSensor);
         }
         let hold_rounds = self.scenario.file.hold_rounds;
@@ -133,123 +183,5 @@ impl Zone {
             } => Request::Fallback(Reason::FallbackBroker),
             Choice::Silent { .. } => Request::Fallback(Reason::FallbackAgent),
         }
-    }
-}
-
-/// Setting up, and looking in.
-impl Zone {
-    /// A zone on equipment that gives its own conditions. It has a twin if there is a network.
-    pub fn new(
-        scenario: &Arc<Scenario>,
-        equipment: Box<dyn Equipment>,
-        options: ZoneOptions,
-    ) -> Result<Self> {
-        Self::with_twin(scenario, equipment, options, Twin::told)
-    }
-
-    /// A zone on equipment that only measures, as real equipment does.
-    pub fn bridged(
-        scenario: &Arc<Scenario>,
-        equipment: Box<dyn Equipment>,
-        options: ZoneOptions,
-    ) -> Result<Self> {
-        Self::with_twin(scenario, equipment, options, Twin::mirrored)
-    }
-
-    /// A zone on the simulator, from the scenario's initial speeds.
-    pub fn simulated(scenario: &Arc<Scenario>, seed: u64, feedback: FeedbackMode) -> Result<Self> {
-        let simulator = Simulator::new(scenario, seed, Some(scenario.initial_speeds()))?;
-        let options = ZoneOptions {
-            feedback,
-            ..ZoneOptions::default()
-        };
-        Self::new(scenario, Box::new(simulator), options)
-    }
-
-    fn with_twin(
-        scenario: &Arc<Scenario>,
-        equipment: Box<dyn Equipment>,
-        options: ZoneOptions,
-        open: fn(&Scenario, usize) -> Result<Twin>,
-    ) -> Result<Self> {
-        let pumps = scenario.limits.len();
-        let lanes = Trial::lane_of(if options.skip_what_ifs { 0 } else { pumps });
-        let predictor: Option<Box<dyn Model>> = match scenario.network {
-            Some(_) => Some(Box::new(open(scenario, lanes)?)),
-            None => None,
-        };
-        let has_what_ifs = predictor.is_some() && !options.skip_what_ifs;
-        let limits = || scenario.limits.iter();
-        Ok(Self {
-            scenario: Arc::clone(scenario),
-            options,
-            equipment,
-            predictor,
-            guards: limits()
-                .map(|limits| Guard::new(limits.clone(), options.shadow))
-                .collect(),
-            watch: Watch::new(scenario),
-            round: Round(0),
-            reading: Reading::default(),
-            targets: Targets::new(&scenario.file, 0.0, 0.0),
-            costs: vec![f64::NAN; pumps],
-            commands: vec![Command::default(); pumps],
-            model: ModelState::default(),
-            regrets: limits()
-                .filter(|_| has_what_ifs)
-                .map(|limits| Regret::new(limits.ladder.len()))
-                .collect(),
-        })
-    }
-
-    /// Overrides a node's set point, or with `None` goes back to its schedule.
-    pub fn override_set_point(&mut self, node: &str, value: Option<Metres>) -> Result<()> {
-        self.targets.set(&self.scenario.file, node, value)
-    }
-
-    /// Its scenario.
-    pub fn scenario(&self) -> &Arc<Scenario> {
-        &self.scenario
-    }
-
-    /// What the agents are being told now.
-    pub fn feedback(&self) -> FeedbackMode {
-        let modelled = !self.regrets.is_empty()
-            && self
-                .predictor
-                .as_ref()
-                .is_some_and(|model| model.is_ready())
-            && !self.model.distrusted;
-        if modelled {
-            self.options.feedback
-        } else {
-            FeedbackMode::CostOnly
-        }
-    }
-
-    /// The pressure at every node of the network, if a model gives it.
-    pub fn pressure_map(&self) -> Option<Vec<Metres>> {
-        self.equipment
-            .pressure_map()
-            .or_else(|| self.predictor.as_ref()?.pressure_map())
-    }
-
-    /// The next round's conditions, if it is simulated. Only the `optimum` baseline may ask.
-    pub fn foresee(&mut self) -> Result<Option<Conditions>> {
-        self.equipment.foresee(self.round.next())
-    }
-
-    /// The time spent inside EPANET's solver so far, on all threads.
-    pub fn engine_time(&self) -> std::time::Duration {
-        let in_model = self.predictor.as_ref().map(|model| model.engine_time());
-        self.equipment.engine_time() + in_model.unwrap_or_default()
-    }
-
-    /// The time in the network file's run, which selects energy prices.
-    pub fn model_time_s(&self) -> u64 {
-        self.reading
-            .conditions
-            .as_ref()
-            .map_or(self.reading.clock_s as u64, |conditions| conditions.time_s)
     }
 }

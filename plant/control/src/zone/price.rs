@@ -1,134 +1,151 @@
 //! The step of a round that works out each agent's costs.
 
-use isobar_hydraulics::{Duty, Metres, Solution, Speed};
+use isobar_hydraulics::{Solution, Speed};
 use isobar_wire::{Cost, MAX_COST};
 
-use super::{Zone, watch};
-use crate::alarm::{Alarm, Kind};
-use crate::cost::{Candidates, Pricing, Situation};
-use crate::feedback::{Offer, Price, write_cost};
-use crate::guard::Command;
-use crate::model::{Trial, correct};
+use super::Zone;
+use super::drives::{Drive, Motion};
+use crate::cost::{Candidates, Pricing, Situation, Switches};
+use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
+use crate::model::Trial;
 
 /// For each pump, what its other actions would have cost.
 type WhatIfs = Vec<Vec<(u16, f64)>>;
 
+/// What a round's costs are counted from.
+struct Basis {
+    speeds: Vec<Speed>,
+    /// The estimated state at those speeds.
+    state: Solution,
+    /// For each pump, the actions that its agent may ask for.
+    offered: Vec<Vec<usize>>,
+    /// For each pump, whether its agent has it and can learn.
+    is_free: Vec<bool>,
+}
+
 impl Zone {
     /// Fills in each agent's message, but for its run and round.
     pub fn price_round(&mut self, messages: &mut [Cost]) {
-        let speeds = self.speeds_in_force();
-        let present = self.check_model(&speeds);
-        let what_ifs = present.and_then(|present| self.what_ifs(&speeds, &present));
-        self.tell_agents(&speeds, &what_ifs.unwrap_or_default(), messages);
+        let basis = self.basis();
+        self.model.full_speed_kw = self.full_speed_kw();
+        let what_ifs = self.what_ifs(&basis);
+        self.tell_agents(&basis, &what_ifs, messages);
     }
 
-    /// The speeds that agents learn from: those read back. One that follows its command counts as
-    /// that command, or an agent that stays put would lose the motor's slip again in every round.
-    fn speeds_in_force(&self) -> Vec<Speed> {
-        let in_force = |(pump, (duty, command)): (_, (&Duty, &Command))| match command.speed {
-            Some(told) if !self.options.shadow && watch::follows(pump, duty.speed, told) => told,
-            _ => duty.speed,
-        };
-        let pumps = self.reading.values.pumps.iter().zip(&self.commands);
-        self.scenario
-            .file
-            .pumps
+    fn basis(&mut self) -> Basis {
+        let speeds: Vec<Speed> = self.drives.iter().map(Drive::heading).collect();
+        let is_ramping = self
+            .drives
             .iter()
-            .zip(pumps)
-            .map(in_force)
+            .any(|drive| drive.motion == Motion::Ramping);
+        let settled = is_ramping.then(|| Trial::new(Trial::PRESENT_LANE, self.known(&speeds)));
+        let settled = settled.and_then(|trial| self.estimator.predict_one(trial));
+        let pumps = 0..self.guards.len();
+        Basis {
+            state: settled.unwrap_or_else(|| self.estimator.state().clone()),
+            offered: pumps.clone().map(|pump| self.offered(pump)).collect(),
+            is_free: pumps.map(|pump| self.can_learn(pump)).collect(),
+            speeds: self.known(&speeds),
+        }
+    }
+
+    /// These speeds, with the last known one for a drive that cannot be read.
+    fn known(&self, speeds: &[Speed]) -> Vec<Speed> {
+        let pairs = speeds.iter().zip(self.estimator.speeds());
+        pairs
+            .map(|(&speed, &last)| if speed.0.is_finite() { speed } else { last })
             .collect()
     }
 
-    /// The model's state at the speeds in force. Its error decides whether the model is trusted.
-    fn check_model(&mut self, speeds: &[Speed]) -> Option<Solution> {
-        let measured = &self.reading.values;
-        let limit_m = self.scenario.file.bridge.max_twin_error_m;
-        let ready = self
-            .predictor
-            .as_deref_mut()
-            .filter(|model| model.is_ready());
-        let mut present = None;
-        self.model.error = None;
-        self.model.full_speed_kw = None;
-        if let Some(model) = ready.filter(|_| measured.converged) {
-            present = model.predict_one(Trial::new(Trial::PRESENT_LANE, speeds.to_vec()));
-            self.model.error = present.as_ref().map(|state| largest_error(state, measured));
-            self.model.judge(limit_m);
-            // With tanks, pumps at full speed would not run all the time, so the figure misleads.
-            if measured.tanks.is_empty() {
-                let fastest = self
-                    .scenario
-                    .limits
-                    .iter()
-                    .map(|limits| limits.ladder[limits.top()]);
-                let state =
-                    model.predict_one(Trial::new(Trial::FULL_SPEED_LANE, fastest.collect()));
-                self.model.full_speed_kw = state.map(|state| total_kw(&state));
-            }
+    /// What the guard allows. While the loop is calmed, a running pump is offered one step at most.
+    fn offered(&self, pump: usize) -> Vec<usize> {
+        let guard = &self.guards[pump];
+        let allowed: Vec<usize> = guard.allowed().collect();
+        if !self.is_calmed() || allowed.len() == 1 {
+            return allowed;
         }
-        if self.model.distrusted {
-            let message =
-                format!("the twin is off by more than {limit_m} m, so feedback is cost-only");
-            self.reading.alarms.push(Alarm::plant(Kind::Model, message));
-        }
-        present
+        let is_gentle =
+            |&action: &usize| guard.switches(action) || action.abs_diff(guard.position()) <= 1;
+        allowed.into_iter().filter(is_gentle).collect()
     }
 
-    /// Each is the measured state, plus the change that the model predicts from `present`.
-    fn what_ifs(&mut self, speeds: &[Speed], present: &Solution) -> Option<WhatIfs> {
+    fn can_learn(&self, pump: usize) -> bool {
+        let is_seen = self.reading.values.converged && !self.lacks_sensor(pump);
+        // With no model, an old reading would be answered again in every round.
+        let is_current = self.estimator.can_predict() || self.estimator.has_only_news();
+        let is_switching = self.drives[pump].motion == Motion::Switching;
+        is_seen && is_current && !is_switching && self.guards[pump].in_control()
+    }
+
+    /// With tanks, pumps at full speed would not run all the time, so the figure would mislead.
+    fn full_speed_kw(&mut self) -> Option<f64> {
+        let values = &self.reading.values;
+        if !values.tanks.is_empty() || !values.converged {
+            return None;
+        }
+        let fastest = self
+            .scenario
+            .limits
+            .iter()
+            .map(|limits| limits.ladder[limits.top()]);
+        self.estimator.twin_power_kw(fastest.collect())
+    }
+
+    /// Each is the estimated state, plus the change that the model predicts.
+    fn what_ifs(&mut self, basis: &Basis) -> WhatIfs {
+        if self.regrets.is_empty() || !self.estimator.can_predict() {
+            return Vec::new();
+        }
         let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());
         let now = Situation {
             scenario: &self.scenario,
             guards: &self.guards,
             pricing: &pricing,
-            state: &self.reading.values,
-            speeds,
+            state: &basis.state,
+            speeds: &basis.speeds,
+            is_free: &basis.is_free,
+            is_switching: self
+                .drives
+                .iter()
+                .any(|drive| drive.motion == Motion::Switching),
+            time_s: self.reading.time_s,
         };
-        let learning = (0..self.regrets.len()).filter(|&pump| self.can_learn(pump));
-        let candidates = Candidates::new(now, self.round, learning);
+        let stages = self.feedback() == FeedbackMode::Full;
+        let switches = match self.staging.as_mut().filter(|_| stages) {
+            Some(staging) => staging.step(now, &mut self.estimator),
+            None => Switches::Lone,
+        };
+        let candidates = Candidates::new(now, self.round, &basis.offered, switches);
         let trials = candidates.trials();
         let asked = trials.len();
-        let mut predicted = self.predictor.as_deref_mut()?.predict(trials);
+        let predicted = self.estimator.predict(trials);
         self.model.count_what_ifs(asked, asked - predicted.len());
-        for state in predicted.values_mut() {
-            correct(state, present, now.state);
-        }
-        Some(candidates.price(&predicted))
+        candidates.price(&predicted)
     }
 
-    fn tell_agents(&mut self, speeds: &[Speed], what_ifs: &WhatIfs, messages: &mut [Cost]) {
+    fn tell_agents(&mut self, basis: &Basis, what_ifs: &WhatIfs, messages: &mut [Cost]) {
         let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());
         let mode = self.feedback();
-        for (pump, (message, guard)) in messages.iter_mut().zip(&self.guards).enumerate() {
+        for (pump, (message, drive)) in messages.iter_mut().zip(&self.drives).enumerate() {
+            let limits = &self.scenario.limits[pump];
+            let in_force = if drive.motion == Motion::Switching {
+                drive.told
+            } else {
+                basis.speeds[pump]
+            };
             let offer = Offer {
                 objective: self.targets.objective(),
-                actions: guard.limits().ladder.len(),
+                actions: limits.ladder.len(),
                 move_cost: Some(self.scenario.file.cost.move_cost),
-                applied: guard.limits().nearest(speeds[pump]),
-                allowed: guard.allowed().map(|action| action as u16),
+                applied: limits.nearest(in_force),
+                allowed: basis.offered[pump].iter().map(|&action| action as u16),
             };
-            let paid = pricing.cost(pump, &self.reading.values);
-            let is_priced = self.can_learn(pump) && paid.abs() <= MAX_COST;
+            let paid = pricing.cost(pump, &basis.state);
+            let is_priced = basis.is_free[pump] && paid.abs() <= MAX_COST;
             let what_ifs = what_ifs.get(pump).into_iter().flatten().copied();
             let price = is_priced.then_some(Price { paid, what_ifs });
             write_cost(message, offer, price, mode, self.regrets.get_mut(pump));
             self.costs[pump] = if is_priced { paid } else { f64::NAN };
         }
     }
-
-    fn can_learn(&self, pump: usize) -> bool {
-        let reading = &self.reading;
-        let is_seen = reading.values.converged && !reading.blind && !reading.pump_blind[pump];
-        is_seen && self.guards[pump].in_control()
-    }
-}
-
-fn largest_error(modelled: &Solution, measured: &Solution) -> Metres {
-    let pairs = modelled.pressures.iter().zip(&measured.pressures);
-    let errors = pairs.map(|(model, real)| (*model - *real).0.abs());
-    Metres(errors.fold(0.0, f64::max))
-}
-
-fn total_kw(state: &Solution) -> f64 {
-    state.pumps.iter().map(|duty| duty.power_kw).sum()
 }

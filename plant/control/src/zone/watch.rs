@@ -1,91 +1,24 @@
-//! Watching a zone's measurements: hard limits for the guards, and alarms for people.
+//! The alarms on a zone's pressures, levels and pumps.
 
-use isobar_hydraulics::{Metres, Speed};
+use isobar_hydraulics::{Metres, Solution};
 
+use super::drives::{Drive, Motion};
+use super::limits::{closeness, low_tanks};
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
-use crate::guard::{Closeness, Command, Guard, Mode, Pressure};
+use crate::guard::{Closeness, Guard, Mode};
 use crate::scenario::Scenario;
-use crate::scenario::format::{NodeSpec, PumpSpec, TankSpec};
+use crate::scenario::format::TankSpec;
 
 /// An error counts as large beyond this.
 pub const TOLERANCE: Metres = Metres(2.0);
 /// A change of set point is followed within this many rounds, so a longer error is a fault.
 const SETTLING_ROUNDS: u32 = 18;
-/// A drive gets this many rounds to reach its command.
+/// A drive may be astray for this many rounds.
 const FOLLOWING_ROUNDS: u32 = 3;
 /// A tank this near its lowest level is empty.
 pub const EMPTY: Metres = Metres(0.01);
-
-/// Motor slip and rounding keep a speed read back within this many steps of its command.
-const FOLLOWING_STEPS: f64 = 1.5;
-
-/// Whether a pump runs at the speed that it was told, give or take motor slip and rounding.
-pub fn follows(pump: &PumpSpec, read_back: Speed, told: Speed) -> bool {
-    (told.0 - read_back.0).abs() <= FOLLOWING_STEPS * pump.step
-}
-
-fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
-    let judge = |room: Option<f64>| match room {
-        Some(room) if room < 0.0 => Closeness::Past,
-        Some(room) if room < node.hard_margin_m => Closeness::Near,
-        _ => Closeness::Clear,
-    };
-    Pressure {
-        low: judge(node.hard_min_m.map(|min| pressure.0 - min)),
-        high: judge(node.hard_max_m.map(|max| max - pressure.0)),
-    }
-}
-
-/// The tanks that are under their hard minimum.
-fn low_tanks<'a>(
-    scenario: &'a Scenario,
-    reading: &'a Reading,
-) -> impl Iterator<Item = &'a TankSpec> {
-    let tanks = scenario.file.tanks.iter().zip(&scenario.tanks);
-    tanks
-        .filter(|&(spec, &tank)| {
-            spec.hard_min_m
-                .is_some_and(|min| reading.values.tanks[tank].level.0 < min)
-        })
-        .map(|tank| tank.0)
-}
-
-/// For each pump, the worst of the nodes and tanks that it answers for.
-pub fn pressures(scenario: &Scenario, reading: &Reading) -> Vec<Pressure> {
-    let nodes = scenario
-        .file
-        .nodes
-        .iter()
-        .zip(&reading.values.pressures)
-        .filter(|_| reading.values.converged);
-    let nodes = nodes.map(|(node, &pressure)| (closeness(node, pressure), &node.pumps));
-    let tanks = low_tanks(scenario, reading).map(|tank| {
-        (
-            Pressure {
-                low: Closeness::Past,
-                ..Pressure::default()
-            },
-            &tank.pumps,
-        )
-    });
-    let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
-    for (found, pumps) in nodes
-        .chain(tanks)
-        .filter(|limit| limit.0 != Pressure::default())
-    {
-        for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
-            if pumps.is_empty() || pumps.contains(&pump.id) {
-                *worst = Pressure {
-                    low: worst.low.max(found.low),
-                    high: worst.high.max(found.high),
-                };
-            }
-        }
-    }
-    worst
-}
 
 /// Counts how long each slow fault has lasted.
 pub struct Watch {
@@ -110,9 +43,9 @@ impl Watch {
         &mut self,
         scenario: &Scenario,
         reading: &Reading,
+        estimate: &Solution,
         targets: &[Target],
-        alarms: &mut Vec<Alarm>,
-    ) {
+    ) -> Vec<Alarm> {
         let low = |tank: &TankSpec| {
             Alarm::on(
                 Kind::LowPressure,
@@ -121,36 +54,51 @@ impl Watch {
                 "it is under the hard minimum",
             )
         };
-        alarms.extend(low_tanks(scenario, reading).map(low));
+        let mut alarms: Vec<Alarm> = low_tanks(scenario, reading).map(low).collect();
         if !reading.values.converged {
-            return alarms.push(Alarm::plant(
+            alarms.push(Alarm::plant(
                 Kind::Model,
                 "the simulation did not converge, so learning is paused",
             ));
+            return alarms;
         }
         for (index, node) in scenario.file.nodes.iter().enumerate() {
-            let pressure = reading.values.pressures[index];
-            let (found, error) = (closeness(node, pressure), targets[index].error(pressure));
-            let mut raise = |kind, what: &str| {
+            let (read, estimated) = (reading.values.pressures[index], estimate.pressures[index]);
+            let mut raise = |kind, pressure: Metres, what: &str| {
+                let source = if pressure == read {
+                    ""
+                } else {
+                    "an estimated "
+                };
                 alarms.push(Alarm::on(
                     kind,
                     "node",
                     &node.id,
-                    format!("{pressure:.1} is {what}"),
-                ))
+                    format!("{source}{pressure:.1} is {what}"),
+                ));
             };
-            if found.low == Closeness::Past {
-                raise(Kind::LowPressure, "under the hard minimum");
+            let both = [read, estimated].map(|pressure| (pressure, closeness(node, pressure)));
+            if let Some(&(pressure, _)) =
+                both.iter().find(|(_, found)| found.low == Closeness::Past)
+            {
+                raise(Kind::LowPressure, pressure, "under the hard minimum");
             }
-            if found.high == Closeness::Past {
-                raise(Kind::HighPressure, "over the hard maximum");
+            if let Some(&(pressure, _)) =
+                both.iter().find(|(_, found)| found.high == Closeness::Past)
+            {
+                raise(Kind::HighPressure, pressure, "over the hard maximum");
             }
+            let error = targets[index].error(estimated);
             if count(&mut self.off_target[index], error.0.abs() > TOLERANCE.0) > SETTLING_ROUNDS {
-                raise(Kind::OffSetpoint, &format!("off its target by {error:+.1}"));
+                raise(
+                    Kind::OffSetpoint,
+                    estimated,
+                    &format!("off its target by {error:+.1}"),
+                );
             }
         }
         let Some(network) = &scenario.network else {
-            return;
+            return alarms;
         };
         for (tank, storage) in network.tanks.iter().zip(&reading.values.tanks) {
             if storage.level < tank.min_level + EMPTY {
@@ -162,22 +110,21 @@ impl Watch {
                 ));
             }
         }
+        alarms
     }
 
-    /// `written` is what the pumps were last told, or empty if they are told nothing.
     pub fn pumps(
         &mut self,
         scenario: &Scenario,
         reading: &Reading,
         guards: &[Guard],
-        written: &[Command],
-        alarms: &mut Vec<Alarm>,
-    ) {
-        for (index, pump) in scenario.file.pumps.iter().enumerate() {
-            let (mode, speed) = (reading.modes[index], reading.values.pumps[index].speed);
+        drives: &[Drive],
+    ) -> Vec<Alarm> {
+        let mut alarms = Vec::new();
+        for (index, (pump, drive)) in scenario.file.pumps.iter().zip(drives).enumerate() {
             let mut raise =
                 |kind, message: String| alarms.push(Alarm::on(kind, "pump", &pump.id, message));
-            if mode == Mode::Fault {
+            if reading.modes[index] == Mode::Fault {
                 raise(
                     Kind::PumpFault,
                     "it has tripped or is out of service".to_owned(),
@@ -186,19 +133,14 @@ impl Watch {
             if guards[index].is_starved() {
                 raise(Kind::NoFlow, "it turns with too little flow".to_owned());
             }
-            let told = written
-                .get(index)
-                .and_then(|command| command.speed)
-                .filter(|_| mode == Mode::Auto);
-            let told = told.filter(|told| !follows(pump, speed, *told) && speed.0.is_finite());
-            if let (FOLLOWING_ROUNDS.., Some(told)) =
-                (count(&mut self.astray[index], told.is_some()), told)
-            {
+            if count(&mut self.astray[index], drive.motion == Motion::Astray) >= FOLLOWING_ROUNDS {
+                let (speed, told) = (drive.speed(), drive.told);
                 raise(
                     Kind::NotFollowing,
                     format!("it runs at {speed:.2} and was told {told:.2}"),
                 );
             }
         }
+        alarms
     }
 }

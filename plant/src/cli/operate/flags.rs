@@ -45,6 +45,9 @@ pub struct Flags {
     /// What the agents are told [default: the scenario's, or full]
     #[arg(long, value_name = "full|cost-only")]
     pub(super) feedback: Option<String>,
+    /// Where the what-ifs come from [default: the file's, or network]
+    #[arg(long, value_name = "network|learned")]
+    pub(super) model: Option<String>,
     /// For a game: random, periodic, periodic:ROUNDS or adversarial [default: random]
     #[arg(long, value_name = "KIND")]
     pub(super) disturbances: Option<String>,
@@ -60,13 +63,15 @@ pub struct Flags {
     /// Write rounds.csv, events.csv, summary.json and report.html here, never over an earlier run
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<String>,
-    /// Keep the operator's set points here, and a bridge's runs [default for --bridge: beside SITE]
+    /// Keep set points, the learned model and a bridge's runs here [default for --bridge: beside
+    /// SITE]
     #[arg(long, value_name = "DIR")]
     pub(super) state_dir: Option<String>,
     /// With --sim: run no agents, and serve the network as Modbus TCP devices at this address or
     /// port
     #[arg(long, value_name = "ADDR", requires = "sim")]
-    #[arg(conflicts_with_all = ["local", "broker", "http", "out", "json", "controller", "feedback"])]
+    #[arg(conflicts_with_all = ["local", "broker", "http", "out", "json"])]
+    #[arg(conflicts_with_all = ["controller", "feedback", "model"])]
     pub(super) serve_modbus: Option<Address>,
     /// Print the summary as JSON
     #[arg(long)]
@@ -84,6 +89,7 @@ impl Flags {
             ("pace", &self.pace),
             ("controller", &self.controller),
             ("feedback", &self.feedback),
+            ("model", &self.model),
             ("disturbances", &self.disturbances),
             ("http", &self.http),
             ("out", &self.out),

@@ -20,15 +20,17 @@ use crate::local::{AgentOptions, Local};
 use crate::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
 use crate::record::{Heading, Outcome, Recorder, free_folder};
-use crate::run::{Operator, Options, Rounds};
+use crate::run::{ModelStore, Operator, Options, Rounds};
 use crate::study::Results;
-use crate::subject::Subject;
+use crate::subject::{Input, Subject};
 
 /// All that is known of a run before it starts.
 pub struct Launch {
     pub flags: Flags,
     pub layers: Settings,
     pub settings: RunSettings,
+    pub input: Input,
+    /// Its released part.
     pub subject: Subject,
     pub site: Site,
 }
@@ -65,7 +67,7 @@ impl Launch {
 
         let folder = self.out().map(|out| free_folder(&out, &[])).transpose()?;
         let mut recorder = Recorder::new(self.heading(), process.state(), folder.as_deref())?;
-        self.subject.announce();
+        self.input.announce();
         recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
         tracing::info!("run {} of site {} begins ({mode})", rounds.run(), self.site);
         let playing = rounds.play(
@@ -82,6 +84,7 @@ impl Launch {
 
         rounds.close().await;
         drop(local);
+        operator.close(process.state());
         let (outcome, recorded) = recorder.finish(process.state(), matches!(completed, Ok(true)));
         let reported = self.report(outcome, folder.as_deref());
         completed.and(recorded).and(reported)
@@ -89,25 +92,29 @@ impl Launch {
 
     fn process(&self, period: Duration, broker: Option<&Connection>) -> Result<Box<dyn Process>> {
         let (seed, feedback) = (self.settings.seed, self.feedback());
-        Ok(match (&self.subject, &self.flags.bridge) {
-            (Subject::Game(game, _), _) => {
+        let options = ZoneOptions {
+            feedback,
+            shadow: self.flags.shadow,
+            skip_what_ifs: false,
+        };
+        let mut zone = match (&self.input, &self.flags.bridge) {
+            (Input::Game(game, _), _) => {
                 let disturbances = self.settings.disturbances.unwrap_or_default();
-                Box::new(Match::new(game, feedback, disturbances, seed)?)
+                return Ok(Box::new(Match::new(game, feedback, disturbances, seed)?));
             }
-            (Subject::Water(scenario), None) => {
-                Box::new(Zone::simulated(scenario, seed, feedback)?)
+            (Input::Water(setup), None) => {
+                Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options)?
             }
-            (Subject::Water(scenario), Some(path)) => {
-                let scada = scada_connection(path, scenario, broker)?;
-                let bridge = Bridge::open(scenario, scada.as_ref(), period)?;
-                let options = ZoneOptions {
-                    feedback,
-                    shadow: self.flags.shadow,
-                    skip_what_ifs: false,
-                };
-                Box::new(Zone::bridged(scenario, Box::new(bridge), options)?)
+            (Input::Water(setup), Some(path)) => {
+                let scada = scada_connection(path, setup, broker)?;
+                let bridge = Bridge::open(setup, scada.as_ref(), period)?;
+                Zone::bridged(setup, Box::new(bridge), options)?
             }
-        })
+        };
+        if let Some(folder) = self.state_dir() {
+            ModelStore::recall(&folder, &mut zone)?;
+        }
+        Ok(Box::new(zone))
     }
 
     /// The kind of run, as monitoring names it.
@@ -121,9 +128,9 @@ impl Launch {
     }
 
     fn feedback(&self) -> FeedbackMode {
-        match &self.subject {
-            Subject::Water(scenario) if scenario.network.is_none() => FeedbackMode::CostOnly,
-            subject => self.settings.feedback.unwrap_or(subject.feedback()),
+        match &self.input {
+            Input::Water(setup) if !setup.has_what_ifs() => FeedbackMode::CostOnly,
+            _ => self.settings.feedback.unwrap_or(self.subject.feedback()),
         }
     }
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use isobar_control::scenario::Scenario;
+use isobar_control::scenario::Setup;
 use isobar_field::emulator;
 use isobar_host::logging;
 use isobar_host::service::Service;
@@ -19,7 +19,7 @@ pub use flags::Flags;
 pub use settings::{KEYS, RunSettings, scada_connection};
 
 use super::block_on;
-use crate::subject::Subject;
+use crate::subject::Input;
 use launch::Launch;
 
 /// A timer cannot tick with no period at all, so `--pace max` serves a round this often.
@@ -30,21 +30,21 @@ pub fn run(mut flags: Flags) -> Result<()> {
     logging::start(&layers)?;
     let settings = RunSettings::read(&layers)?;
     flags.local |= flags.sim.is_some() && layers.get::<String>("broker")?.is_none();
-    let subject = match (&flags.sim, &flags.bridge) {
-        (Some(paths), _) => Subject::read(paths)?,
-        (_, Some(path)) => Subject::Water(Arc::new(Scenario::read(path)?)),
+    let input = match (&flags.sim, &flags.bridge) {
+        (Some(paths), _) => Input::read(paths)?,
+        (_, Some(path)) => Input::Water(Arc::new(Setup::read(path)?)),
         _ => bail!("give --sim, --bridge or a command; see plant --help"),
     };
     ensure!(
         flags.local || (settings.controller.is_none() && settings.listen.is_none()),
         "--controller and --listen need --local; otherwise each agent picks its own controller"
     );
+    let input = input.with_model(settings.model)?;
+    let subject = input.subject();
     subject.check_disturbances(settings.disturbances)?;
-    match (flags.serve_modbus, &subject) {
-        (Some(address), Subject::Water(scenario)) => {
-            block_on(serve_modbus(scenario, address.0, &settings))
-        }
-        (Some(_), Subject::Game(..)) => bail!("--serve-modbus needs a scenario, not a game"),
+    match (flags.serve_modbus, &input) {
+        (Some(address), Input::Water(setup)) => block_on(serve_modbus(setup, address.0, &settings)),
+        (Some(_), Input::Game(..)) => bail!("--serve-modbus needs a scenario, not a game"),
         (None, _) => {
             let site = layers
                 .get("site")?
@@ -54,6 +54,7 @@ pub fn run(mut flags: Flags) -> Result<()> {
                     flags,
                     layers,
                     settings,
+                    input,
                     subject,
                     site,
                 }
@@ -63,17 +64,13 @@ pub fn run(mut flags: Flags) -> Result<()> {
     }
 }
 
-async fn serve_modbus(
-    scenario: &Arc<Scenario>,
-    address: SocketAddr,
-    settings: &RunSettings,
-) -> Result<()> {
-    let period_s = scenario.file.round_s as f64 / settings.pace.unwrap_or(1.0);
+async fn serve_modbus(setup: &Setup, address: SocketAddr, settings: &RunSettings) -> Result<()> {
+    let period_s = setup.scenario.file.round_s as f64 / settings.pace.unwrap_or(1.0);
     let period = Duration::from_secs_f64(period_s).max(SHORTEST_SERVED_ROUND);
     let mut service = Service::new()?;
     service.ready();
     tokio::select! {
-        result = emulator::serve(scenario, address, settings.seed, period, settings.rounds) => result,
+        result = emulator::serve(setup, address, settings.seed, period, settings.rounds) => result,
         () = service.stopped() => Ok(()),
     }
 }

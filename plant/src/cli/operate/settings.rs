@@ -9,20 +9,20 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use isobar_agent::Controller;
 use isobar_control::feedback::FeedbackMode;
-use isobar_control::scenario::Scenario;
-use isobar_control::scenario::site::Wiring;
+use isobar_control::scenario::{ModelSource, Setup};
 use isobar_host::settings::Settings;
 use isobar_wire::Connection;
 
 use crate::game::Disturbances;
 
 /// The plant's own settings, besides the shared ones.
-pub const KEYS: [&str; 12] = [
+pub const KEYS: [&str; 13] = [
     "rounds",
     "seed",
     "pace",
     "controller",
     "feedback",
+    "model",
     "disturbances",
     "http",
     "out",
@@ -78,6 +78,7 @@ pub struct RunSettings {
     pub(super) pace: Option<f64>,
     pub(super) controller: Option<Controller>,
     pub(super) feedback: Option<FeedbackMode>,
+    pub(super) model: Option<ModelSource>,
     pub(super) disturbances: Option<Disturbances>,
     pub(super) http: Option<SocketAddr>,
     pub(super) listen: Option<SocketAddr>,
@@ -100,6 +101,7 @@ impl RunSettings {
                 .get("controller")
                 .context("baselines run only in `plant study`")?,
             feedback: settings.get("feedback")?,
+            model: settings.get("model")?,
             disturbances: settings.get("disturbances")?,
             http: settings.get::<Address>("http")?.map(|address| address.0),
             listen: settings.get::<Address>("listen")?.map(|address| address.0),
@@ -112,15 +114,16 @@ impl RunSettings {
 /// The broker that carries a site's SCADA topics.
 pub fn scada_connection(
     path: &Path,
-    scenario: &Scenario,
+    setup: &Setup,
     plant: Option<&Connection>,
 ) -> Result<Option<Connection>> {
+    let scenario = &setup.scenario;
     if let Some(config) = &scenario.file.bridge.scada_config {
         return Settings::from_file(&path.with_file_name(config), &[])?
             .connection()
             .map(Some);
     }
-    let wiring = Wiring::of(scenario)?;
+    let wiring = setup.wiring()?;
     let has_topics = !wiring.topics(true).is_empty() || !wiring.topics(false).is_empty();
     let has_identity = plant.is_some_and(|plant| plant.tls.is_some() || plant.password.is_some());
     ensure!(

@@ -1,8 +1,10 @@
 // A line chart of recent history.
 import { blank, colour, extent, make } from "./dom.js";
 
-/** @typedef {{name: string, colour: string, dashed?: boolean, values: (number | null)[]}} Line */
+/** @typedef {{name: string, colour: string, dashed?: boolean, faint?: boolean, values: (number | null)[]}} Line */
 /** @typedef {{xs: number[], steps: number[], offset: number, label: (x: number) => string}} Axis */
+
+const FAINT = 0.4;
 
 /**
  * Round values between two ends.
@@ -36,7 +38,7 @@ export function drawChart(card, axis, lines, leastSpan) {
   legend.replaceChildren(
     ...lines.filter((line) => line.name).map((line) => {
       const swatch = make("i", line.dashed ? "dashed" : "");
-      swatch.style.color = line.colour;
+      Object.assign(swatch.style, { color: line.colour, opacity: line.faint ? FAINT : 1 });
       return make("span", "", swatch, line.name);
     }),
   );
@@ -73,6 +75,7 @@ export function drawChart(card, axis, lines, leastSpan) {
     pen.setLineDash(line.dashed ? [5, 4] : []);
     pen.lineWidth = line.dashed ? 1.3 : 1.8;
     pen.strokeStyle = line.colour;
+    pen.globalAlpha = line.faint ? FAINT : 1;
     pen.stroke();
   }
 }

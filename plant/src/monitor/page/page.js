@@ -3,16 +3,19 @@ import { drawChart } from "./chart.js";
 import { byId, colour, make, seriesColour } from "./dom.js";
 import { drawMap } from "./map.js";
 
-/** @typedef {{id: string, pressure_m?: number, setpoint_m?: number, error_m?: number, low_m: number, high_m: number}} HeldNode */
+/**
+ * @typedef {{id: string, pressure_m?: number, setpoint_m?: number, error_m?: number, low_m: number, high_m: number,
+ *   estimate_m?: number, age_s?: number, model_error_m?: number}} HeldNode
+ */
 /** @typedef {{id: string, speed_pct?: number, command_pct?: number, reason: string, flow_lps?: number, power_kw?: number, energy_kwh: number}} Pump */
 /** @typedef {{id: string, online: number, strategy?: string}} Agent */
 /**
  * @typedef {{run: number, round: number, mode: string, agents: number, agents_online: number, missed_deadlines: number,
  *   round_time_ms: number, time_s?: number, clock_s?: number, power_kw?: number, energy_kwh?: number, gap?: number,
- *   feedback?: string, twin_error_m?: number}} Plant
+ *   feedback?: string, model?: string, twin_error_m?: number}} Plant
  */
 /** @typedef {{plant: Plant, alarms: {count: number, text: string}, node: HeldNode[], pump: Pump[], tank: {id: string}[], agent: Agent[]}} Now */
-/** @typedef {"pressure" | "setpoint" | "speed" | "power" | "level" | "regret" | "gap"} Quantity */
+/** @typedef {"pressure" | "estimate" | "setpoint" | "speed" | "power" | "level" | "regret" | "gap"} Quantity */
 /** @typedef {{round: number, x: number} & Record<Quantity, (number | null)[]>} Moment */
 /** @typedef {{now: Now, map: number[], history: Moment[], kept: number, age_s: number, stale: boolean}} State */
 
@@ -20,6 +23,8 @@ const POLL_MS = 500;
 const TOLERANCE_M = 2;
 /** @type {Record<string, string>} */
 const MODES = { sim: "Simulation", bridge: "Live", shadow: "Shadow mode: nothing is written", game: "Matrix game" };
+/** @type {Record<string, string>} */
+const MODELS = { network: "twin", learned: "learned model" };
 /** @type {Record<string, string>} */
 const REASONS = {
   held: "Holding: its agent did not answer",
@@ -50,6 +55,16 @@ const show = (value, decimals, unit) => (value === undefined ? "–" : `${value.
 /** @type {(seconds: number) => string} */
 const clock = (seconds) => new Date(Math.round(seconds) * 1000).toISOString().slice(11, 16);
 
+/**
+ * @param {number | undefined} seconds
+ * @returns {string}
+ */
+function ago(seconds) {
+  if (seconds === undefined) return "never";
+  if (seconds < 1) return "now";
+  return seconds < 120 ? `${seconds.toFixed(0)} s ago` : `${(seconds / 60).toFixed(0)} min ago`;
+}
+
 /** @type {(title: string, figure: string, detail: string) => HTMLElement} */
 const tile = (title, figure, detail) => make("div", "card", make("p", "soft", title), make("p", "figure", figure), make("p", "soft", detail));
 
@@ -69,7 +84,7 @@ function verdict(text, tone) {
  */
 function drawSummary({ plant, alarms, node: nodes }) {
   /** @type {(node: HeldNode) => number} */
-  const distance = (node) => Math.abs(node.error_m ?? Infinity);
+  const distance = (node) => Math.max(node.low_m - (node.estimate_m ?? -Infinity), (node.estimate_m ?? 0) - node.high_m);
   const worst = nodes.length ? nodes.reduce((a, b) => (distance(b) > distance(a) ? b : a)) : null;
   if (alarms.count) verdict(`${alarms.count} alarm${alarms.count > 1 ? "s" : ""}`, "bad");
   else if (worst && distance(worst) > TOLERANCE_M) verdict("Pressure off target", "warn");
@@ -83,14 +98,15 @@ function drawSummary({ plant, alarms, node: nodes }) {
   const tiles = [];
   if (worst) {
     const wanted = worst.low_m === worst.high_m ? `set point ${show(worst.low_m, 1, " m")}` : `band ${worst.low_m} to ${worst.high_m} m`;
-    tiles.push(tile(`Pressure at ${worst.id}`, show(worst.pressure_m, 1, " m"), wanted));
+    tiles.push(tile(`Pressure at ${worst.id}`, show(worst.pressure_m, 1, " m"), `read ${ago(worst.age_s)} · ${wanted}`));
+    const model = `${MODELS[plant.model ?? ""] ?? "model"} last off by ${show(worst.model_error_m && Math.abs(worst.model_error_m), 1, " m")}`;
+    tiles.push(tile("Estimate now", show(worst.estimate_m, 1, " m"), model));
     tiles.push(tile("Power", show(plant.power_kw, 1, " kW"), `${show(plant.energy_kwh, 1, " kWh")} in this run`));
   } else {
     tiles.push(tile("Gap", show(plant.gap, 4, ""), "0 at an equilibrium"));
   }
   tiles.push(tile("Agents online", `${plant.agents_online} of ${plant.agents}`, `${plant.missed_deadlines} missed deadlines`));
-  const twin = plant.mode === "sim" || plant.twin_error_m === undefined ? "" : `, twin off by ${show(plant.twin_error_m, 1, " m")}`;
-  tiles.push(tile("Round time", show(plant.round_time_ms, 1, " ms"), plant.feedback ? `${plant.feedback} feedback${twin}` : ""));
+  tiles.push(tile("Round time", show(plant.round_time_ms, 1, " ms"), plant.feedback ? `${plant.feedback} feedback` : ""));
   byId("tiles").replaceChildren(...tiles);
 }
 
@@ -145,7 +161,10 @@ function drawCharts({ plant, node, pump, tank, agent }) {
     history[0][quantity].map((_, n) => ({ name: items[n].id, colour: seriesColour(n), values: history.map((moment) => moment[quantity][n]) }));
   const wanted = node.some((held) => held.low_m < held.high_m) ? "lower end of band" : "set point";
   const targets = lines("setpoint", node).map((line, n) => ({ ...line, name: n ? "" : wanted, colour: node.length > 1 ? line.colour : colour("soft"), dashed: true }));
-  drawChart(byId("card-pressure"), axis, [...lines("pressure", node), ...targets], 6);
+  // With a live sensor the estimate is the reading, and a second line would only hide the first.
+  const differs = history.some((moment) => moment.estimate.some((value, n) => Math.abs((value ?? 0) - (moment.pressure[n] ?? 0)) > 0.05));
+  const estimates = differs ? lines("estimate", node).map((line) => ({ ...line, name: `${line.name} estimate`, faint: true })) : [];
+  drawChart(byId("card-pressure"), axis, [...estimates, ...lines("pressure", node), ...targets], 6);
   drawChart(byId("card-speed"), axis, lines("speed", pump), 10);
   drawChart(byId("card-power"), axis, lines("power", pump), 4);
   drawChart(byId("card-level"), axis, lines("level", tank), 1);

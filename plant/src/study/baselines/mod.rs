@@ -1,5 +1,7 @@
 //! The rivals on a water network. They see the whole plant, and pass the same guard as agents.
 
+mod commissioning;
+mod flow_pi;
 mod pi;
 mod search;
 mod solver;
@@ -7,10 +9,13 @@ mod solver;
 use anyhow::Result;
 use isobar_control::feedback::Choice;
 use isobar_control::guard::Limits;
+use isobar_control::scenario::Setup;
+use isobar_control::scenario::instruments::Signal;
 use isobar_control::zone::Zone;
-use isobar_hydraulics::Speed;
+use isobar_hydraulics::{Metres, Speed};
 use isobar_wire::Cost;
 
+pub use flow_pi::FlowPi;
 pub use pi::Pi;
 pub use search::{Minimax, Optimum};
 
@@ -36,6 +41,29 @@ impl Baseline for FullSpeed {
     fn actions(&mut self, _: &mut Zone, offers: &[Cost]) -> Result<Option<Vec<u16>>> {
         Ok(Some(offers.iter().map(fastest).collect()))
     }
+}
+
+/// The node that reads lowest against its target, and by how much it is under.
+///
+/// In a band, that is its lower end, so that pumps slow down while there is pressure to spare. With
+/// tanks it is the whole band, or the loop would drain them.
+fn worst_shortfall_m(zone: &Zone) -> (usize, f64) {
+    let (values, nodes) = (&zone.reading.values, &zone.scenario().file.nodes);
+    let shortfall_m = |node: usize| {
+        let (target, pressure) = (zone.targets.current()[node], values.pressures[node]);
+        match values.tanks.is_empty() {
+            true => (target.narrowed(Metres(nodes[node].band_margin_m)).low - pressure).0,
+            false => -target.error(pressure).0,
+        }
+    };
+    let worst = least((0..nodes.len()).map(|node| -shortfall_m(node)));
+    (worst, shortfall_m(worst))
+}
+
+/// How long after a change a node's sensor is declared to show it.
+fn declared_lateness_s(setup: &Setup, node: usize) -> f64 {
+    let sensor = setup.instruments.declared(Signal::Pressure(node));
+    sensor.map_or(0.0, |sensor| sensor.timing.delay_s + sensor.timing.lag_s)
 }
 
 fn slowest(offer: &Cost) -> u16 {

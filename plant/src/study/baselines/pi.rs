@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_control::guard::Limits;
-use isobar_control::scenario::Scenario;
+use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::Zone;
 use isobar_hydraulics::{Conditions, Speed};
 use isobar_wire::Cost;
 
 use super::solver::Solver;
-use super::{Baseline, mean, nearest};
+use super::{Baseline, declared_lateness_s, mean, nearest, worst_shortfall_m};
 
 /// Metres for each unit of speed, where the network cannot say: the slope of a 50 m pump's head.
 const USUAL_GAIN: f64 = 100.0;
@@ -24,16 +24,26 @@ pub struct Pi {
     metres_per_speed: Option<f64>,
     speed: Option<f64>,
     last_shortfall_m: f64,
+    /// For each node, as declared.
+    lateness_s: Vec<f64>,
+    /// When it last had news, and how long after the news before.
+    acted_s: f64,
+    gap_s: f64,
 }
 
 impl Pi {
-    pub fn new(scenario: &Arc<Scenario>) -> Result<Self> {
+    pub fn new(setup: &Setup) -> Result<Self> {
+        let scenario = &setup.scenario;
+        let nodes = 0..scenario.file.nodes.len();
         Ok(Self {
             scenario: Arc::clone(scenario),
             solver: Solver::new(scenario)?,
             metres_per_speed: None,
             speed: None,
             last_shortfall_m: 0.0,
+            lateness_s: nodes.map(|node| declared_lateness_s(setup, node)).collect(),
+            acted_s: 0.0,
+            gap_s: 0.0,
         })
     }
 
@@ -74,6 +84,17 @@ impl Pi {
         }))
     }
 
+    fn within_range(&self, speed: f64) -> f64 {
+        let all = || self.scenario.limits.iter();
+        let low = all()
+            .map(|limits| limits.ladder[limits.slowest()].0)
+            .fold(f64::INFINITY, f64::min);
+        let high = all()
+            .map(|limits| limits.ladder[limits.top()].0)
+            .fold(low, f64::max);
+        speed.clamp(low, high)
+    }
+
     /// Anti-windup: never more, or less, than some pump can do in this round.
     fn within_reach(&self, speed: f64, offers: &[Cost]) -> f64 {
         let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
@@ -97,18 +118,29 @@ impl Pi {
 impl Baseline for Pi {
     fn actions(&mut self, zone: &mut Zone, offers: &[Cost]) -> Result<Option<Vec<u16>>> {
         let (tuning, gain) = (self.scenario.file.pi, self.gain(zone));
-        let values = &zone.reading.values;
-        let running_at = || mean(values.pumps.iter().map(|duty| duty.speed.0));
+        let reading = &zone.reading;
+        let running_at = || mean(reading.values.pumps.iter().map(|duty| duty.speed.0));
         let mut speed = self.speed.unwrap_or_else(running_at);
-        if values.converged {
-            let shortfall_m = worst_shortfall_m(zone);
+        let (node, shortfall_m) = worst_shortfall_m(zone);
+        let round_s = self.scenario.file.round_s as f64;
+        // An old reading is acted on once, and a late one by less.
+        if zone.estimator().nodes()[node].is_news {
+            let gap_s = reading.time_s - std::mem::replace(&mut self.acted_s, reading.time_s);
+            self.gap_s = gap_s.max(round_s);
+            let share = self.gap_s / (self.gap_s + self.lateness_s[node]);
             if shortfall_m.abs() > tuning.dead_band_m {
                 let change_m = shortfall_m - self.last_shortfall_m;
-                speed += (tuning.ki * shortfall_m + tuning.kp * change_m) / gain;
+                speed += (share * tuning.ki * shortfall_m + tuning.kp * change_m) / gain;
             }
             self.last_shortfall_m = shortfall_m;
         }
-        let speed = *self.speed.insert(self.within_reach(speed, offers));
+        // Between the reports of a slow sensor, the pumps have several rounds to get there.
+        let speed = if self.gap_s > round_s {
+            self.within_range(speed)
+        } else {
+            self.within_reach(speed, offers)
+        };
+        self.speed = Some(speed);
         let pumps = self.scenario.limits.iter().zip(offers);
         Ok(Some(
             pumps
@@ -116,15 +148,4 @@ impl Baseline for Pi {
                 .collect(),
         ))
     }
-}
-
-/// The node that is lowest against its target decides.
-fn worst_shortfall_m(zone: &Zone) -> f64 {
-    let nodes = zone
-        .targets
-        .current()
-        .iter()
-        .zip(&zone.reading.values.pressures);
-    let shortfalls = nodes.map(|(target, &pressure)| -target.error(pressure).0);
-    shortfalls.fold(f64::NEG_INFINITY, f64::max)
 }

@@ -1,12 +1,24 @@
 //! All the points of a site, and what each is wired to.
 
+use std::collections::BTreeMap;
+
 use anyhow::{Context, Result, ensure};
 
+use super::Stamping;
 use super::format::Point;
 use super::point::{Channel, Quantity, Source};
 use crate::scenario::Scenario;
 use crate::scenario::check::distinct;
 use crate::scenario::values::within;
+
+/// What a site file says of its points beyond the released keys.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct LaterPoints {
+    /// For each pump, the gauge at its outlet.
+    pub discharges: Vec<Option<Point>>,
+    /// By the name of the channel.
+    pub stampings: BTreeMap<String, Stamping>,
+}
 
 /// One pump's points, as places in [`Wiring::channels`].
 #[derive(Debug, Clone)]
@@ -18,6 +30,8 @@ pub struct PumpWiring {
     pub flow: Option<usize>,
     /// Its power meter.
     pub power: Option<usize>,
+    /// The gauge at its outlet.
+    pub discharge: Option<usize>,
     /// Set in hand mode.
     pub hand: Option<usize>,
     /// Set in a fault.
@@ -37,6 +51,7 @@ pub struct Wiring {
     pumps: Vec<PumpWiring>,
     tanks: Vec<(usize, usize)>,
     demand: Option<usize>,
+    stampings: BTreeMap<usize, Stamping>,
 }
 
 impl Wiring {
@@ -60,8 +75,17 @@ impl Wiring {
         self.demand
     }
 
+    /// Where a channel's messages carry a timestamp or a quality flag.
+    pub fn stamping(&self, channel: usize) -> Option<&Stamping> {
+        self.stampings.get(&channel)
+    }
+
     /// Checks everything that a site file adds to a scenario.
     pub fn of(scenario: &Scenario) -> Result<Self> {
+        Self::with(scenario, &LaterPoints::default())
+    }
+
+    pub(crate) fn with(scenario: &Scenario, later: &LaterPoints) -> Result<Self> {
         let file = &scenario.file;
         within("bridge.heartbeat_s", file.bridge.heartbeat_s, 0.01..=600.0)?;
         within(
@@ -128,7 +152,8 @@ impl Wiring {
             Quantity::Flow,
             file.bridge.demand.as_ref(),
         )?;
-        for pump in &file.pumps {
+        for (index, pump) in file.pumps.iter().enumerate() {
+            let discharge = later.discharges.get(index).and_then(Option::as_ref);
             let id = &pump.id;
             let io = pump
                 .io
@@ -152,6 +177,7 @@ impl Wiring {
                 speed: add("speed", Quantity::Speed, Some(&io.speed))?.unwrap_or_default(),
                 flow: add("flow", Quantity::Flow, io.flow.as_ref())?,
                 power: add("power", Quantity::Power, io.power.as_ref())?,
+                discharge: add("discharge", Quantity::Head, discharge)?,
                 hand: add("hand", Quantity::Flag, io.hand.as_ref())?,
                 fault: add("fault", Quantity::Flag, io.fault.as_ref())?,
                 rated_kw: within("io.rated_kw", io.rated_kw.unwrap_or(0.0), 0.0..=1e5)
@@ -161,6 +187,14 @@ impl Wiring {
                     .chain(add("run", Quantity::Run, io.run.as_ref())?)
                     .collect(),
             });
+        }
+        for (index, channel) in wiring.channels.iter().enumerate() {
+            if let Some(stamping) = later.stampings.get(&channel.name) {
+                stamping
+                    .check(channel)
+                    .with_context(|| channel.name.clone())?;
+                wiring.stampings.insert(index, stamping.clone());
+            }
         }
         wiring.check_writes(scenario)?;
         Ok(wiring)

@@ -1,0 +1,183 @@
+//! One set of running pumps, and the speeds at which it would hold the pressure most cheaply.
+
+use isobar_hydraulics::{Solution, Speed};
+
+use super::what_ifs::Situation;
+use crate::model::{Estimator, Trial};
+
+/// A lineup must hold the pressure this far under its pumps' top speeds, so that a rise in demand
+/// does not have to wait for a start.
+const RESERVE: f64 = 0.005;
+/// The search for the common speed starts from the slope of a 50 m pump, in metres for a unit of
+/// speed.
+const USUAL_SLOPE_M: f64 = 100.0;
+/// It ends this near to the target, or after so many steps, none longer than this.
+const NEAR_M: f64 = 0.03;
+const MOST_STEPS: usize = 6;
+const LONGEST_STEP: f64 = 0.15;
+/// One pump at a time is tried this much faster or slower than the rest.
+const TILT: f64 = 0.02;
+/// A pump is to deliver at least this many times its least flow, and this share of an even split.
+const FLOW_MARGIN: f64 = 1.3;
+const LEAST_SHARE: f64 = 0.05;
+
+/// What a lineup would come to.
+#[derive(Debug, Clone)]
+pub struct Settled {
+    pub state: Solution,
+    pub cost: f64,
+    /// It cannot reach the target with its reserve in hand.
+    pub is_short: bool,
+}
+
+/// The speeds are kept from one review to the next, and each review improves them a little.
+#[derive(Debug, Clone)]
+pub struct Lineup {
+    /// For each pump: whether it runs.
+    pub running: Vec<bool>,
+    /// Each pump's speed, before it is kept within its range.
+    wanted: Vec<f64>,
+    /// Counts the reviews, to pick the next tilt.
+    reviews: usize,
+}
+
+impl Lineup {
+    /// With every pump at the mean of these speeds.
+    pub fn new(running: Vec<bool>, speeds: &[Speed]) -> Self {
+        let turning = speeds.iter().filter(|speed| speed.is_running());
+        let mean =
+            turning.clone().map(|speed| speed.0).sum::<f64>() / turning.count().max(1) as f64;
+        Self {
+            wanted: vec![mean; running.len()],
+            running,
+            reviews: 0,
+        }
+    }
+
+    /// Settles the lineup in this round's conditions, and tries one change to its split of the
+    /// flow.
+    pub fn review(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
+        let mut best = self.settle(now, estimator)?;
+        let members: Vec<usize> = self.members(now).collect();
+        for _ in 0..MOST_STEPS {
+            let Some(&weak) = members
+                .iter()
+                .find(|&&pump| is_weak(now, &best.state, pump))
+            else {
+                break;
+            };
+            self.wanted[weak] += 2.0 * TILT;
+            best = self.settle(now, estimator)?;
+        }
+        if members.len() < 2 {
+            return Some(best);
+        }
+        self.reviews += 1;
+        let mut tilted = self.clone();
+        let tilt = if self.reviews.is_multiple_of(2) {
+            TILT
+        } else {
+            -TILT
+        };
+        let turn = self.reviews / 2 % (members.len() + 1);
+        match members.get(turn) {
+            Some(&pump) => tilted.wanted[pump] += tilt,
+            // Tilts that suited another demand may all be wrong now.
+            None => tilted.wanted = Self::new(self.running.clone(), &self.speeds(now)).wanted,
+        }
+        let is_sound =
+            |tried: &Settled| !members.iter().any(|&pump| is_weak(now, &tried.state, pump));
+        match tilted.settle(now, estimator) {
+            Some(tried) if tried.cost < best.cost && is_sound(&tried) => {
+                *self = tilted;
+                Some(tried)
+            }
+            _ => Some(best),
+        }
+    }
+
+    /// Raises or lowers all speeds together until the pressure is on target, by the secant method.
+    pub fn settle(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
+        let (mut slope_m, mut last) = (USUAL_SLOPE_M, None);
+        let mut steps = 0;
+        loop {
+            let speeds = self.speeds(now);
+            let state = estimator.predict_one(Trial::new(Trial::LINEUP_LANE, speeds))?;
+            let surplus_m = now.pricing.surplus_m(&state);
+            if let Some((step, before_m)) = last {
+                let found_m: f64 = (surplus_m - before_m) / step;
+                slope_m = found_m.clamp(USUAL_SLOPE_M / 10.0, USUAL_SLOPE_M * 10.0);
+            }
+            let step = self.within_reach(
+                now,
+                (-surplus_m / slope_m).clamp(-LONGEST_STEP, LONGEST_STEP),
+            );
+            steps += 1;
+            if surplus_m.abs() <= NEAR_M || !step.is_normal() || steps > MOST_STEPS {
+                let is_short = surplus_m < -NEAR_M && !step.is_normal();
+                return Some(Settled {
+                    cost: now.pricing.zone(&state),
+                    is_short,
+                    state,
+                });
+            }
+            self.wanted.iter_mut().for_each(|speed| *speed += step);
+            last = Some((step, surplus_m));
+        }
+    }
+
+    /// The running pumps whose speed is ours to choose.
+    fn members(&self, now: Situation<'_>) -> impl Iterator<Item = usize> {
+        (0..self.running.len()).filter(move |&pump| self.running[pump] && now.is_free[pump])
+    }
+
+    fn speeds(&self, now: Situation<'_>) -> Vec<Speed> {
+        let speed = |pump: usize| match self.running[pump] {
+            _ if !now.is_free[pump] => now.speeds[pump],
+            true => {
+                let (low, high) = range(now, pump);
+                Speed(self.wanted[pump].clamp(low, high))
+            }
+            false => Speed::OFF,
+        };
+        (0..self.running.len()).map(speed).collect()
+    }
+
+    /// As much of a common step as still moves some pump.
+    fn within_reach(&self, now: Situation<'_>, step: f64) -> f64 {
+        /// Less than this is rounding.
+        const LEAST_ROOM: f64 = 1e-9;
+        let room = |pump: usize| {
+            let (low, high) = range(now, pump);
+            if step > 0.0 {
+                high - self.wanted[pump]
+            } else {
+                self.wanted[pump] - low
+            }
+        };
+        let most = self.members(now).map(room).fold(0.0, f64::max);
+        if most < LEAST_ROOM {
+            0.0
+        } else {
+            step.clamp(-most, most)
+        }
+    }
+}
+
+/// The speeds that a lineup may give a pump.
+fn range(now: Situation<'_>, pump: usize) -> (f64, f64) {
+    let limits = &now.scenario.limits[pump];
+    let (slowest, top) = (
+        limits.ladder[limits.slowest()].0,
+        limits.ladder[limits.top()].0,
+    );
+    (slowest, (top - RESERVE).max(slowest))
+}
+
+/// Whether a pump delivers so little that it should be faster, or not run.
+fn is_weak(now: Situation<'_>, state: &Solution, pump: usize) -> bool {
+    let running = state.pumps.iter().filter(|duty| duty.speed.is_running());
+    let even_lps = running.clone().map(|duty| duty.flow_lps).sum::<f64>() / running.count() as f64;
+    let least_lps = now.scenario.limits[pump].min_flow_lps.unwrap_or(0.0);
+    state.pumps[pump].flow_lps < (FLOW_MARGIN * least_lps).max(LEAST_SHARE * even_lps)
+}

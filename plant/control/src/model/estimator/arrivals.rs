@@ -1,0 +1,114 @@
+//! Which of a sensor's values are news. A repeated value is not.
+
+use crate::equipment::Stamp;
+use crate::scenario::instruments::{LONGEST_DELAY_S, Sensor};
+
+/// A sensor is overdue after this many of its usual intervals.
+const OVERDUE_INTERVALS: f64 = 3.0;
+/// And never sooner than this, since a coarse sensor repeats itself while pressure is steady.
+const LEAST_OVERDUE_S: f64 = 120.0;
+/// Until it has shown its interval, a sensor is taken for the usual logger.
+const USUAL_LOGGER_S: f64 = 900.0;
+/// The usual interval rises at once to a longer gap, and falls by this share of the way to a
+/// shorter.
+const INTERVAL_SMOOTHING: f64 = 0.1;
+
+/// A new value.
+#[derive(Debug, Clone, Copy)]
+pub struct News {
+    pub value_m: f64,
+    /// When it was measured, as far as is declared or stamped.
+    pub measured_s: f64,
+    /// Since the news before it.
+    pub gap_s: f64,
+}
+
+impl News {
+    /// Whether demand has had the time to change since the news before it.
+    pub fn is_slow(self) -> bool {
+        const SLOW_GAP_S: f64 = 60.0;
+        self.gap_s > SLOW_GAP_S
+    }
+}
+
+/// What has come from one sensor.
+pub struct Arrivals {
+    pub declared: Option<Sensor>,
+    /// When the latest news came, and what it was.
+    latest: Option<(f64, News)>,
+    stamp_s: Option<f64>,
+    interval_s: Option<f64>,
+}
+
+impl Arrivals {
+    pub fn new(declared: Option<Sensor>) -> Self {
+        Self {
+            declared,
+            latest: None,
+            stamp_s: None,
+            interval_s: None,
+        }
+    }
+
+    /// Takes this round's value. With `is_live`, even a repeat is known to be newly measured.
+    pub fn take(
+        &mut self,
+        now_s: f64,
+        value_m: f64,
+        stamp: Option<Stamp>,
+        is_live: bool,
+    ) -> Option<News> {
+        let is_new = match (stamp, self.latest) {
+            (Some(stamp), _) => Some(stamp.measured_s) != self.stamp_s,
+            (None, Some((_, last))) => is_live || value_m != last.value_m,
+            (None, None) => true,
+        };
+        if !is_new || !value_m.is_finite() {
+            return None;
+        }
+        let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.delay_s);
+        let age_s = stamp.map_or(declared_s, |stamp| stamp.age_s.clamp(0.0, LONGEST_DELAY_S));
+        let gap_s = self.latest.map_or(0.0, |(came_s, _)| now_s - came_s);
+        if self.latest.is_some() {
+            // The first gap is only part of an interval, since the run began between two reports.
+            let usual_s = self.interval_s.unwrap_or(USUAL_LOGGER_S);
+            self.interval_s = Some(gap_s.max(usual_s + INTERVAL_SMOOTHING * (gap_s - usual_s)));
+        }
+        let news = News {
+            value_m,
+            measured_s: now_s - age_s,
+            gap_s,
+        };
+        self.stamp_s = stamp.map(|stamp| stamp.measured_s);
+        self.latest = Some((now_s, news));
+        Some(news)
+    }
+
+    /// Whether demand stays much the same from one of its values to the next.
+    pub fn is_frequent(&self) -> bool {
+        self.latest
+            .is_some_and(|(_, news)| news.gap_s > 0.0 && !news.is_slow())
+    }
+
+    /// Whether anything is declared or stamped about when its values are measured.
+    pub fn is_timed(&self) -> bool {
+        self.declared.is_some() || self.stamp_s.is_some()
+    }
+
+    /// How long ago the latest value was measured, as far as is known.
+    pub fn age_s(&self, now_s: f64) -> Option<f64> {
+        self.latest.map(|(_, news)| now_s - news.measured_s)
+    }
+
+    /// The time since the latest news came.
+    pub fn silence_s(&self, now_s: f64) -> f64 {
+        self.latest.map_or(0.0, |(came_s, _)| now_s - came_s)
+    }
+
+    /// Whether news should have come long ago.
+    pub fn is_overdue(&self, now_s: f64) -> bool {
+        let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.period_s);
+        let interval_s = self.interval_s.unwrap_or(USUAL_LOGGER_S).max(declared_s);
+        self.silence_s(now_s) > (OVERDUE_INTERVALS * interval_s).max(LEAST_OVERDUE_S)
+    }
+}

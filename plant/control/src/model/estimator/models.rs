@@ -1,0 +1,152 @@
+//! The models that a zone has, and which of them is in use.
+
+use anyhow::Result;
+
+use super::arrivals::Arrivals;
+use super::corrected::Corrected;
+use crate::equipment::Fittings;
+use crate::model::learned::{CurveModel, GainModel};
+use crate::model::twin::Twin;
+use crate::model::{Memory, Mirror, Model};
+use crate::scenario::{ModelSource, Setup};
+
+/// The curves give way while their surprises are over this, and this many times the gains'.
+const POOR_M: f64 = 1.5;
+const POORER: f64 = 1.3;
+
+/// Where a twin gets the demand, the levels and the state of the valves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TwinInput {
+    /// The equipment gives them, as an ideal simulator does.
+    Conditions,
+    /// They are worked out from what is measured.
+    Measurements,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Twin,
+    Curves,
+    Gains,
+}
+
+/// Every model follows every round, so that each is ready to take over from the one before it.
+pub struct Models {
+    /// The best first. Never empty.
+    all: Vec<(Kind, Corrected)>,
+    active: usize,
+    curves_are_poor: bool,
+    /// With nothing learned, if any model learns.
+    blank: Option<Memory>,
+}
+
+impl Models {
+    pub fn new(
+        setup: &Setup,
+        fittings: &Fittings,
+        input: TwinInput,
+        lanes: usize,
+        sensors: &[Arrivals],
+    ) -> Result<Self> {
+        let scenario = &*setup.scenario;
+        let mut all: Vec<(Kind, Box<dyn Model>)> = Vec::new();
+        if setup.model == ModelSource::Network && scenario.network.is_some() {
+            let mirror = (input == TwinInput::Measurements).then(|| Mirror::new(scenario));
+            let twin = Twin::new(scenario, mirror.transpose()?, &fittings.gauged_pumps, lanes)?;
+            all.push((Kind::Twin, Box::new(twin)));
+        }
+        // An ideal simulator's twin is never wrong, and the learned models know nothing of tanks.
+        let learns = all.is_empty() || (!fittings.is_ideal && scenario.tank_ids().is_empty());
+        let blank = learns.then(|| Memory::blank(setup, fittings));
+        if let Some(blank) = &blank {
+            all.push((Kind::Curves, Box::new(CurveModel::new(blank, fittings))));
+            all.push((Kind::Gains, Box::new(GainModel::new(blank))));
+        }
+        let nodes = scenario.file.nodes.len();
+        let all = all
+            .into_iter()
+            .map(|(kind, model)| (kind, Corrected::new(model, nodes, sensors)));
+        Ok(Self {
+            all: all.collect(),
+            active: 0,
+            curves_are_poor: false,
+            blank,
+        })
+    }
+
+    pub fn each(&mut self) -> impl Iterator<Item = &mut Corrected> {
+        self.all.iter_mut().map(|(_, corrected)| corrected)
+    }
+
+    pub fn active(&self) -> &Corrected {
+        &self.all[self.active].1
+    }
+
+    pub fn active_mut(&mut self) -> &mut Corrected {
+        &mut self.all[self.active].1
+    }
+
+    pub fn source(&self) -> ModelSource {
+        match self.all[self.active].0 {
+            Kind::Twin => ModelSource::Network,
+            Kind::Curves | Kind::Gains => ModelSource::Learned,
+        }
+    }
+
+    pub fn twin(&self) -> Option<&Corrected> {
+        self.all
+            .first()
+            .filter(|(kind, _)| *kind == Kind::Twin)
+            .map(|(_, twin)| twin)
+    }
+
+    pub fn twin_mut(&mut self) -> Option<&mut Corrected> {
+        self.all
+            .first_mut()
+            .filter(|(kind, _)| *kind == Kind::Twin)
+            .map(|(_, twin)| twin)
+    }
+
+    /// Takes the best model that can be used, or else the last.
+    pub fn choose(&mut self, twin_is_distrusted: bool, sensors: &[Arrivals]) {
+        if let [.., (Kind::Curves, curves), (Kind::Gains, gains)] = &mut self.all[..] {
+            // Once they have given way, the curves must do as well as the gains to come back.
+            let factor = if self.curves_are_poor { 1.0 } else { POORER };
+            self.curves_are_poor = curves.surprise_m() > POOR_M.max(factor * gains.surprise_m());
+            curves.adopt_timing(gains, sensors, self.curves_are_poor);
+        }
+        let is_usable = |(kind, corrected): &(Kind, Corrected)| {
+            corrected.present.is_some()
+                && match kind {
+                    Kind::Twin => !twin_is_distrusted,
+                    Kind::Curves => !self.curves_are_poor && corrected.has_read(),
+                    Kind::Gains => true,
+                }
+        };
+        self.active = self
+            .all
+            .iter()
+            .position(is_usable)
+            .unwrap_or(self.all.len() - 1);
+    }
+
+    /// What has been learned.
+    pub fn memory(&self) -> Option<Memory> {
+        let mut memory = self.blank.clone()?;
+        self.all
+            .iter()
+            .for_each(|(_, corrected)| corrected.model.remember(&mut memory));
+        Some(memory)
+    }
+
+    /// Goes on from what an earlier run learned.
+    pub fn recall(&mut self, memory: &Memory) -> Result<()> {
+        if let Some(blank) = &self.blank {
+            memory.check_against(blank)?;
+            self.each()
+                .for_each(|corrected| corrected.model.recall(memory));
+        }
+        Ok(())
+    }
+}

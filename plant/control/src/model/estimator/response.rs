@@ -1,0 +1,123 @@
+//! Whether a sensor answers the pumps, or stays flat whatever they do.
+
+use super::arrivals::News;
+
+/// Readings are flat while they stay within this of each other, plus some of their noise.
+const FLAT_M: f64 = 0.5;
+const FLAT_DEVIATIONS: f64 = 7.0;
+/// Flat readings are suspect once the model has ranged over this many times their allowance.
+const SUSPECT_RANGES: f64 = 2.0;
+/// Between slow reports, the loop itself may have kept the pressure flat while
+/// demand moved unseen. Such readings must be flatter, and the model must range over this much.
+const SLOW_DEVIATIONS: f64 = 5.0;
+const SLOW_SUSPECT_M: f64 = 9.0;
+/// A sensor that answers shows at least this share of each change that is expected of it.
+const LEAST_ANSWER: f64 = 0.2;
+/// That is judged over about thirty readings.
+const MEMORY: f64 = 0.97;
+/// A value that repeats is stuck, if it is overdue, once the model has ranged over this much.
+const STUCK_RANGE_M: f64 = 2.0;
+
+#[derive(Debug, Clone, Copy)]
+struct Range {
+    low: f64,
+    high: f64,
+}
+
+impl Default for Range {
+    fn default() -> Self {
+        Self {
+            low: f64::INFINITY,
+            high: f64::NEG_INFINITY,
+        }
+    }
+}
+
+impl Range {
+    /// Takes in a value, and returns the width.
+    fn widen(&mut self, value: f64) -> f64 {
+        (self.low, self.high) = (self.low.min(value), self.high.max(value));
+        self.width()
+    }
+
+    fn width(self) -> f64 {
+        self.high - self.low
+    }
+}
+
+/// The present stretch of flat readings.
+#[derive(Debug, Clone, Default)]
+pub struct Response {
+    /// When it began.
+    pub since_s: f64,
+    read: Range,
+    expected: Range,
+    /// The last reading, and what was expected of it.
+    last: Option<(f64, f64)>,
+    /// Sums for the slope of the readings' changes against the expected ones.
+    products_m2: f64,
+    squares_m2: f64,
+    is_deaf: bool,
+    /// The model's values since the last news.
+    unreported: Range,
+}
+
+impl Response {
+    /// Takes the model's value in this round.
+    pub fn follow(&mut self, model_m: f64) {
+        self.unreported.widen(model_m);
+    }
+
+    /// Holds nothing that the model has expected so far against the sensor.
+    pub fn excuse(&mut self) {
+        self.expected = Range::default();
+        self.last = None;
+    }
+
+    /// Takes a new reading, and returns whether it shows life by ending a flat stretch.
+    pub fn take(
+        &mut self,
+        now_s: f64,
+        news: News,
+        expected_m: f64,
+        noise_m: f64,
+        may_mislead: bool,
+    ) -> bool {
+        let is_slow = news.is_slow();
+        let allowance_m = if is_slow {
+            SLOW_DEVIATIONS * noise_m
+        } else {
+            FLAT_M + FLAT_DEVIATIONS * noise_m
+        };
+        let shows_life = self.read.widen(news.value_m) > allowance_m;
+        if shows_life {
+            *self = Self {
+                since_s: now_s,
+                ..Self::default()
+            };
+            self.read.widen(news.value_m);
+        }
+        self.unreported = Range::default();
+        if let Some((read_before, expected_before)) = self.last.replace((news.value_m, expected_m))
+        {
+            let change_m = expected_m - expected_before;
+            self.products_m2 = MEMORY * self.products_m2 + change_m * (news.value_m - read_before);
+            self.squares_m2 = MEMORY * self.squares_m2 + change_m * change_m;
+        }
+        let least_m = if may_mislead { SLOW_SUSPECT_M } else { 0.0 };
+        let is_suspect =
+            self.expected.widen(expected_m) > least_m.max(SUSPECT_RANGES * allowance_m);
+        self.is_deaf |= is_suspect && self.products_m2 < LEAST_ANSWER * self.squares_m2;
+        shows_life
+    }
+
+    /// Whether new values keep coming, and show nothing of what the pumps and the demand do.
+    pub fn is_deaf(&self) -> bool {
+        self.is_deaf
+    }
+
+    /// Whether the pressure should have changed since the last news.
+    pub fn should_have_changed(&self) -> bool {
+        self.unreported.width() > STUCK_RANGE_M
+    }
+}

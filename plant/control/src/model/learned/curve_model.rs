@@ -1,0 +1,186 @@
+//! The pumps' learned curves, as a model.
+
+use std::collections::VecDeque;
+
+use isobar_hydraulics::{Duty, Metres, Solution, Speed};
+
+use super::balance::Balance;
+use super::curves::Curves;
+use super::history::{History, Operation};
+use super::memory::Layout;
+use super::teaching::Teacher;
+use super::{Memory, solution};
+use crate::equipment::{Details, Fittings, Reading};
+use crate::model::{Model, Report, Trial};
+
+/// Other sets of pumps are judged only after this many reports, over this long.
+const SETTLED_LESSONS: u64 = 12;
+const SETTLED_S: f64 = 1800.0;
+/// To undo what a failed sensor taught, this many copies are kept, this far apart.
+const COPIES: usize = 12;
+const COPY_INTERVAL_S: f64 = 900.0;
+
+pub struct CurveModel {
+    layout: Layout,
+    curves: Curves,
+    teacher: Teacher,
+    history: History,
+    without_power_meter: Vec<usize>,
+    now_s: f64,
+    now: Operation,
+    power_kw: Vec<f64>,
+    /// Earlier states of the curves, oldest first, with their times.
+    copies: VecDeque<(f64, Curves)>,
+    forget_since_s: Option<f64>,
+}
+
+impl CurveModel {
+    pub fn new(memory: &Memory, fittings: &Fittings) -> Self {
+        Self {
+            layout: memory.layout().clone(),
+            curves: memory.curves.clone(),
+            teacher: Teacher::new(memory.layout().points()),
+            history: History::default(),
+            without_power_meter: fittings.without_power_meter.clone(),
+            now_s: 0.0,
+            now: Operation::default(),
+            power_kw: Vec::new(),
+            copies: VecDeque::new(),
+            forget_since_s: None,
+        }
+    }
+
+    fn learn_power(&mut self) {
+        for (pump, curves) in self.curves.pumps.iter_mut().enumerate() {
+            let is_metered =
+                !self.without_power_meter.contains(&pump) && self.power_kw[pump].is_finite();
+            if let Some(curves) = curves
+                .as_mut()
+                .filter(|_| is_metered && self.now.delivers(pump))
+            {
+                curves.learn_power(
+                    self.now.speeds[pump],
+                    self.now.flows_lps[pump],
+                    self.power_kw[pump],
+                );
+            }
+        }
+    }
+
+    /// Keeps a copy now and then, and goes back to one if a sensor has proved false.
+    fn keep_or_undo(&mut self) -> bool {
+        let is_due = self
+            .copies
+            .back()
+            .is_none_or(|last| self.now_s - last.0 >= COPY_INTERVAL_S);
+        if is_due && !self.curves.is_blank() {
+            self.copies.push_back((self.now_s, self.curves.clone()));
+            self.copies
+                .drain(..self.copies.len().saturating_sub(COPIES));
+        }
+        let Some(since_s) = self.forget_since_s.take() else {
+            return false;
+        };
+        self.copies
+            .truncate(self.copies.partition_point(|copy| copy.0 <= since_s).max(1));
+        let Some((_, sound)) = self.copies.back() else {
+            return false;
+        };
+        self.curves = sound.clone();
+        self.curves
+            .meet(&self.layout.neighbours, &self.now, &self.power_kw);
+        true
+    }
+}
+
+impl Model for CurveModel {
+    fn follow(&mut self, reading: &mut Reading, speeds: &[Speed], _: &Details) {
+        let duties = &reading.values.pumps;
+        // A stopped pump needs no meter. One that runs with none makes every flow NaN.
+        let flow = |(speed, duty): (&Speed, &Duty)| match speed.is_running() {
+            true => duty.flow_lps.clamp(0.0, f64::MAX),
+            false => 0.0,
+        };
+        self.now = Operation {
+            speeds: speeds.iter().map(|speed| speed.0).collect(),
+            flows_lps: speeds.iter().zip(duties).map(flow).collect(),
+        };
+        self.power_kw = duties.iter().map(|duty| duty.power_kw).collect();
+        self.now_s = reading.time_s;
+        self.history.add(self.now_s, self.now.clone());
+        if reading.values.converged {
+            self.curves
+                .meet(&self.layout.neighbours, &self.now, &self.power_kw);
+            self.learn_power();
+        }
+    }
+
+    fn is_ready(&self) -> bool {
+        self.curves
+            .reference_m(&self.layout.neighbours, &self.now)
+            .is_some()
+    }
+
+    fn solve(&mut self, trials: &[Trial]) -> Vec<Option<Solution>> {
+        let balance = Balance::new(&self.curves, &self.layout.neighbours, &self.now);
+        let solve = |trial: &Trial| {
+            let state = balance.as_ref()?.solve(&trial.speeds)?;
+            let duty = |(pump, &speed): (usize, &Speed)| Duty {
+                speed,
+                flow_lps: state.operation.flows_lps[pump],
+                power_kw: state.power_kw[pump],
+            };
+            let pumps = trial.speeds.iter().enumerate().map(duty).collect();
+            Some(solution(&state.pressures_m, self.layout.nodes.len(), pumps))
+        };
+        trials.iter().map(solve).collect()
+    }
+
+    fn gauges(&self) -> Vec<Metres> {
+        if self.layout.gauged_pumps.is_empty() {
+            return Vec::new();
+        }
+        let reference_m = self.curves.reference_m(&self.layout.neighbours, &self.now);
+        let pressures_m = self
+            .curves
+            .pressures_m(&self.now, reference_m.unwrap_or(f64::NAN));
+        pressures_m[self.layout.nodes.len()..]
+            .iter()
+            .copied()
+            .map(Metres)
+            .collect()
+    }
+
+    fn sees_demand(&self) -> bool {
+        true
+    }
+
+    fn can_compare_lineups(&self) -> bool {
+        self.curves.lessons >= SETTLED_LESSONS && self.curves.learned_s >= SETTLED_S
+    }
+
+    fn learn(&mut self, reports: &[Report]) -> bool {
+        let was_undone = self.keep_or_undo();
+        self.teacher.teach(
+            &mut self.curves,
+            &self.layout,
+            &self.history,
+            self.now_s,
+            reports,
+        );
+        was_undone || !reports.is_empty()
+    }
+
+    fn forget_since(&mut self, time_s: f64) {
+        self.forget_since_s = Some(time_s);
+    }
+
+    fn remember(&self, memory: &mut Memory) {
+        memory.curves.clone_from(&self.curves);
+    }
+
+    fn recall(&mut self, memory: &Memory) {
+        self.curves.clone_from(&memory.curves);
+        self.copies.clear();
+    }
+}

@@ -1,0 +1,190 @@
+//! The simulator behind the sensors and drives that a file describes.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use isobar_hydraulics::{Conditions, Metres, Speed};
+use isobar_wire::Round;
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+
+use super::Simulator;
+use super::sensor::SimulatedSensor;
+use crate::alarm::{Alarm, Kind};
+use crate::equipment::{Details, Equipment, Fittings, Reading};
+use crate::guard::{Command, Mode};
+use crate::scenario::instruments::Signal;
+use crate::scenario::{Scenario, Setup};
+
+/// A simulated site. Like a real one, it shows only what its sensors say: not the demand.
+pub struct InstrumentedSimulator {
+    scenario: Arc<Scenario>,
+    simulator: Simulator,
+    sensors: BTreeMap<Signal, SimulatedSensor>,
+    /// The meters that are not fitted. Their silence is no fault.
+    missing: BTreeSet<Signal>,
+    ramps_s: BTreeMap<usize, f64>,
+    /// What each drive was last told.
+    references: Vec<Option<Speed>>,
+    details: Details,
+}
+
+impl InstrumentedSimulator {
+    /// Starts at these speeds or, with `None`, under the network file's own controls.
+    pub fn new(setup: &Setup, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
+        let instruments = &setup.instruments;
+        let faulty = instruments.faults.iter().map(|fault| fault.signal);
+        let signals: BTreeSet<Signal> = instruments.sensors.keys().copied().chain(faulty).collect();
+        // Apart from the demand's own generator, so that sensors never change the disturbances.
+        let mut seeds = Pcg64Mcg::seed_from_u64(!seed);
+        let sensor = |signal| {
+            let spec = instruments
+                .sensors
+                .get(&signal)
+                .copied()
+                .unwrap_or_default();
+            let rng = Pcg64Mcg::from_rng(&mut seeds);
+            (
+                signal,
+                SimulatedSensor::new(signal, spec, &instruments.faults, rng),
+            )
+        };
+        let missing = instruments
+            .sensors
+            .iter()
+            .filter(|(_, sensor)| sensor.is_missing);
+        Ok(Self {
+            scenario: Arc::clone(&setup.scenario),
+            simulator: Simulator::new(&setup.scenario, seed, speeds)?,
+            sensors: signals.into_iter().map(sensor).collect(),
+            missing: missing.map(|(&signal, _)| signal).collect(),
+            ramps_s: instruments.ramps_s.clone(),
+            references: vec![None; setup.scenario.limits.len()],
+            details: Details::default(),
+        })
+    }
+
+    /// Moves each drive towards its reference for one round.
+    fn ramp_drives(&mut self) {
+        let round_s = self.scenario.file.round_s as f64;
+        let drives = self
+            .simulator
+            .speeds
+            .iter_mut()
+            .flatten()
+            .zip(&self.references);
+        for (pump, (speed, reference)) in drives.enumerate() {
+            let Some(reference) = reference else { continue };
+            let reach = round_s / self.ramps_s.get(&pump).copied().unwrap_or(0.0);
+            *speed = Speed(reference.0.clamp(speed.0 - reach, speed.0 + reach));
+        }
+    }
+
+    fn discharge_m(&self, pump: usize) -> f64 {
+        let link = &self.simulator.network.links[self.scenario.plan.pumps[pump]];
+        let pressures = self.simulator.pressure_map();
+        pressures.map_or(f64::NAN, |pressures| pressures[link.ends.1].0)
+    }
+
+    /// Replaces true values by what the sensors show, and returns the gauges' values.
+    fn sense(&mut self, reading: &mut Reading) -> Vec<Metres> {
+        let mut discharges = Vec::new();
+        for signal in self.sensors.keys().copied().collect::<Vec<_>>() {
+            let values = &mut reading.values;
+            let value = match signal {
+                Signal::Pressure(node) => &mut values.pressures[node].0,
+                Signal::Level(tank) => &mut values.tanks[tank].level.0,
+                Signal::Flow(pump) => &mut values.pumps[pump].flow_lps,
+                Signal::Discharge(pump) => {
+                    &mut discharges.push_mut(Metres(self.discharge_m(pump))).0
+                }
+            };
+            if let Some(sensor) = self.sensors.get_mut(&signal) {
+                *value = sensor.read(reading.time_s, *value);
+            }
+            if value.is_nan() && !self.missing.contains(&signal) {
+                self.report_failure(signal, reading);
+            }
+        }
+        discharges
+    }
+
+    fn report_failure(&self, signal: Signal, reading: &mut Reading) {
+        let file = &self.scenario.file;
+        let subject = match signal {
+            Signal::Pressure(node) => {
+                reading.blind = true;
+                format!("node {} pressure", file.nodes[node].id)
+            }
+            Signal::Level(tank) => {
+                reading.blind = true;
+                format!("tank {} level", self.scenario.tank_ids()[tank])
+            }
+            Signal::Flow(pump) => {
+                reading.pump_blind[pump] = true;
+                format!("pump {} flow", file.pumps[pump].id)
+            }
+            Signal::Discharge(pump) => format!("pump {} discharge", file.pumps[pump].id),
+        };
+        let message = "it gives no value".to_owned();
+        reading.alarms.push(Alarm {
+            kind: Kind::Sensor,
+            subject,
+            message,
+        });
+    }
+}
+
+impl Equipment for InstrumentedSimulator {
+    fn read(&mut self, round: Round) -> Result<Reading> {
+        self.ramp_drives();
+        let truth = self.simulator.read(round)?;
+        for (reference, &mode) in self.references.iter_mut().zip(&truth.modes) {
+            // After an outage a pump stays at rest until it is told otherwise.
+            reference.take_if(|_| mode == Mode::Fault);
+        }
+        let mut reading = Reading {
+            conditions: None,
+            ..truth.clone()
+        };
+        self.details.discharges = self.sense(&mut reading);
+        self.details.truth = Some(truth);
+        Ok(reading)
+    }
+
+    fn write(&mut self, commands: &[Command]) -> Result<()> {
+        for (reference, command) in self.references.iter_mut().zip(commands) {
+            *reference = command.speed.or(*reference);
+        }
+        Ok(())
+    }
+
+    fn pressure_map(&self) -> Option<Vec<Metres>> {
+        self.simulator.pressure_map()
+    }
+
+    fn details(&self) -> Details {
+        self.details.clone()
+    }
+
+    fn fittings(&self) -> Fittings {
+        let gauged = self.sensors.keys().filter_map(|signal| match *signal {
+            Signal::Discharge(pump) => Some(pump),
+            _ => None,
+        });
+        Fittings {
+            gauged_pumps: gauged.collect(),
+            ..Fittings::default()
+        }
+    }
+
+    fn engine_time(&self) -> Duration {
+        self.simulator.engine_time()
+    }
+
+    fn foresee(&mut self, round: Round) -> Result<Option<Conditions>> {
+        self.simulator.foresee(round)
+    }
+}

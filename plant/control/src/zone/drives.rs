@@ -1,0 +1,111 @@
+//! Where each drive is, and where it is heading. A real one takes time to reach its command.
+
+use isobar_hydraulics::Speed;
+
+use crate::equipment::Reading;
+use crate::guard::{Command, Mode};
+use crate::scenario::Setup;
+
+/// Motor slip and rounding keep a speed read back within this many steps of its command.
+const FOLLOWING_STEPS: f64 = 1.5;
+/// A drive is on its way if it came nearer to its command by this many steps in the last round.
+const PROGRESS_STEPS: f64 = 0.1;
+
+/// How a drive stands to its command.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Motion {
+    /// It has no command.
+    #[default]
+    Free,
+    /// It has reached it.
+    Following,
+    /// It is on its way from one running speed to another.
+    Ramping,
+    /// It is on its way from or to a standstill, so it rightly delivers nothing.
+    Switching,
+    /// It is not at its command, and is not getting there.
+    Astray,
+}
+
+#[derive(Debug, Clone)]
+pub struct Drive {
+    step: f64,
+    slowest: f64,
+    /// The declared time from rest to nominal speed.
+    ramp_s: f64,
+    /// When it was last where it was told to be.
+    followed_s: f64,
+    read_back: Speed,
+    pub told: Speed,
+    pub motion: Motion,
+}
+
+impl Drive {
+    pub fn all(setup: &Setup) -> Vec<Self> {
+        let pumps = setup
+            .scenario
+            .file
+            .pumps
+            .iter()
+            .zip(&setup.scenario.limits)
+            .enumerate();
+        let drives = pumps.map(|(pump, (spec, limits))| Self {
+            step: spec.step,
+            slowest: limits.ladder[limits.slowest()].0,
+            ramp_s: setup.instruments.ramps_s.get(&pump).copied().unwrap_or(0.0),
+            followed_s: 0.0,
+            read_back: Speed(f64::NAN),
+            told: Speed::OFF,
+            motion: Motion::Free,
+        });
+        drives.collect()
+    }
+
+    /// Takes a round's reading of this pump, and the command that it was last sent.
+    pub fn observe(&mut self, pump: usize, reading: &Reading, command: Option<&Command>) {
+        let speed = reading.values.pumps[pump].speed;
+        let before = std::mem::replace(&mut self.read_back, speed);
+        let told = command
+            .and_then(|command| command.speed)
+            .filter(|_| speed.0.is_finite());
+        self.told = told.unwrap_or(speed);
+        let distance = |speed: Speed| (self.told.0 - speed.0).abs();
+        let tolerance = FOLLOWING_STEPS * self.step;
+        let is_on_its_way = distance(speed) < distance(before) - PROGRESS_STEPS * self.step
+            || reading.time_s - self.followed_s <= self.ramp_s;
+        self.motion = if told.is_some() && distance(speed) <= tolerance {
+            Motion::Following
+        } else if told.is_none() || reading.modes[pump] != Mode::Auto {
+            Motion::Free
+        } else if !is_on_its_way {
+            Motion::Astray
+        } else if self.told.is_running() && speed.0 >= self.slowest - tolerance {
+            Motion::Ramping
+        } else {
+            Motion::Switching
+        };
+        if matches!(self.motion, Motion::Following | Motion::Free) {
+            self.followed_s = reading.time_s;
+        }
+    }
+
+    /// The speed at which it turns. One that follows its command counts as that command, or an
+    /// agent that stays put would lose the motor's slip again in every round.
+    pub fn speed(&self) -> Speed {
+        if self.motion == Motion::Following {
+            self.told
+        } else {
+            self.read_back
+        }
+    }
+
+    /// The speed that costs are counted from. For a ramping drive that is its command, or agents
+    /// would ask again for a change that is already under way.
+    pub fn heading(&self) -> Speed {
+        if self.motion == Motion::Ramping {
+            self.told
+        } else {
+            self.speed()
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! How the zone stands to its hard limits, for the guards.
+
+use isobar_hydraulics::Metres;
+
+use crate::cost::Target;
+use crate::equipment::Reading;
+use crate::guard::{Closeness, Pressure};
+use crate::model::Estimator;
+use crate::scenario::Scenario;
+use crate::scenario::format::{NodeSpec, TankSpec};
+
+pub fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
+    let judge = |room: Option<f64>| match room {
+        Some(room) if room < 0.0 => Closeness::Past,
+        Some(room) if room < node.hard_margin_m => Closeness::Near,
+        _ => Closeness::Clear,
+    };
+    Pressure {
+        low: judge(node.hard_min_m.map(|min| pressure.0 - min)),
+        high: judge(node.hard_max_m.map(|max| max - pressure.0)),
+    }
+}
+
+/// The tanks that are under their hard minimum.
+pub fn low_tanks<'a>(
+    scenario: &'a Scenario,
+    reading: &'a Reading,
+) -> impl Iterator<Item = &'a TankSpec> {
+    let is_low = |&(spec, &tank): &(&TankSpec, &usize)| {
+        spec.hard_min_m
+            .is_some_and(|min| reading.values.tanks[tank].level.0 < min)
+    };
+    scenario
+        .file
+        .tanks
+        .iter()
+        .zip(&scenario.tanks)
+        .filter(is_low)
+        .map(|(spec, _)| spec)
+}
+
+/// The limits act on the estimate, and a reading outside them wins over it.
+///
+/// An old reading stays outside long after the pumps have answered it. Once the estimate is half
+/// way back to the target, it therefore only bars moves towards its limit, until the sensor confirms it.
+fn at_node(
+    node: &NodeSpec,
+    index: usize,
+    reading: &Reading,
+    target: Target,
+    estimator: &Estimator,
+) -> Pressure {
+    let (estimate, known) = (estimator.state().pressures[index], estimator.nodes()[index]);
+    let (estimated, read) = (
+        closeness(node, estimate),
+        closeness(node, reading.values.pressures[index]),
+    );
+    let is_confirmed = known.overruled || known.is_stuck;
+    let halfway_m =
+        |limit: Option<f64>, target: Metres| limit.unwrap_or(target.0).midpoint(target.0);
+    if read.low == Closeness::Past {
+        let is_answered = !is_confirmed && estimate.0 >= halfway_m(node.hard_min_m, target.low);
+        if is_answered {
+            Pressure {
+                low: Closeness::Near,
+                ..estimated
+            }
+        } else {
+            read
+        }
+    } else if read.high == Closeness::Past {
+        let is_answered = !is_confirmed && estimate.0 <= halfway_m(node.hard_max_m, target.high);
+        if is_answered {
+            Pressure {
+                high: Closeness::Near,
+                ..estimated
+            }
+        } else {
+            read
+        }
+    } else {
+        estimated
+    }
+}
+
+/// For each pump, the worst of the nodes and tanks that it answers for.
+pub fn pressures(
+    scenario: &Scenario,
+    reading: &Reading,
+    targets: &[Target],
+    estimator: &Estimator,
+) -> Vec<Pressure> {
+    let nodes = scenario
+        .file
+        .nodes
+        .iter()
+        .enumerate()
+        .filter(|_| reading.values.converged);
+    let nodes = nodes.map(|(index, node)| {
+        (
+            at_node(node, index, reading, targets[index], estimator),
+            &node.pumps,
+        )
+    });
+    let low = Pressure {
+        low: Closeness::Past,
+        ..Pressure::default()
+    };
+    let tanks = low_tanks(scenario, reading).map(|tank| (low, &tank.pumps));
+    let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
+    for (found, pumps) in nodes
+        .chain(tanks)
+        .filter(|limit| limit.0 != Pressure::default())
+    {
+        for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
+            if pumps.is_empty() || pumps.contains(&pump.id) {
+                *worst = Pressure {
+                    low: worst.low.max(found.low),
+                    high: worst.high.max(found.high),
+                };
+            }
+        }
+    }
+    worst
+}

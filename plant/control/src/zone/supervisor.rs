@@ -1,0 +1,132 @@
+//! Watches the loop itself: for oscillation, and for sensors that cannot be steered by.
+
+use std::collections::VecDeque;
+
+use isobar_hydraulics::Metres;
+
+use crate::alarm::{Alarm, Kind};
+use crate::cost::Target;
+use crate::equipment::Reading;
+use crate::model::{Estimator, NodeEstimate};
+use crate::scenario::Scenario;
+
+/// A reading this far over or under its target is a swing.
+const SWING_M: f64 = 2.5;
+/// So many swings, each the other way, are an oscillation.
+const SWINGS: usize = 5;
+/// If they come within this long, or within so many of a slow sensor's reports.
+const WINDOW_S: f64 = 1800.0;
+const WINDOW_REPORTS: f64 = 8.0;
+/// A reading older than this is no basis for control, unless the model has proved itself.
+const OLDEST_S: f64 = 1200.0;
+/// However well it has, it is no basis beyond this.
+const OLDEST_PROVEN_S: f64 = 4.0 * 3600.0;
+
+#[derive(Debug, Clone, Default)]
+struct Swings {
+    /// When each came, and whether it was upwards.
+    recent: VecDeque<(f64, bool)>,
+    news_s: f64,
+    gap_s: f64,
+    is_oscillating: bool,
+}
+
+impl Swings {
+    fn take(&mut self, now_s: f64, error_m: f64) {
+        self.gap_s = now_s - std::mem::replace(&mut self.news_s, now_s);
+        let is_up = error_m > 0.0;
+        if error_m.abs() > SWING_M && self.recent.back().is_none_or(|last| last.1 != is_up) {
+            self.recent.push_back((now_s, is_up));
+        }
+        let window_s = WINDOW_S.max(WINDOW_REPORTS * self.gap_s);
+        self.recent.retain(|swing| now_s - swing.0 <= window_s);
+        // It ends only when a whole window has passed with at most one swing.
+        let least = if self.is_oscillating { 2 } else { SWINGS };
+        self.is_oscillating = self.recent.len() >= least;
+    }
+}
+
+pub struct Supervisor {
+    nodes: Vec<Swings>,
+    objective: u32,
+    is_lost: bool,
+}
+
+impl Supervisor {
+    pub fn new(scenario: &Scenario) -> Self {
+        Self {
+            nodes: vec![Swings::default(); scenario.file.nodes.len()],
+            objective: 0,
+            is_lost: false,
+        }
+    }
+
+    /// Whether pressure swings about its target, so that the loop should be calmed.
+    pub fn sees_oscillation(&self) -> bool {
+        self.nodes.iter().any(|node| node.is_oscillating)
+    }
+
+    /// Whether a sensor has failed in silence, and the model cannot stand in for it.
+    pub fn is_lost(&self) -> bool {
+        self.is_lost
+    }
+
+    /// Takes a round, and adds its alarms to the reading's.
+    pub fn watch(
+        &mut self,
+        scenario: &Scenario,
+        reading: &mut Reading,
+        (targets, objective): (&[Target], u32),
+        estimator: &Estimator,
+    ) {
+        // The way to a new set point is no swing.
+        if std::mem::replace(&mut self.objective, objective) != objective {
+            self.nodes.iter_mut().for_each(|node| node.recent.clear());
+        }
+        self.is_lost = false;
+        for (index, node) in scenario.file.nodes.iter().enumerate() {
+            let (known, swings) = (estimator.nodes()[index], &mut self.nodes[index]);
+            if known.is_news && node.weight > 0.0 {
+                // In a band, pumps hold the lower end.
+                let aim = targets[index].narrowed(Metres(node.band_margin_m)).low;
+                swings.take(reading.time_s, (reading.values.pressures[index] - aim).0);
+            }
+            if swings.is_oscillating {
+                let message = "it oscillates; the pumps are moved more gently until it settles";
+                let subject = format!("node {} loop", node.id);
+                reading.alarms.push(Alarm {
+                    kind: Kind::OffSetpoint,
+                    subject,
+                    message: message.to_owned(),
+                });
+            }
+            let has_failed = known.is_stuck || known.is_deaf;
+            self.is_lost |= has_failed && !estimator.sees_demand();
+            if let Some(message) = complaint(known).filter(|_| !reading.blind) {
+                reading
+                    .alarms
+                    .push(Alarm::on(Kind::Sensor, "node", &node.id, message));
+            }
+        }
+    }
+}
+
+fn complaint(node: NodeEstimate) -> Option<String> {
+    let age_s = node.age_s?;
+    let minutes = age_s / 60.0;
+    if node.is_deaf {
+        Some("its reading does not answer the pumps, and is no longer steered by".to_owned())
+    } else if node.is_stuck {
+        Some(format!(
+            "its reading is stuck: no change for {minutes:.0} min, although one was due"
+        ))
+    } else {
+        let oldest_s = if node.is_proven {
+            OLDEST_PROVEN_S
+        } else {
+            OLDEST_S
+        };
+        (age_s > oldest_s)
+            .then(|| format!("its reading is {minutes:.0} min old: too old to steer by"))
+    }
+}
