@@ -6,9 +6,10 @@ services:
     image: eclipse-mosquitto:2
     user: "${OWNER:?set OWNER to your uid:gid}"
     network_mode: host
-    command: ["mosquitto", "-c", "/etc/mosquitto/isobar/isobar.conf"]
+    command: ["mosquitto", "-c", "/etc/mosquitto/isobar/standalone.conf"]
     volumes:
       - ./broker:/etc/mosquitto/isobar:ro
+      - ./broker/data:/etc/mosquitto/isobar/data
     restart: unless-stopped
 
   grafana:
@@ -17,7 +18,8 @@ services:
     network_mode: host
     environment:
       GF_SERVER_HTTP_ADDR: 127.0.0.1
-      GF_PLUGINS_PREINSTALL_SYNC: grafana-mqtt-datasource
+      # Later versions of the plug-in need Grafana 13.
+      GF_INSTALL_PLUGINS: grafana-mqtt-datasource 1.3.3
     volumes:
       - ./grafana/provisioning:/etc/grafana/provisioning:ro
       - ./grafana/dashboards:/etc/grafana/isobar:ro

@@ -26,3 +26,21 @@ tests:
             exp_annotations: {summary: "The rounds of s have stalled"}
       - {eval_time: 4m, alertname: IsobarAgentOffline, exp_alerts: []}
       - {eval_time: 4m, alertname: IsobarRoundsStalled, exp_alerts: []}
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="isobar",instance="new"}', values: "1x4"}
+      - {series: 'up{job="isobar",instance="old"}', values: "1x4"}
+      - {series: 'isobar_last_round_timestamp_seconds{site="s",instance="old"}', values: "0+60x4"}
+      - {series: 'isobar_certificate_remaining_seconds{site="s"}', values: "2592000 2592000 2505600"}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: IsobarNoRounds
+        exp_alerts:
+          - exp_labels: {job: isobar, instance: new, severity: critical}
+            exp_annotations: {summary: "The plant at new is up and has not played a round"}
+      - {eval_time: 1m, alertname: IsobarCertificateExpires, exp_alerts: []}
+      - eval_time: 2m
+        alertname: IsobarCertificateExpires
+        exp_alerts:
+          - exp_labels: {site: s, severity: warning}
+            exp_annotations: {summary: "s: a certificate expires within 30 days; run plant provision --renew all"}

@@ -71,6 +71,8 @@ class Plc:
         self.sensor, self.meter_noise, self.ramp_s = sensor or Sensor(), meter_noise, ramp_s
         self.holding = {unit: [int(0.78 * FULL_SPEED), 1] for unit in (1, 2)}
         self.status, self.speeds = {1: 0, 2: 0}, [int(0.78 * FULL_SPEED)] * 2
+        # The speed set at each drive's panel, which overrides the bus.
+        self.hand = {1: None, 2: None}
         self.inputs, self.pressures, self.writes, self.history = {}, [], [], []
         # By (unit, address): registers to give instead, an exception code, or seconds of delay.
         self.faults = {}
@@ -91,7 +93,7 @@ class Plc:
         memory = 0.967216  # 10 s rounds, and a time constant of 300 s
         self.noise = memory * self.noise + self.rng.gauss(0, 0.03 * (1 - memory**2) ** 0.5)
         reach = FULL_SPEED * 10 // self.ramp_s if self.ramp_s else FULL_SPEED
-        wanted = [reference * run for reference, run in self.holding.values()]
+        wanted = [self.hand[unit] or reference * run for unit, (reference, run) in self.holding.items()]
         self.speeds = [min(max(to, now - reach), now + reach) for now, to in zip(self.speeds, wanted, strict=True)]
         pressure, duties = self.network.solve(self.time_s, 1 + self.noise, [each / FULL_SPEED for each in self.speeds])
         self.pressures.append(pressure)

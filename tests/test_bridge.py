@@ -64,7 +64,7 @@ def test_each_sensor_fault_brings_the_fallback_and_an_alarm_and_then_clears(lab)
             # A late reply must not be taken for the answer to a later request.
             assert 15 < float(bridge.until(OBEYED)["pressure_m.Hill"]) < 45
 
-        plc.faults[1, 0] = lambda _: [0xFFFF]
+        plc.faults[1, 0] = lambda reply: [0xFFFF, *reply[1:]]
         bridge.until(("fallback_sensor", "agent"))
         plc.faults.clear()
         bridge.until(OBEYED)
@@ -75,22 +75,24 @@ def test_each_sensor_fault_brings_the_fallback_and_an_alarm_and_then_clears(lab)
         bridge.check_ramp()
 
 
-def test_a_pump_in_hand_or_in_fault_is_left_alone_and_taken_back_where_it_is(lab):
+def test_a_pump_in_hand_is_followed_and_one_in_fault_is_told_off_and_each_is_taken_back(lab):
     with Plc() as plc:
         plc.holding[1][0] = 17_000
         bridge = Bridge(lab, site_file(lab, plc.port))
         bridge.until(OBEYED)
         assert abs(plc.writes[0][2] - 17_000) <= 600
-        for status, reason in [(2, "hand"), (4, "fault")]:
-            plc.status[1] = status
-            bridge.until((reason, "agent"))
-            bridge.until((reason, "agent"))
-            plc.writes.clear()
-            plc.holding[1][0] = 16_400
-            bridge.until((reason, "agent"), speed="0.8200")
-            assert {unit for unit, *_ in plc.writes} == {2}
-            plc.status[1] = 0
-            assert abs(wait_for(lambda: [write for write in plc.writes if write[0] == 1])[0][2] - 16_400) <= 600
+        plc.status[1], plc.hand[1] = 2, 16_400
+        bridge.until(("hand", "agent"), speed="0.8200")
+        wait_for(lambda: plc.holding[1] == [16_400, 1])
+        plc.status[1], plc.hand[1] = 0, None
+        assert abs(float(bridge.until(OBEYED)["speed.west"]) - 0.82) < 0.1
+        assert (1, 1, 0) not in plc.writes
+
+        plc.status[1] = 4
+        wait_for(lambda: plc.holding[1] == [14_000, 0])
+        plc.status[1] = 0
+        wait_for(lambda: plc.speeds[0] >= 14_000)
+        bridge.check_ramp()
 
 
 def test_one_dead_device_does_not_hold_up_the_others(lab):

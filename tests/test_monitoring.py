@@ -73,6 +73,9 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
         for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent").split(", "):
             documented |= {(topic, field): kind for field in re.findall(r"`(\w+)`", fields)}
     documented |= {("alarms", kind): "number" for kind in re.findall(r"(?m)^\| `(?!isobar)(\w+)` \| [A-Z]", manual)}
+    # A local broker has no certificates. test_never_quiet.py has those.
+    published["plant", "certificate_days"] = "number"
+    metrics.add("isobar_certificate_remaining_seconds")
     assert published == documented
     assert metrics == set(re.findall(r"`(isobar_\w+)`", manual))
 
@@ -137,6 +140,7 @@ def test_prometheus_scrapes_us_and_answers_every_query_of_the_history_dashboard(
 
     panels = json.loads((ROOT / "deploy/grafana/dashboards/history.json").read_text())["panels"]
     alerted = re.findall(r"isobar_\w+", (lab.folder / "alerts.yml").read_text())
+    alerted.remove("isobar_certificate_remaining_seconds")
     for expression in [target["expr"] for panel in panels for target in panel["targets"]] + alerted:
         wait_for(lambda expression=expression: query(expression), expression)
     assert 20 < float(query("isobar_node_pressure_meters")[0]["value"][1]) < 30

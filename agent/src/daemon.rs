@@ -11,6 +11,7 @@ use isobar_wire::{
 
 use crate::checkpoint::Store;
 use crate::{Agent, Controller};
+use isobar_host::certificate::Expiry;
 use isobar_host::service::Service;
 use isobar_host::settings::Settings;
 
@@ -112,9 +113,10 @@ impl Daemon {
 
     async fn answer_costs(&mut self, link: &mut Link, store: Option<&Store>, online: &[u8]) {
         let (id, action_topic) = (&self.id, self.site.action(&self.id));
-        let mut outages = Outages::default();
+        let (mut outages, mut expiry) = (Outages::default(), Expiry::of([&self.connection]));
         let (mut saved, mut run, mut refused) = (None::<Instant>, None, 0_u64);
         loop {
+            expiry.warn();
             match link.next().await {
                 Event::Up => {
                     link.publisher()

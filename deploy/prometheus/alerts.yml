@@ -12,6 +12,12 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "The rounds of {{ $labels.site }} have stalled"
+      - alert: IsobarNoRounds
+        expr: up{job="isobar"} == 1 unless on (instance) isobar_last_round_timestamp_seconds
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The plant at {{ $labels.instance }} is up and has not played a round"
       - alert: IsobarSupplyAtRisk
         expr: isobar_alarms{kind=~"low_pressure|high_pressure|tank_empty|no_flow|sensor|broker_lost|second_plant"} > 0
         for: 30s
@@ -30,3 +36,8 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.site }}: the agent of {{ $labels.agent }} is offline"
+      - alert: IsobarCertificateExpires
+        expr: isobar_certificate_remaining_seconds < 30 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }}: a certificate expires within 30 days; run plant provision --renew all"

@@ -2,6 +2,8 @@
 //!
 //! This crate is internal, and may change in any release.
 
+#[cfg(feature = "program")]
+pub mod certificate;
 pub mod clock;
 pub mod files;
 #[cfg(feature = "program")]

@@ -5,6 +5,7 @@
 
 #[allow(unsafe_code)]
 mod engine;
+mod measured;
 mod model;
 mod network;
 mod simulation;
@@ -12,6 +13,7 @@ mod units;
 mod what_if;
 
 pub use engine::Error;
+pub use measured::{LinkKind, Measured};
 pub use model::{Demand, Draw, Duty, LEAK_REFERENCE, Plan, Solution, Storage};
 pub use network::{Link, Network, Node, Pattern, Tank};
 pub use simulation::Simulation;

@@ -6,6 +6,7 @@ use std::time::Duration;
 use epanet_sys as sys;
 
 use crate::engine::{Error, Result};
+use crate::measured::{Measured, MeasuredLink};
 use crate::model::Model;
 use crate::what_if::LinkState;
 use crate::{Conditions, Demand, Metres, Network, Plan, Solution, Speed};
@@ -16,15 +17,40 @@ pub struct Simulation {
     round_s: u64,
     time_s: u64,
     demand: Demand,
+    measured: Vec<MeasuredLink>,
 }
 
 impl Simulation {
     /// Starts at time 0. With `take_over`, the file's controls, rules and patterns no longer act on
     /// the plan's pumps; all that they do to other links goes on.
     pub fn new(network: &Arc<Network>, plan: &Plan, round_s: u64, take_over: bool) -> Result<Self> {
+        Self::open(network, plan, round_s, take_over, &[])
+    }
+
+    /// As [`Self::new`] with `take_over`, and the file no longer acts on the `measured` links either.
+    pub fn beside_field(
+        network: &Arc<Network>,
+        plan: &Plan,
+        round_s: u64,
+        measured: &[usize],
+    ) -> Result<Self> {
+        Self::open(network, plan, round_s, true, measured)
+    }
+
+    fn open(
+        network: &Arc<Network>,
+        plan: &Plan,
+        round_s: u64,
+        take_over: bool,
+        measured: &[usize],
+    ) -> Result<Self> {
         let mut model = Model::open(network, plan, |link| {
-            take_over && plan.pumps.contains(&link)
+            measured.contains(&link) || (take_over && plan.pumps.contains(&link))
         })?;
+        let measured = measured
+            .iter()
+            .map(|&link| MeasuredLink::new(&model.engine, network, link));
+        let measured = measured.collect::<Result<_>>()?;
         model
             .engine
             .set_time(sys::EN_TimeParameter_EN_DURATION, u64::from(u32::MAX) * 16)?;
@@ -38,6 +64,7 @@ impl Simulation {
             round_s,
             time_s: 0,
             demand: Demand::default(),
+            measured,
         })
     }
 
@@ -68,6 +95,16 @@ impl Simulation {
     /// Puts a tank at a measured level, within its limits.
     pub fn set_level(&mut self, tank: usize, level: Metres) -> Result<()> {
         self.model.set_level(tank, level)
+    }
+
+    /// Sets the measured links, in their order. One with no measurement stays as it is.
+    pub fn set_measured(&mut self, states: &[Option<Measured>]) -> Result<()> {
+        for (link, state) in self.measured.iter_mut().zip(states) {
+            if let Some(state) = *state {
+                link.set(&mut self.model.engine, state)?;
+            }
+        }
+        Ok(())
     }
 
     /// Solves the present instant.
@@ -116,6 +153,11 @@ impl Simulation {
         Ok(Conditions {
             time_s: self.time_s,
             demand: self.demand.clone(),
+            measured: self
+                .measured
+                .iter()
+                .filter_map(|link| Some((link.link, link.state?)))
+                .collect(),
             levels: network
                 .tanks
                 .iter()

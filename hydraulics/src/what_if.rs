@@ -40,7 +40,7 @@ impl LinkState {
         })
     }
 
-    fn write(self, engine: &mut Engine, link: usize) -> Result<()> {
+    pub(crate) fn write(self, engine: &mut Engine, link: usize) -> Result<()> {
         match self {
             Self::Shut => engine.set_link(link, sys::EN_LinkProperty_EN_STATUS, 0.0),
             Self::Open => engine.set_link(link, sys::EN_LinkProperty_EN_STATUS, 1.0),
@@ -58,6 +58,8 @@ pub struct Conditions {
     pub demand: Demand,
     pub(crate) levels: Vec<Metres>,
     pub(crate) links: Vec<LinkState>,
+    /// The links that are measured in the field, and the state of each.
+    pub(crate) measured: Vec<(usize, LinkState)>,
 }
 
 /// An engine with no clock and no controls. Each solve starts from the flows of the last.
@@ -99,6 +101,11 @@ impl WhatIf {
         for (position, (&link, state)) in model.switched.iter().zip(&conditions.links).enumerate() {
             if self.loaded.links.get(position) != Some(state) {
                 state.write(&mut model.engine, link)?;
+            }
+        }
+        for (position, measured) in conditions.measured.iter().enumerate() {
+            if self.loaded.measured.get(position) != Some(measured) {
+                measured.1.write(&mut model.engine, measured.0)?;
             }
         }
         self.loaded.clone_from(conditions);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
 use isobar_equilibrium::Game;
+use isobar_field::modbus::LineLoad;
 use isobar_host::text;
 use isobar_wire::Site;
 
@@ -171,6 +172,12 @@ impl Input {
                 .notices()
                 .iter()
                 .for_each(|notice| tracing::info!("{notice}"));
+            let wiring = setup.wiring().unwrap_or_default();
+            let loads = LineLoad::usual(&setup.scenario, &wiring);
+            loads
+                .iter()
+                .filter(|load| !load.fits())
+                .for_each(|load| tracing::warn!("{load}"));
         }
     }
 }

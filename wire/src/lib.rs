@@ -14,7 +14,8 @@ mod topic;
 pub use address::{AddressError, BrokerUrl};
 #[cfg(feature = "link")]
 pub use link::{
-    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session, Will,
+    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session,
+    Tuning, Will,
 };
 pub use message::{
     Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,

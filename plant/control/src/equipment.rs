@@ -1,7 +1,7 @@
 //! What a zone reads and writes: the simulator, or real drives and sensors.
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres, Solution};
+use isobar_hydraulics::{Conditions, Measured, Metres, Solution};
 use isobar_wire::Round;
 
 use crate::alarm::Alarm;
@@ -55,6 +55,10 @@ pub struct Details {
     pub discharges: Vec<Metres>,
     /// For each node and then each gauge. It may be empty.
     pub stamps: Vec<Option<Stamp>>,
+    /// One for each of [`Fittings::measured_links`]. `None` where it could not be read.
+    pub links: Vec<Option<Measured>>,
+    /// The pumps that have tripped, with nobody at their panel.
+    pub tripped: Vec<usize>,
     /// What really happened, where a simulator's sensors say otherwise. It is for scores alone.
     pub truth: Option<Reading>,
 }
@@ -69,6 +73,8 @@ pub struct Fittings {
     pub gauged_pumps: Vec<usize>,
     /// The pumps whose power is only worked out from their speed.
     pub without_power_meter: Vec<usize>,
+    /// The network's links whose state it measures.
+    pub measured_links: Vec<usize>,
 }
 
 /// Pumps and sensors.
@@ -78,6 +84,9 @@ pub trait Equipment: Send {
 
     /// Passes on the guards' commands.
     fn write(&mut self, commands: &[Command]) -> Result<()>;
+
+    /// Resets a pump's fault with the next write.
+    fn reset(&mut self, _pump: usize) {}
 
     /// The pressure at every node of the network, if a model gives it.
     fn pressure_map(&self) -> Option<Vec<Metres>>;

@@ -2,26 +2,25 @@
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use isobar_agent::checkpoint::{Checkpoint, MAGIC};
 use isobar_agent::daemon::{self, Daemon};
-use isobar_host::settings::{Settings, SharedFlags};
+use isobar_host::settings::Settings;
 use isobar_host::text;
 use isobar_hydraulics::Network;
 
 use super::operate::{self, RunSettings};
 use super::print;
 use crate::provision::{Ledger, days_left};
-use crate::run::{ModelStore, SavedSetPoints};
+use crate::run::{ModelStore, PumpStore, SavedSetPoints};
 use crate::subject::{Input, Subject, has_extension};
-use crate::table::Table;
-use isobar_control::scenario::Setup;
+
 use isobar_control::scenario::series::Series;
-use isobar_control::scenario::site::Quantity;
-use isobar_field::Field;
+use isobar_control::scenario::{Setup, profile_roles};
+use isobar_field::modbus::LineLoad;
+use isobar_host::certificate::{Certificate, WARNING_DAYS};
+use isobar_wire::{Role, escape};
 
 #[derive(clap::Args)]
 pub struct Flags {
@@ -37,7 +36,7 @@ pub struct Flags {
 
 pub fn run(flags: &Flags) -> Result<()> {
     if flags.probe {
-        return probe(flags);
+        return super::probe::run(&flags.file, flags.broker.clone());
     }
     let found = describe(&flags.file)?;
     print(format_args!("{}: ok, {found}\n", flags.file.display()))
@@ -86,6 +85,12 @@ fn describe(path: &Path) -> Result<String> {
             let hours = ModelStore::read(path)?.hours();
             return Ok(format!("a learned model, from {hours:.1} h of learning"));
         }
+        if json.get("saved_ms").is_some() {
+            return Ok(format!(
+                "the starts of {} pumps",
+                PumpStore::read(path)?.pumps.len()
+            ));
+        }
         return match (json.get("issued"), json["rounds"].as_u64()) {
             (Some(_), _) => Ledger::read(path).map(|_| "a CA's ledger".to_owned()),
             (_, Some(rounds)) if json["version"] == 1 => {
@@ -101,8 +106,19 @@ fn describe(path: &Path) -> Result<String> {
     if has(&["broker", "id", "ca"]) && !has(&["pump", "node", "player"]) {
         return settings(path, has(&["id", "checkpoint"]));
     }
+    if has(&["io"]) {
+        return Ok(format!(
+            "a drive profile with {}",
+            profile_roles(&name, &contents)?.join(", ")
+        ));
+    }
     let input = Input::read(&[path.to_owned()])?;
     input.announce();
+    let lines = if let Input::Water(setup) = &input {
+        serial_lines(setup)?
+    } else {
+        String::new()
+    };
     Ok(match input.subject() {
         Subject::Game(game, _) => {
             let sizes: Vec<String> = game
@@ -123,13 +139,56 @@ fn describe(path: &Path) -> Result<String> {
                 (true, true) => "a site that writes to equipment",
             };
             format!(
-                "{kind}, named {:?}, with {} pumps and {} nodes",
+                "{kind}, named {:?}, with {} pumps and {} nodes{lines}",
                 scenario.site.name(),
                 scenario.file.pumps.len(),
                 scenario.file.nodes.len()
             )
         }
     })
+}
+
+/// A line of text for each serial line. One that could not fit with the quickest units is an error.
+fn serial_lines(setup: &Setup) -> Result<String> {
+    let (scenario, wiring) = (&setup.scenario, setup.wiring()?);
+    let mut text = String::new();
+    if scenario.has_field_points() {
+        for (usual, least) in LineLoad::usual(scenario, &wiring)
+            .iter()
+            .zip(LineLoad::least(scenario, &wiring))
+        {
+            ensure!(least.fits(), "{}: {usual}", scenario.name);
+            text += &format!("\n{usual}");
+        }
+    }
+    Ok(text)
+}
+
+/// A certificate that is named as `plant provision` names them must be that of these settings.
+fn check_identity(settings: &Settings, certificate: &Certificate) -> Result<()> {
+    let (name, site) = (&certificate.name, settings.site()?);
+    let Some((role, its_site)) = name.rsplit_once('@') else {
+        return Ok(());
+    };
+    let is_ours = ["agent.", "monitor.", "probe."]
+        .iter()
+        .any(|kind| role.starts_with(kind))
+        || ["plant", "operator", "scada"].contains(&role);
+    let agent = settings
+        .get::<String>("id")?
+        .map(|id| Role::Agent(id).identity(&site));
+    let wanted = agent.unwrap_or_else(|| format!("{role}@{}", escape(site.name())));
+    let path = certificate.path.display();
+    let key = if its_site == escape(site.name()) {
+        "id"
+    } else {
+        "site"
+    };
+    ensure!(
+        !is_ours || *name == wanted,
+        "`{key}` does not match the certificate: {path} is for {name}, not {wanted}"
+    );
+    Ok(())
 }
 
 fn certificate(path: &Path) -> Result<String> {
@@ -139,7 +198,12 @@ fn certificate(path: &Path) -> Result<String> {
         "{} has expired; renew it with plant provision --renew",
         path.display()
     );
-    Ok(format!("{days} days left"))
+    let advice = if days < WARNING_DAYS {
+        "; renew it"
+    } else {
+        ""
+    };
+    Ok(format!("{days} days left{advice}"))
 }
 
 fn settings(path: &Path, is_agent: bool) -> Result<String> {
@@ -157,6 +221,10 @@ fn settings(path: &Path, is_agent: bool) -> Result<String> {
         RunSettings::read(&settings)?;
         settings.connection()?.check()?;
     }
+    if let Some(cert) = settings.path("cert") {
+        check_identity(&settings, &Certificate::read(&cert)?)
+            .with_context(|| path.display().to_string())?;
+    }
     let left = settings
         .path("cert")
         .map(|cert| certificate(&cert))
@@ -169,52 +237,4 @@ fn settings(path: &Path, is_agent: bool) -> Result<String> {
         if is_agent { "an agent" } else { "a client" },
         settings.site()?.name()
     ))
-}
-
-fn probe(flags: &Flags) -> Result<()> {
-    let setup = Setup::read(&flags.file)?;
-    let scenario = &setup.scenario;
-    ensure!(
-        scenario.has_field_points(),
-        "{} has no field points to probe",
-        scenario.name
-    );
-    let given = Settings::load(
-        &SharedFlags {
-            broker: flags.broker.clone(),
-            ..SharedFlags::default()
-        },
-        &operate::KEYS.map(|key| (key, None)),
-    )?;
-    let broker = given
-        .get::<String>("broker")?
-        .map(|_| given.connection())
-        .transpose()?;
-    let scada = operate::scada_connection(&flags.file, &setup, broker.as_ref())?;
-    let wiring = Arc::new(setup.wiring()?);
-    // Nothing is timed here, so a slow line gets all the time that it needs.
-    let values = Field::open(scenario, &wiring, scada.as_ref(), Duration::from_secs(120))?.read();
-    let (mut table, mut failed) = (Table::new(&["point", "value"]), 0);
-    for (channel, value) in wiring.channels.iter().zip(values) {
-        let (unit, size) = channel.unit;
-        let shown = match (channel.quantity, value) {
-            (quantity, _) if quantity.is_written() => "(a command: not written)".to_owned(),
-            (Quantity::Flag, Ok(set)) => if set == 1.0 { "yes" } else { "no" }.to_owned(),
-            (Quantity::Head, Ok(metres)) if unit != "m" => {
-                format!("{:.3} {unit} = {metres:.2} m", metres / size)
-            }
-            (_, Ok(value)) => format!("{:.3} {unit}", value / size),
-            (_, Err(failure)) => {
-                failed += 1;
-                format!("FAILED: {}", failure.cause())
-            }
-        };
-        table.row([channel.name.clone(), shown]);
-    }
-    print(table)?;
-    ensure!(
-        failed == 0,
-        "{failed} of the site's points could not be read"
-    );
-    Ok(())
 }

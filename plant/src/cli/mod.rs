@@ -2,6 +2,7 @@
 
 mod check;
 mod operate;
+mod probe;
 mod solve;
 mod study;
 

@@ -14,7 +14,7 @@ use axum::{Json, Router};
 use isobar_wire::Site;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
 use super::{Snapshot, is_stale, metrics};
 use crate::process::State;
@@ -59,6 +59,8 @@ impl Latest {
 struct Board {
     site: String,
     layout: Value,
+    /// What the metrics show until the first round.
+    waiting: watch::Sender<Arc<Snapshot>>,
     /// Held only to swap pointers, so the round loop never waits on a request.
     live: Mutex<(Option<Latest>, VecDeque<Arc<Moment>>)>,
 }
@@ -88,6 +90,7 @@ impl Server {
         let board = Arc::new(Board {
             site: site.to_string(),
             layout: layout(site, state),
+            waiting: watch::Sender::default(),
             live: Mutex::default(),
         });
         let file = |kind: &'static str, text: &'static str| {
@@ -136,6 +139,10 @@ impl Server {
                 let _ = runtime.block_on(stopped);
             })?;
         Ok(Self { board, _stop: stop })
+    }
+
+    pub fn show_before_rounds(&self, snapshot: Snapshot) {
+        self.board.waiting.send_replace(Arc::new(snapshot));
     }
 
     pub fn show(&self, snapshot: Snapshot, state: State<'_>) {
@@ -240,8 +247,7 @@ async fn live_state(Shared(board): Shared<Arc<Board>>, Query(since): Query<Since
 async fn scrape(Shared(board): Shared<Arc<Board>>) -> Response {
     let snapshot = board
         .latest()
-        .map(|latest| latest.snapshot)
-        .unwrap_or_default();
+        .map_or_else(|| board.waiting.borrow().clone(), |latest| latest.snapshot);
     match metrics::encode(&board.site, &snapshot) {
         Ok(text) => ([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response(),
         Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()).into_response(),

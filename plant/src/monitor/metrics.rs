@@ -8,7 +8,7 @@ use isobar_control::alarm::Kind;
 
 /// A message's class and field, its metric, the factor between them, and the help text. A name
 /// that ends in `_total` is a counter.
-const METRICS: [(&str, &str, &str, f64, &str); 25] = [
+const METRICS: [(&str, &str, &str, f64, &str); 26] = [
     (
         "plant",
         "round",
@@ -50,6 +50,13 @@ const METRICS: [(&str, &str, &str, f64, &str); 25] = [
         "isobar_twin_error_meters",
         1.0,
         "The model's largest pressure error.",
+    ),
+    (
+        "plant",
+        "certificate_days",
+        "isobar_certificate_remaining_seconds",
+        86_400.0,
+        "Until the first certificate that the plant has loaded expires, in whole days.",
     ),
     (
         "plant",

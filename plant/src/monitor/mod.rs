@@ -12,6 +12,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use isobar_host::certificate::Expiry;
 use isobar_wire::{Publisher, Round, Site, escape};
 
 pub use snapshot::{CLASSES, Fields, Snapshot};
@@ -55,6 +56,7 @@ pub struct Monitor {
     interval: Duration,
     published: Option<Instant>,
     server: Option<http::Server>,
+    expiry: Expiry,
 }
 
 impl Monitor {
@@ -75,8 +77,22 @@ impl Monitor {
             period,
             interval: INTERVAL,
             published: None,
+            expiry: Expiry::default(),
             server,
         })
+    }
+
+    /// From now on, warns of these certificates and publishes how long they last.
+    pub(crate) fn watch(&mut self, expiry: Expiry) {
+        self.expiry = expiry;
+        self.expiry.warn();
+    }
+
+    /// Puts these alarms in the metrics until the first round.
+    pub(crate) fn before_rounds(&self, alarms: &[Alarm]) {
+        if let Some(server) = &self.server {
+            server.show_before_rounds(Snapshot::of_alarms(alarms).with_expiry(&self.expiry));
+        }
     }
 
     /// Takes a round, and publishes it if one is due or it is the `last`.
@@ -96,7 +112,9 @@ impl Monitor {
                 .max(self.interval)
                 .max(view.round_time)
                 .as_secs_f64(),
-        );
+        )
+        .with_expiry(&self.expiry);
+        self.expiry.warn();
         let mut topics = 0;
         let mut send = |rest: &str, fields: &Fields| {
             publisher.retain(

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use isobar_host::certificate::Expiry;
 use serde::{Deserialize, Serialize};
 
 use super::View;
@@ -95,6 +96,22 @@ impl Snapshot {
             State::Opaque => {}
         }
         snapshot
+    }
+
+    /// For a plant that has had no round.
+    pub(crate) fn of_alarms(raised: &[Alarm]) -> Self {
+        Self {
+            alarms: alarms(Fields::default(), raised),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn with_expiry(self, expiry: &Expiry) -> Self {
+        let days = expiry.days_left().map(|days| days as f64);
+        Self {
+            plant: self.plant.number("certificate_days", days),
+            ..self
+        }
     }
 
     /// The messages of one class.

@@ -17,6 +17,9 @@ const WAIT: Duration = Duration::from_secs(3);
 /// Retained messages come in one burst. It is over after this long with no new topic.
 const QUIET: Duration = Duration::from_millis(300);
 
+/// A sign of life is awaited for no more than this beyond the first wait.
+const LONGEST_READING_S: f64 = 30.0;
+
 /// What `plant status` shows.
 #[derive(Debug, Serialize)]
 pub struct SiteStatus {
@@ -52,18 +55,7 @@ impl SiteStatus {
             connect_timeout,
         )
         .await?;
-        let (mut messages, mut until) = (BTreeMap::<String, Fields>::new(), Instant::now() + WAIT);
-        let give_up = until + WAIT;
-        while let Ok(event) = timeout_at(until.min(give_up), link.next()).await {
-            if let Event::Message(message) = event
-                && let Some(rest) = message.topic().strip_prefix(&site.topic("monitor/"))
-                && let Ok(fields) = serde_json::from_slice(message.payload())
-                && messages.insert(rest.to_owned(), fields).is_none()
-                && messages.contains_key("plant")
-            {
-                until = Instant::now() + QUIET;
-            }
-        }
+        let (mut messages, has_spoken) = listen(&mut link, site).await;
         link.close().await;
         let Some(status) = messages.remove("status") else {
             bail!(
@@ -89,6 +81,7 @@ impl SiteStatus {
             .get("timestamp_ms")
             .map(|then| ((isobar_host::clock::unix_us() / 1000) as f64 - then).max(0.0) / 1000.0);
         let state = match (status.text("state"), age_s) {
+            ("online", _) if repeats_itself(&status) && !has_spoken => "stale",
             ("online", None) => "starting",
             ("online", Some(age_s)) if is_stale(age_s, plant.get("period_s").unwrap_or(0.0)) => {
                 "stale"
@@ -107,6 +100,49 @@ impl SiteStatus {
                 items,
             },
         })
+    }
+}
+
+/// A plant of the first release announces itself only when it connects.
+fn repeats_itself(status: &Fields) -> bool {
+    status.get("connection").is_some()
+}
+
+/// The latest message on each topic, and whether any came live. A retained one may be a dead plant's.
+async fn listen(link: &mut Link, site: &Site) -> (BTreeMap<String, Fields>, bool) {
+    let (mut messages, mut has_spoken) = (BTreeMap::<String, Fields>::new(), false);
+    let (began, mut last_new) = (Instant::now(), Instant::now());
+    loop {
+        let awaits_life = !has_spoken
+            && messages
+                .get("status")
+                .is_some_and(|status| status.text("state") == "online" && repeats_itself(status));
+        let until = match messages
+            .get("plant")
+            .map(|plant| plant.get("period_s").unwrap_or(0.0))
+        {
+            // A plant says nothing while it reads its equipment, which may take half of a round.
+            Some(period_s) if awaits_life => {
+                began
+                    + WAIT
+                    + Duration::from_secs_f64((period_s / 2.0).clamp(0.0, LONGEST_READING_S))
+            }
+            Some(_) => (last_new + QUIET).min(began + 2 * WAIT),
+            None => began + WAIT,
+        };
+        match timeout_at(until, link.next()).await {
+            Ok(Event::Message(message)) => {
+                has_spoken |= !message.retained();
+                if let Some(rest) = message.topic().strip_prefix(&site.topic("monitor/"))
+                    && let Ok(fields) = serde_json::from_slice(message.payload())
+                    && messages.insert(rest.to_owned(), fields).is_none()
+                {
+                    last_new = Instant::now();
+                }
+            }
+            Ok(_) => {}
+            Err(_) => return (messages, has_spoken),
+        }
     }
 }
 
@@ -177,8 +213,16 @@ impl fmt::Display for SiteStatus {
             write!(f, "\n{table}")?;
         }
         writeln!(f)?;
+        let is_online = self.state == "online";
+        if !is_online {
+            writeln!(
+                f,
+                "ALARM plant: it is {}, so nothing here is current",
+                clean(&self.state)
+            )?;
+        }
         match self.now.alarms.text("text") {
-            "" => writeln!(f, "no alarms"),
+            "" if is_online => writeln!(f, "no alarms"),
             text => text
                 .lines()
                 .try_for_each(|line| writeln!(f, "ALARM {}", clean(line))),

@@ -4,7 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use isobar_host::certificate::Certificate;
 use isobar_host::{files, text};
+use isobar_wire::{Site, escape};
 use rcgen::{
     BasicConstraints, CertificateParams, CertificateRevocationListParams, DistinguishedName,
     DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyIdMethod, KeyPair, KeyUsagePurpose,
@@ -45,6 +47,19 @@ impl Ledger {
             serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
         text::check_version(path.display(), ledger.version, 1)?;
         Ok(ledger)
+    }
+
+    /// Where a site's folders are.
+    pub(super) fn home(&self, root: &Path, site: &Site) -> PathBuf {
+        if self.first_site == site.name() {
+            root.to_owned()
+        } else {
+            root.join("sites").join(escape(site.name()))
+        }
+    }
+
+    pub(super) fn has_issued(&self, identity: &str) -> bool {
+        self.issued.iter().any(|issued| issued.identity == identity)
     }
 }
 
@@ -207,10 +222,5 @@ impl Authority {
 
 /// The days until a certificate expires. Negative if it has.
 pub fn days_left(path: &Path) -> Result<i64> {
-    let contents = text::read(path)?;
-    let expiry = x509_parser::pem::parse_x509_pem(contents.as_bytes())
-        .ok()
-        .and_then(|(_, pem)| Some(pem.parse_x509().ok()?.validity().not_after.timestamp()));
-    let expiry = expiry.with_context(|| format!("{} is not a PEM certificate", path.display()))?;
-    Ok((expiry - OffsetDateTime::now_utc().unix_timestamp()).div_euclid(86_400))
+    Ok(Certificate::read(path)?.days_left())
 }

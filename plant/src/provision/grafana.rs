@@ -1,6 +1,7 @@
 //! Grafana's and Telegraf's files for a site, filled in from those in `deploy/`.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use anyhow::Result;
@@ -15,6 +16,8 @@ const HISTORY: &str = include_str!("../../../deploy/grafana/dashboards/history.j
 const PROVIDER: &str = include_str!("../../../deploy/grafana/provisioning/dashboards/isobar.yaml");
 const SOURCES: &str = include_str!("../../../deploy/grafana/provisioning/datasources/isobar.yaml");
 const TELEGRAF: &str = include_str!("../../../deploy/telegraf.conf");
+/// Where the data sources go. That file holds Grafana's key.
+const SOURCES_FILE: &str = "provisioning/datasources/isobar.yaml";
 /// The broker in those files.
 const BROKER: &str = "localhost:8883";
 
@@ -52,7 +55,8 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
 
 /// Adds Grafana's files to the folder that holds its certificate.
 pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> Result<()> {
-    let mut sources = SOURCES.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
+    let sources = SOURCES.replace(Site::DEFAULT, &escape(scenario.site.name()));
+    let mut sources = sources.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
     for name in ["ca.pem", "cert.pem", "key.pem"] {
         sources = sources.replace(
             &format!("\"<{name}>\""),
@@ -66,13 +70,27 @@ pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> 
         ),
         ("dashboards/history.json", HISTORY),
         ("provisioning/dashboards/isobar.yaml", PROVIDER),
-        ("provisioning/datasources/isobar.yaml", &sources),
+        (SOURCES_FILE, &sources),
     ] {
         let path = folder.join(name);
         fs::create_dir_all(path.parent().unwrap_or(folder))?;
         // Made afresh, so that the one with the key in it is private.
         let _ = fs::remove_file(&path);
         files::create_private(&path, contents.as_bytes())?;
+        if name != SOURCES_FILE {
+            fs::set_permissions(&path, fs::Permissions::from_mode(0o644))?;
+        }
+    }
+    Ok(())
+}
+
+/// Puts a folder's new certificate in place of the old one in its data sources, if it has any.
+pub fn replace_certificate(folder: &Path, old: &str) -> Result<()> {
+    let path = folder.join(SOURCES_FILE);
+    if path.exists() {
+        let new = text::read(&folder.join("cert.pem"))?;
+        let sources = text::read(&path)?.replace(&json!(old).to_string(), &json!(new).to_string());
+        fs::write(path, sources)?;
     }
     Ok(())
 }

@@ -1,7 +1,10 @@
 //! `plant provision`: a CA, a broker configuration, and a folder for each identity.
 
 mod authority;
+mod compose;
+mod former;
 mod grafana;
+mod identities;
 mod mosquitto;
 
 use std::fs::DirBuilder;
@@ -11,32 +14,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use isobar_host::files;
-use isobar_wire::{BrokerUrl, Role, escape};
+use isobar_wire::BrokerUrl;
 
 use authority::Authority;
 pub use authority::{Ledger, days_left};
+use former::Holder;
+pub(crate) use identities::PROBE;
+use identities::{Identity, identities};
 
 use isobar_control::scenario::values::some_of;
 use isobar_control::scenario::{Scenario, Setup};
-use isobar_field::scada_identity;
-
-/// Names in the output folder that no pump may take.
-const RESERVED: [&str; 14] = [
-    "acl.d",
-    "broker",
-    "ca-key.pem",
-    "ca.pem",
-    "compose.yaml",
-    "grafana",
-    "ledger.json",
-    "monitor",
-    "mosquitto.conf",
-    "operator",
-    "plant",
-    "scada",
-    "sites",
-    "telegraf",
-];
 
 /// What to provision.
 pub struct Order {
@@ -54,86 +41,6 @@ pub struct Order {
     pub revoke: Vec<String>,
 }
 
-/// One client of the broker.
-struct Identity {
-    name: String,
-    folder: String,
-    purpose: &'static str,
-    reads: Vec<String>,
-    writes: Vec<String>,
-    /// For an agent, its pump.
-    pump: Option<String>,
-}
-
-fn identities(setup: &Setup) -> Result<Vec<Identity>> {
-    let scenario = &setup.scenario;
-    let site = &scenario.site;
-    let of = |role: Role, folder: &str, purpose| Identity {
-        name: role.identity(site),
-        folder: folder.to_owned(),
-        purpose,
-        reads: role.reads(site),
-        writes: role.writes(site),
-        pump: if let Role::Agent(pump) = role {
-            Some(pump)
-        } else {
-            None
-        },
-    };
-    let mut all = vec![
-        of(
-            Role::Plant,
-            "plant",
-            "The plant hears actions and set points, and publishes costs and monitoring.",
-        ),
-        of(
-            Role::Operator,
-            "operator",
-            "The operator changes set points, and nothing else.",
-        ),
-        of(
-            Role::Monitor("status".to_owned()),
-            "monitor",
-            "A monitor only reads. This one is for people.",
-        ),
-        of(
-            Role::Monitor("grafana".to_owned()),
-            "grafana",
-            "Grafana's monitor.",
-        ),
-        of(
-            Role::Monitor("telegraf".to_owned()),
-            "telegraf",
-            "Telegraf's monitor.",
-        ),
-    ];
-    for pump in &scenario.file.pumps {
-        let mut folder = escape(&pump.id);
-        if RESERVED.contains(&folder.to_lowercase().as_str()) {
-            folder = format!("%{:02X}{}", folder.as_bytes()[0], &folder[1..]);
-        }
-        all.push(of(
-            Role::Agent(pump.id.clone()),
-            &folder,
-            "An agent hears its own cost, and speaks for its own pump.",
-        ));
-    }
-    let wiring = setup.wiring()?;
-    let (reads, writes) = (wiring.topics(false), wiring.topics(true));
-    if reads.len() + writes.len() > 0 {
-        let purpose = "The bridge's second connection, for the site's SCADA topics.";
-        all.push(Identity {
-            name: scada_identity(site),
-            folder: "scada".to_owned(),
-            purpose,
-            reads,
-            writes,
-            pump: None,
-        });
-    }
-    Ok(all)
-}
-
 /// Writes or updates the folder, and returns a line for each identity. No key is ever overwritten.
 pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
     provision_setup(&std::sync::Arc::new(scenario.clone()).into(), order)
@@ -141,7 +48,6 @@ pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
 
 /// As [`provision`], with the topics of every point in the file.
 pub(crate) fn provision_setup(setup: &Setup, order: &Order) -> Result<Vec<String>> {
-    let scenario = &*setup.scenario;
     let identities = identities(setup)?;
     let folders = || {
         identities
@@ -149,116 +55,170 @@ pub(crate) fn provision_setup(setup: &Setup, order: &Order) -> Result<Vec<String
             .map(|identity| identity.folder.as_str())
             .chain(["broker"])
     };
-    for name in order
-        .renew
-        .iter()
-        .filter(|name| *name != "all")
-        .chain(&order.revoke)
-    {
-        ensure!(
-            folders().any(|folder| folder == name),
+    let is_current = |name: &str| folders().any(|folder| folder == name);
+    let unknown = |name: &str| {
+        format!(
             "{name:?} is not an identity of this site (its folders: {})",
             some_of(folders())
-        );
+        )
+    };
+    for name in order.renew.iter().filter(|name| *name != "all") {
+        ensure!(is_current(name), unknown(name));
     }
     ensure!(
         !order.revoke.iter().any(|name| name == "broker"),
         "clients check no revocation list, so a stolen broker key needs a new CA: provision a new folder"
     );
-    write(scenario, order, &identities)
+    let removed = order
+        .revoke
+        .iter()
+        .filter(|name| !is_current(name))
+        .map(|name| {
+            former::find(&order.out, &setup.scenario.site, name).with_context(|| unknown(name))
+        });
+    let removed = removed.collect::<Result<Vec<_>>>()?;
+    Provisioner::open(&setup.scenario, order)
+        .and_then(|provisioner| provisioner.write(&identities, &removed))
         .with_context(|| format!("cannot provision {}", order.out.display()))
 }
 
-fn write(scenario: &Scenario, order: &Order, identities: &[Identity]) -> Result<Vec<String>> {
-    let (root, site) = (&order.out, &scenario.site);
-    let make = |folder: &Path| DirBuilder::new().recursive(true).mode(0o700).create(folder);
-    make(root)?;
-    let mut authority = Authority::open(root, site.name())?;
-    let is_first = authority.ledger.first_site == site.name();
-    let home = if is_first {
-        root.clone()
-    } else {
-        root.join("sites").join(escape(site.name()))
-    };
-    let host = order.broker.host.trim_matches(['[', ']']).to_owned();
-    let is_new_host = !authority.ledger.hosts.contains(&host);
-    authority.ledger.hosts.extend(is_new_host.then_some(host));
+fn make_private(folder: &Path) -> std::io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)
+}
 
-    let mut lines = Vec::new();
-    let mut certify = |authority: &mut Authority,
-                       folder: &Path,
-                       name: &str,
-                       identity: &str,
-                       hosts: &[String]|
-     -> Result<()> {
-        make(folder)?;
-        let is_named = |names: &[String]| names.iter().any(|named| named == name || named == "all");
-        let outcome = match () {
-            () if is_named(&order.revoke) => authority
-                .revoke(folder, identity)
-                .map(|()| "revoked, and has a new key")?,
-            () if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() => "new",
-            () if is_named(&order.renew) || (is_new_host && !hosts.is_empty()) => "renewed",
-            () => "kept",
+/// One run of `plant provision`.
+struct Provisioner<'a> {
+    scenario: &'a Scenario,
+    order: &'a Order,
+    authority: Authority,
+    /// Where this site's folders are.
+    home: PathBuf,
+    is_new_host: bool,
+    lines: Vec<String>,
+}
+
+impl<'a> Provisioner<'a> {
+    fn open(scenario: &'a Scenario, order: &'a Order) -> Result<Self> {
+        make_private(&order.out)?;
+        let mut authority = Authority::open(&order.out, scenario.site.name())?;
+        let host = order.broker.host.trim_matches(['[', ']']).to_owned();
+        let is_new_host = !authority.ledger.hosts.contains(&host);
+        authority.ledger.hosts.extend(is_new_host.then_some(host));
+        let home = authority.ledger.home(&order.out, &scenario.site);
+        Ok(Self {
+            scenario,
+            order,
+            authority,
+            home,
+            is_new_host,
+            lines: Vec::new(),
+        })
+    }
+
+    fn write(mut self, identities: &[Identity], removed: &[Holder]) -> Result<Vec<String>> {
+        let (order, root) = (self.order, &self.order.out);
+        let hosts = self.authority.ledger.hosts.clone();
+        self.certify(&root.join("broker"), "broker", "broker", &hosts)?;
+        for identity in identities {
+            let folder = self.home.join(&identity.folder);
+            self.certify(&folder, &identity.folder, &identity.name, &[])?;
+            self.write_files(&folder, identity)?;
+        }
+        for Holder { folder, identity } in removed {
+            self.authority.revoke(folder, identity)?;
+            self.lines
+                .push(format!("{}: {identity}, revoked", folder.display()));
+        }
+        files::replace(
+            &root.join("broker/crl.pem"),
+            self.authority.revocations()?.as_bytes(),
+        )?;
+        mosquitto::write(
+            root,
+            &self.scenario.site,
+            identities,
+            order.listen,
+            order.broker.port,
+        )?;
+        if order.renew.iter().any(|name| name == "all") {
+            self.renew_other_sites()?;
+        }
+        compose::write(&root.join("compose.yaml"))?;
+        Ok(self.lines)
+    }
+
+    /// Sees that a folder has the key and the certificate that the order asks for. `name` is what
+    /// the order calls it, and stands for the folders inside it too.
+    fn certify(
+        &mut self,
+        folder: &Path,
+        name: &str,
+        identity: &str,
+        hosts: &[String],
+    ) -> Result<()> {
+        make_private(folder)?;
+        let is_named = |names: &[String]| {
+            names
+                .iter()
+                .any(|named| Path::new(name).starts_with(named) || named == "all")
+        };
+        let outcome = if is_named(&self.order.revoke) {
+            self.authority.revoke(folder, identity)?;
+            "revoked, and has a new key"
+        } else if !folder.join("cert.pem").exists() || !folder.join("key.pem").exists() {
+            "new"
+        } else if is_named(&self.order.renew) || (self.is_new_host && !hosts.is_empty()) {
+            "renewed"
+        } else {
+            "kept"
         };
         if outcome != "kept" {
-            authority.issue(folder, identity, hosts, order.days)?;
+            self.authority
+                .issue(folder, identity, hosts, self.order.days)?;
         }
-        files::replace(&folder.join("ca.pem"), authority.pem.as_bytes())?;
-        lines.push(format!(
-            "{}: {identity}, {outcome}, {} days left",
-            folder.display(),
-            days_left(&folder.join("cert.pem"))?
+        files::replace(&folder.join("ca.pem"), self.authority.pem.as_bytes())?;
+        let days = days_left(&folder.join("cert.pem"))?;
+        self.lines.push(format!(
+            "{}: {identity}, {outcome}, {days} days left",
+            folder.display()
         ));
         Ok(())
-    };
-    let hosts = authority.ledger.hosts.clone();
-    certify(
-        &mut authority,
-        &root.join("broker"),
-        "broker",
-        "broker",
-        &hosts,
-    )?;
-    for identity in identities {
-        let folder = home.join(&identity.folder);
-        certify(
-            &mut authority,
-            &folder,
-            &identity.folder,
-            &identity.name,
-            &[],
-        )?;
-        match identity.folder.as_str() {
-            "grafana" => grafana::write_grafana(&folder, scenario, &order.broker)?,
-            "telegraf" => files::replace(
+    }
+
+    /// What an identity needs beside its certificate.
+    fn write_files(&self, folder: &Path, identity: &Identity) -> Result<()> {
+        let (scenario, broker) = (self.scenario, &self.order.broker);
+        let role = identity
+            .folder
+            .rsplit('/')
+            .next()
+            .filter(|_| identity.pump.is_none());
+        match role.unwrap_or("agent") {
+            "grafana" => grafana::write_grafana(folder, scenario, broker),
+            "telegraf" => Ok(files::replace(
                 &folder.join("telegraf.conf"),
-                grafana::telegraf(site, &order.broker).as_bytes(),
-            )?,
-            "operator" => {}
+                grafana::telegraf(&scenario.site, broker).as_bytes(),
+            )?),
+            "operator" => Ok(()),
             role => write_settings(
-                &folder.join(format!(
-                    "{}.toml",
-                    identity.pump.as_ref().map_or(role, |_| "agent")
-                )),
+                &folder.join(format!("{role}.toml")),
                 identity,
                 scenario,
-                order,
-            )?,
+                self.order,
+            ),
         }
     }
-    files::replace(
-        &root.join("broker/crl.pem"),
-        authority.revocations()?.as_bytes(),
-    )?;
-    mosquitto::write(root, site, identities, order.listen, order.broker.port)?;
-    if !root.join("compose.yaml").exists() {
-        files::replace(
-            &root.join("compose.yaml"),
-            include_bytes!("../../../deploy/compose.yaml"),
-        )?;
+
+    fn renew_other_sites(&mut self) -> Result<()> {
+        for Holder { folder, identity } in
+            former::of_other_sites(&self.order.out, &self.scenario.site)?
+        {
+            let old = isobar_host::text::read(&folder.join("cert.pem"))?;
+            self.certify(&folder, "all", &identity, &[])?;
+            grafana::replace_certificate(&folder, &old)?;
+        }
+        Ok(())
     }
-    Ok(lines)
 }
 
 /// Writes a settings file. One that exists keeps the user's edits, and only follows the broker.

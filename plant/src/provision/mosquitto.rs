@@ -16,6 +16,9 @@ const CONFIGURATION: &str = include_str!("../../../broker-config/mosquitto.conf"
 const INSTALLED: &str = "/etc/mosquitto/isobar";
 const LISTENER: &str = "listener 8883 127.0.0.1";
 
+const STORAGE: &str = "\n# Grafana subscribes only once, so its session must outlive a restart of the broker.\n\
+persistence true\npersistence_location /etc/mosquitto/isobar/data/\n";
+
 fn acl(site: &Site, identities: &[Identity]) -> String {
     let mut acl = format!(
         "# Site {}, as `plant provision` writes it. Whatever is not listed is denied.\n",
@@ -34,7 +37,7 @@ fn acl(site: &Site, identities: &[Identity]) -> String {
     acl
 }
 
-/// Writes this site's part of the ACL, joins all the parts, and writes both configurations.
+/// Writes this site's part of the ACL, joins all the parts, and writes the configurations.
 pub fn write(
     root: &Path,
     site: &Site,
@@ -67,7 +70,11 @@ pub fn write(
         !here.contains(char::is_control),
         "the folder's name must have no control characters"
     );
-    let mut in_place = installed.replace(INSTALLED, here);
+    // Debian's own configuration stores sessions, and Mosquitto refuses a second location.
+    fs::create_dir_all(broker.join("data"))?;
+    let standalone = installed + STORAGE;
+    files::replace(&broker.join("standalone.conf"), standalone.as_bytes())?;
+    let mut in_place = standalone.replace(INSTALLED, here);
     if rustix::process::geteuid().is_root() {
         in_place += "\n# Root owns these keys, and Mosquitto would drop to its own user before reading them.\n\
                      # That suits a trial. For a service, install broker/isobar.conf instead.\nuser root\n";

@@ -1,6 +1,6 @@
 //! A CSV file that only ever grows by whole rows.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -16,20 +16,29 @@ pub struct Journal {
     path: PathBuf,
     file: File,
     length: u64,
+    header: String,
+    /// How many parts have been closed.
+    parts: u64,
     backlog: String,
     flushed: Option<Instant>,
     failure: Option<String>,
 }
 
 impl Journal {
-    pub fn create(path: &Path) -> Result<Self> {
+    pub fn create<T: AsRef<[u8]>>(
+        path: &Path,
+        header: impl IntoIterator<Item = T>,
+    ) -> Result<Self> {
         let file =
             File::create_new(path).with_context(|| format!("cannot create {}", path.display()))?;
+        let header = csv_line(header) + "\n";
         Ok(Self {
             path: path.to_owned(),
             file,
             length: 0,
-            backlog: String::new(),
+            backlog: header.clone(),
+            header,
+            parts: 0,
             flushed: None,
             failure: None,
         })
@@ -52,13 +61,41 @@ impl Journal {
 
     /// Adds a row of any text.
     pub fn text_row<T: AsRef<[u8]>>(&mut self, cells: impl IntoIterator<Item = T>) {
-        let mut writer = csv::Writer::from_writer(Vec::new());
-        let line = writer
-            .write_record(cells)
-            .ok()
-            .and_then(|()| writer.into_inner().ok())
-            .unwrap_or_default();
-        self.row(|backlog| backlog.push_str(String::from_utf8_lossy(&line).trim_end_matches('\n')));
+        self.row(|backlog| backlog.push_str(&csv_line(cells)));
+    }
+
+    /// Its size, with the rows that are waiting.
+    pub fn bytes(&self) -> u64 {
+        self.length + self.backlog.len() as u64
+    }
+
+    /// Renames it, as `rounds-000001.csv` for instance, and begins again. One with no row is left.
+    pub fn close_part(&mut self) {
+        self.flush();
+        if !self.backlog.is_empty() || self.length == self.header.len() as u64 {
+            return;
+        }
+        let stem = self.path.file_stem().unwrap_or_default().to_string_lossy();
+        let name = |part| self.path.with_file_name(format!("{stem}-{part:06}.csv"));
+        let part = (self.parts + 1..u64::MAX)
+            .find(|&part| !name(part).exists())
+            .unwrap_or(0);
+        let begun = fs::rename(&self.path, name(part)).and_then(|()| {
+            File::create_new(&self.path).inspect_err(|_| drop(fs::rename(name(part), &self.path)))
+        });
+        match begun {
+            Ok(file) => {
+                (self.file, self.length, self.parts) = (file, 0, part);
+                self.backlog.clone_from(&self.header);
+                self.flush();
+            }
+            Err(error) => {
+                self.failure = Some(format!(
+                    "cannot begin a new {}: {error}",
+                    self.path.display()
+                ))
+            }
+        }
     }
 
     pub fn flush(&mut self) {
@@ -83,4 +120,15 @@ impl Journal {
     pub fn failure(&self) -> Option<&str> {
         self.failure.as_deref()
     }
+}
+
+fn csv_line<T: AsRef<[u8]>>(cells: impl IntoIterator<Item = T>) -> String {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    let line = writer
+        .write_record(cells)
+        .ok()
+        .and_then(|()| writer.into_inner().ok());
+    String::from_utf8_lossy(&line.unwrap_or_default())
+        .trim_end_matches('\n')
+        .to_owned()
 }

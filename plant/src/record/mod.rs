@@ -2,6 +2,7 @@
 
 mod figures;
 mod journal;
+mod retention;
 mod rows;
 mod summary;
 pub mod trace;
@@ -15,6 +16,7 @@ use isobar_host::files;
 
 pub use figures::{Figures, Tally};
 use journal::Journal;
+pub(crate) use retention::Retention;
 pub use summary::{Heading, Outcome, Play, Summary, joint_play};
 use trace::Trace;
 
@@ -25,12 +27,15 @@ use isobar_control::alarm::{Alarm, Kind};
 /// How often `summary.json` is brought up to date, so that even a killed run leaves one.
 const SUMMARY_INTERVAL: Duration = Duration::from_secs(10);
 
+/// The files of one run.
+const FILES: [&str; 4] = ["rounds.csv", "events.csv", "summary.json", "report.html"];
+
 /// `folder`, or if any of `names` is already there, a new `run-N` inside it. Nothing is
 /// overwritten.
 pub fn free_folder(folder: &Path, names: &[&str]) -> Result<PathBuf> {
     let attempt = || -> std::io::Result<PathBuf> {
         fs::create_dir_all(folder)?;
-        if !["rounds.csv", "events.csv", "summary.json", "report.html"]
+        if !FILES
             .iter()
             .chain(names)
             .any(|name| folder.join(name).exists())
@@ -55,6 +60,20 @@ struct Files {
     rounds: Journal,
     events: Journal,
     summarised: Option<Instant>,
+    retention: Option<Retention>,
+}
+
+impl Files {
+    fn keep_bounds(&mut self) {
+        let Some(retention) = &mut self.retention else {
+            return;
+        };
+        if retention.ends_part(self.rounds.bytes() + self.events.bytes()) {
+            self.rounds.close_part();
+            self.events.close_part();
+            retention.prune(&self.folder);
+        }
+    }
 }
 
 /// Follows a run. Its memory is bounded, and a failing disk never stops it.
@@ -71,15 +90,17 @@ impl Recorder {
     /// With a folder, which must hold no record, it also writes files.
     pub fn new(heading: Heading, state: State<'_>, folder: Option<&Path>) -> Result<Self> {
         let open = |folder: &Path| -> Result<Files> {
-            let mut rounds = Journal::create(&folder.join("rounds.csv"))?;
-            let mut events = Journal::create(&folder.join("events.csv"))?;
-            rounds.text_row(rows::header(state));
-            events.text_row(["round", "time", "event", "subject", "detail"]);
+            let rounds = Journal::create(&folder.join("rounds.csv"), rows::header(state))?;
+            let events = Journal::create(
+                &folder.join("events.csv"),
+                ["round", "time", "event", "subject", "detail"],
+            )?;
             Ok(Files {
                 folder: folder.to_owned(),
                 rounds,
                 events,
                 summarised: None,
+                retention: None,
             })
         };
         let files = folder.map(open).transpose()?;
@@ -91,6 +112,14 @@ impl Recorder {
             trace: Trace::new(state),
             files,
         })
+    }
+
+    /// Bounds the record from now on.
+    pub(crate) fn bound(&mut self, retention: Retention) {
+        if let Some(files) = &mut self.files {
+            retention.prune(&files.folder);
+            files.retention = Some(retention);
+        }
     }
 
     /// The running totals of a network.
@@ -106,6 +135,7 @@ impl Recorder {
         }
         self.trace.add(self.rounds, state, self.tally.kwh());
         let Some(files) = &mut self.files else { return };
+        files.keep_bounds();
         files.rounds.row(|line| rows::row(state, line));
         files.events.flush();
         if files

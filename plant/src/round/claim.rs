@@ -1,84 +1,59 @@
-//! Which plant commands a site. The older run stays, and the newer leaves.
+//! Which plant commands a site. The one that already does stays, and the newcomer leaves.
 //!
-//! Each plant announces its run, retained, whenever it connects. Two plants share one identity, so
-//! the broker drops each as the other connects: they never hear each other live, only through the
-//! retained announcement or last will. One sighting may be a dead plant's leftover. A second, after
-//! we have overwritten the first, is proof of life.
+//! Two plants share one identity, so the broker drops each as the other connects. They never hear
+//! each other live, only through a retained announcement or last will. Such a message may be a dead
+//! plant's, replayed from the broker's disk. So each says which of its plant's connections it is
+//! from, and only a count that has risen is proof of life. No clock decides who stays.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use isobar_wire::MAX_BACKOFF;
-use serde::{Deserialize, Serialize};
+
+use super::announcement::{Announcement, PlantState, Seniority};
 
 /// Long enough for a live plant that we displaced to connect again and say so.
 const PROBATION: Duration = MAX_BACKOFF.saturating_mul(2);
 /// How long the alarm about a second plant lasts after its last sign.
 const ALARM: Duration = Duration::from_secs(15);
-
-/// What a plant last said of itself.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum PlantState {
-    /// It is connected.
-    Online,
-    /// Its last will: it died, or lost its link.
-    Lost,
-    /// It stopped cleanly.
-    Stopped,
-}
-
-/// The message on `monitor/status`.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Status {
-    /// The version of the monitoring topics.
-    pub version: u32,
-    /// When the message was made. For a last will, that is when the run began.
-    pub timestamp_ms: u64,
-    /// The run, which is its start in microseconds since 1970.
-    pub run: u64,
-    /// The plant's state.
-    pub state: PlantState,
-    /// 1 if `state` is `online`, else 0.
-    pub online: u8,
-}
-
-impl Status {
-    /// The JSON to publish.
-    pub fn encode(run: u64, state: PlantState, timestamp_ms: u64) -> Vec<u8> {
-        let status = Self {
-            version: 1,
-            timestamp_ms,
-            run,
-            state,
-            online: u8::from(state == PlantState::Online),
-        };
-        serde_json::to_vec(&status).unwrap_or_default()
-    }
-}
+/// Uptimes that differ by less than this may differ only by the age of a message.
+const CLEARLY_OLDER: Duration = Duration::from_secs(10);
+/// So many other runs are remembered.
+const REMEMBERED: usize = 16;
 
 /// Whether this plant may command.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Standing {
     /// The broker has not yet echoed our announcement.
     Unheard,
-    /// An older run may be alive. Command nothing until this time.
+    /// Another plant may be alive. Command nothing until this time.
     Probation(Duration),
     /// The site is ours.
     Commanding,
-    /// This older run is alive. Leave.
+    /// This run is alive, and was there first. Leave.
     Outranked(u64),
 }
 
-/// One plant's claim to its site.
+/// Another run that has been heard of.
+#[derive(Debug, Clone, Copy)]
+struct Sighting {
+    run: u64,
+    /// The highest that it has given.
+    connection: u64,
+    /// We have announced ourselves since.
+    is_overwritten: bool,
+}
+
+/// One plant's claim to its site. Times count from the plant's start.
 #[derive(Debug, Clone)]
 pub struct Claim {
     run: u64,
     heard: bool,
     probation_until: Duration,
-    /// The other run last sighted, and whether we have announced ourselves since.
-    sighted: Option<(u64, bool)>,
+    sightings: VecDeque<Sighting>,
     /// Another run that is known to be alive, and when it last showed it.
     rival: Option<(u64, Duration)>,
+    outranked_by: Option<u64>,
 }
 
 impl Claim {
@@ -88,37 +63,91 @@ impl Claim {
             run,
             heard: false,
             probation_until: Duration::ZERO,
-            sighted: None,
+            sightings: VecDeque::new(),
             rival: None,
+            outranked_by: None,
         }
     }
 
     /// Takes a message from the status topic.
     pub fn handle(&mut self, payload: &[u8], retained: bool, now: Duration) {
-        let Ok(status) = serde_json::from_slice::<Status>(payload) else {
+        let Some(other) = Announcement::decode(payload) else {
             return;
         };
-        if status.run == self.run {
+        let run = other.status.run;
+        if run == self.run {
             self.heard = true;
-            self.sighted = self.sighted.map(|(run, _)| (run, true));
-        } else if status.state != PlantState::Stopped {
-            // A dead plant's will may reach us live, late. A newer run cannot be a leftover.
-            let again = self.sighted == Some((status.run, true))
-                && (retained || status.state == PlantState::Online);
-            if again || (self.heard && status.run > self.run) {
-                self.rival = Some((status.run, now));
-            }
-            self.sighted = Some((status.run, false));
-            if status.run < self.run || !self.heard {
-                self.probation_until = now + PROBATION;
-            }
+            self.sightings
+                .iter_mut()
+                .for_each(|sighting| sighting.is_overwritten = true);
+            return;
+        }
+        if other.status.state == PlantState::Stopped {
+            return;
+        }
+        let commands = self.standing(now) == Standing::Commanding;
+        let is_live = !retained && other.status.state == PlantState::Online;
+        let earlier = self.note(&other);
+        let is_alive = is_live
+            || earlier.is_some_and(|earlier| match other.seniority {
+                Some(seniority) => seniority.connection > earlier.connection,
+                // The first release counts no connections. All it shows is that its message comes back.
+                None => earlier.is_overwritten && retained && !commands,
+            });
+        // A run that began after ours is no leftover, whether or not it still lives.
+        if is_alive || (commands && earlier.is_none() && run > self.run) {
+            self.rival = Some((run, now));
+        }
+        if is_alive && self.gives_way_to(&other, commands, now) {
+            self.outranked_by = Some(run);
+        }
+        if !commands && (earlier.is_none() || is_alive) {
+            self.probation_until = now + PROBATION;
+        }
+    }
+
+    /// Remembers a message, and returns what was known of its run before.
+    fn note(&mut self, other: &Announcement) -> Option<Sighting> {
+        let run = other.status.run;
+        let place = self
+            .sightings
+            .iter()
+            .position(|sighting| sighting.run == run);
+        let earlier = place.and_then(|place| self.sightings.remove(place));
+        let given = other.seniority.map_or(0, |seniority| seniority.connection);
+        let connection = earlier.map_or(given, |earlier| earlier.connection.max(given));
+        self.sightings.push_front(Sighting {
+            run,
+            connection,
+            is_overwritten: false,
+        });
+        self.sightings.truncate(REMEMBERED);
+        earlier
+    }
+
+    /// Both plants work this out. The run's number only breaks a tie.
+    fn gives_way_to(&self, other: &Announcement, commands: bool, uptime: Duration) -> bool {
+        let loses_tie = other.status.run < self.run;
+        let Some(Seniority {
+            commanding,
+            uptime_ms,
+            ..
+        }) = other.seniority
+        else {
+            return loses_tie;
+        };
+        let other_uptime = Duration::from_millis(uptime_ms);
+        match (commands, commanding == 1) {
+            (true, true) if uptime.abs_diff(other_uptime) > CLEARLY_OLDER => other_uptime > uptime,
+            (ours, theirs) if ours == theirs => loses_tie,
+            (_, theirs) => theirs,
         }
     }
 
     /// Where this plant stands.
     pub fn standing(&self, now: Duration) -> Standing {
-        match self.rival {
-            Some((rival, _)) if rival < self.run => Standing::Outranked(rival),
+        match self.outranked_by {
+            Some(rival) => Standing::Outranked(rival),
             _ if !self.heard => Standing::Unheard,
             _ if now < self.probation_until => Standing::Probation(self.probation_until),
             _ => Standing::Commanding,

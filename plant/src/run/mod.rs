@@ -1,9 +1,12 @@
 //! The round loop over MQTT.
 
+mod herald;
+mod kept_file;
 mod model_store;
 mod operator;
 mod port;
 mod progress;
+mod pump_store;
 
 use std::time::Duration;
 
@@ -15,6 +18,7 @@ pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
 use port::Port;
 use progress::Progress;
+pub(crate) use pump_store::PumpStore;
 
 use crate::monitor::{Monitor, View};
 use crate::process::Process;
@@ -50,10 +54,19 @@ pub struct Rounds {
 }
 
 impl Rounds {
-    /// Connects, and makes sure that no older plant has the site.
+    /// Connects, and makes sure that no other plant has the site.
     pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
+        Self::begin(options, players, false).await
+    }
+
+    /// The same. With `may_go_on`, an absent broker is not waited for: the rounds begin as in an outage.
+    pub(crate) async fn begin(
+        options: Options,
+        players: Vec<String>,
+        may_go_on: bool,
+    ) -> Result<Self> {
         Ok(Self {
-            port: Port::connect(&options, players).await?,
+            port: Port::connect(&options, players, may_go_on).await?,
             options,
             alarms: Vec::new(),
         })

@@ -10,7 +10,7 @@ use isobar_hydraulics::Metres;
 use isobar_wire::escape;
 use serde::{Deserialize, Serialize};
 
-use super::ModelStore;
+use super::{ModelStore, PumpStore};
 use crate::process::{Process, State};
 
 /// The file `setpoints.json`.
@@ -39,6 +39,8 @@ pub struct Operator {
     store: Option<(PathBuf, File)>,
     /// The learned model's file, in the same folder.
     model: Option<ModelStore>,
+    /// The file of real pumps' starts.
+    pumps: Option<PumpStore>,
 }
 
 impl Operator {
@@ -76,20 +78,28 @@ impl Operator {
             set_points,
             store: Some((path, lock)),
             model: Some(ModelStore::new(folder)),
+            pumps: None,
         })
     }
 
-    /// Keeps what a zone has learned in the state folder, now and then.
+    /// From now on, also keeps the pumps' starts in this folder.
+    pub(crate) fn keep_pumps_in(&mut self, folder: &Path) {
+        self.pumps = Some(PumpStore::new(folder));
+    }
+
+    /// Keeps what a zone has learned and done in the state folder, now and then.
     pub(crate) fn keep(&mut self, state: State<'_>) {
-        if let (Some(model), State::Water(zone)) = (&mut self.model, state) {
-            model.keep(zone);
+        if let State::Water(zone) = state {
+            self.model.iter_mut().for_each(|model| model.keep(zone));
+            self.pumps.iter_mut().for_each(|pumps| pumps.keep(zone));
         }
     }
 
     /// Keeps it at the end of a run.
     pub(crate) fn close(&mut self, state: State<'_>) {
-        if let (Some(model), State::Water(zone)) = (&mut self.model, state) {
-            model.close(zone);
+        if let State::Water(zone) = state {
+            self.model.iter_mut().for_each(|model| model.close(zone));
+            self.pumps.iter_mut().for_each(|pumps| pumps.close(zone));
         }
     }
 

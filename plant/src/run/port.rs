@@ -1,15 +1,20 @@
 //! The plant's connection: it feeds what arrives to the cores, and sends what they ask for.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
-use isobar_wire::{Cost, Event, Link, Message, Received, Role, Round, Session, Site, Will};
-use tokio::time::{Instant, timeout_at};
+use anyhow::{Result, bail, ensure};
+use isobar_wire::{
+    BrokerUrl, Cost, Event, Link, LinkError, Message, Received, Role, Round, Session, Site, Tuning,
+    Will,
+};
+use tokio::time::timeout_at;
 
 use super::Options;
+use super::herald::Herald;
 use crate::process::Choice;
-use crate::round::{Claim, Collector, PlantState, Standing, Status, Step};
+use crate::round::{Claim, Collector, PlantState, Standing, Step};
 use isobar_control::alarm::{Alarm, Kind};
 use isobar_control::scenario::check::MAX_ITEMS;
 use isobar_control::scenario::values::some_of;
@@ -19,6 +24,8 @@ use isobar_host::clock::unix_us;
 const GATHER_RESEND: Duration = Duration::from_millis(250);
 /// How long the broker gets to echo the plant's announcement.
 const ECHO: Duration = Duration::from_secs(10);
+/// How long a plant that may go on without its broker waits for it at start-up.
+const FIRST_CONTACT: Duration = Duration::from_secs(2);
 /// A set point is a number, so anything longer is not read.
 const MAX_SET_POINT: usize = 64;
 
@@ -35,28 +42,42 @@ pub struct Port {
     pub collector: Collector,
     site: Site,
     claim: Claim,
-    start: Instant,
+    herald: Arc<Herald>,
+    /// When the plant last announced itself.
+    announced: Duration,
+    up_since: Option<Duration>,
+    /// Whether a round is waiting for answers.
+    is_open: bool,
+    broker: BrokerUrl,
     routes: HashMap<String, Route>,
     /// Each player's cost topic, and its message in this round.
     outbox: Vec<(String, Vec<u8>)>,
     /// The latest request on each set-point topic, by its last level.
     set_points: BTreeMap<String, String>,
-    outage: Option<String>,
+    outage: Option<LinkError>,
 }
 
 impl Port {
-    pub async fn connect(options: &Options, players: Vec<String>) -> Result<Self> {
+    /// Connects and claims the site. With `may_go_on`, a broker that is absent is only an outage.
+    pub async fn connect(options: &Options, players: Vec<String>, may_go_on: bool) -> Result<Self> {
         let (site, run) = (options.site.clone(), unix_us());
-        let will = Will {
-            topic: site.status(),
-            payload: Status::encode(run, PlantState::Lost, run / 1000),
-        };
+        let herald = Arc::new(Herald::new(run));
         let session = Session {
             identity: Role::Plant.identity(&site),
             subscriptions: Role::Plant.reads(&site),
-            will: Some(will),
+            will: Some(Will {
+                topic: site.status(),
+                payload: Vec::new(),
+            }),
         };
-        let link = Link::connect(&options.connection, session, options.patience).await?;
+        let author = Arc::clone(&herald);
+        let tuning = Tuning::eager().with_will(move || author.next_will());
+        let mut link = Link::open_tuned(&options.connection, session, tuning)?;
+        if !may_go_on {
+            link = link
+                .connected(&options.connection, options.patience)
+                .await?;
+        }
         let mut routes = HashMap::from([(site.status(), Route::Status)]);
         for (player, id) in players.iter().enumerate() {
             routes.extend([
@@ -69,33 +90,54 @@ impl Port {
             link,
             collector: Collector::new(run, players.len(), options.deadline),
             claim: Claim::new(run),
-            start: Instant::now(),
+            herald,
+            is_open: false,
+            announced: Duration::ZERO,
+            up_since: None,
+            broker: options.connection.broker.clone(),
             routes,
             outbox: players
                 .iter()
                 .map(|id| (site.cost(id), Vec::new()))
                 .collect(),
             set_points: BTreeMap::new(),
-            outage: None,
+            outage: Some(LinkError::Unreachable(
+                options.connection.broker.clone(),
+                "no answer".to_owned(),
+            )),
             players,
             site,
         };
-        while port.claim.standing(port.now()) == Standing::Unheard {
-            if port.now() > ECHO {
-                let (broker, topic) = (&options.connection.broker, port.site.status());
-                bail!(
-                    "the broker at {broker} does not pass on {topic}; does its ACL make \
-                     this identity the plant of this site?"
-                );
-            }
+        while port.standing() == Standing::Unheard
+            && (port.up_since.is_some() || !may_go_on || port.now() < FIRST_CONTACT)
+        {
             port.receive(port.now() + GATHER_RESEND).await;
+            port.check_echo()?;
+            if let Some(refusal @ LinkError::Refused(..)) = &port.outage {
+                return Err(refusal.clone().into());
+            }
         }
         port.idle_until(Duration::ZERO).await?;
         Ok(port)
     }
 
     pub fn now(&self) -> Duration {
-        self.start.elapsed()
+        self.herald.start.elapsed()
+    }
+
+    fn standing(&self) -> Standing {
+        self.claim.standing(self.now())
+    }
+
+    fn check_echo(&self) -> Result<()> {
+        let is_overdue = self.up_since.is_some_and(|since| self.now() > since + ECHO);
+        ensure!(
+            !is_overdue || self.standing() != Standing::Unheard,
+            "the broker at {} does not pass on {}; does its ACL make this identity the plant of this site?",
+            self.broker,
+            self.site.status()
+        );
+        Ok(())
     }
 
     /// Handles messages until `due`, and for as long after that as the site may be another plant's.
@@ -111,7 +153,7 @@ impl Port {
                 }
                 Standing::Probation(until) => self.receive(until).await,
                 _ if now < due => self.receive(due).await,
-                _ => return Ok(()),
+                _ => return self.check_echo(),
             }
         }
     }
@@ -119,6 +161,7 @@ impl Port {
     /// Opens a round and sends each agent its cost.
     pub fn publish(&mut self, round: Round, costs: &mut [Cost]) {
         self.collector.open(round, costs, self.now());
+        self.is_open = true;
         for ((_, message), cost) in self.outbox.iter_mut().zip(costs) {
             *message = cost.encode();
         }
@@ -165,6 +208,7 @@ impl Port {
                 Step::Done => break,
             }
         }
+        self.is_open = false;
         self.idle_until(Duration::ZERO).await?;
         Ok(self.collector.close(self.outage.is_some()))
     }
@@ -176,7 +220,7 @@ impl Port {
 
     pub fn alarms(&self, alarms: &mut Vec<Alarm>) {
         match &self.outage {
-            Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause)),
+            Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause.to_string())),
             None => self.collector.alarms(&self.players, alarms),
         }
         if let Some(run) = self.claim.rival(self.now()) {
@@ -188,22 +232,23 @@ impl Port {
     }
 
     pub async fn close(self) {
-        if !matches!(self.claim.standing(self.now()), Standing::Outranked(_)) {
+        if !matches!(self.standing(), Standing::Outranked(_)) {
             self.announce(PlantState::Stopped);
         }
         self.link.close().await;
     }
 
     fn announce(&self, state: PlantState) {
-        self.link.publisher().retain(
-            &self.site.status(),
-            Status::encode(self.run, state, unix_us() / 1000),
-        );
+        self.link
+            .publisher()
+            .retain(&self.site.status(), self.herald.announcement(state));
     }
 
     fn send(&self, player: usize) {
         let (topic, message) = &self.outbox[player];
-        self.link.publisher().publish(topic, message.clone());
+        if self.standing() == Standing::Commanding {
+            self.link.publisher().publish(topic, message.clone());
+        }
     }
 
     fn send_unanswered(&self) {
@@ -212,21 +257,33 @@ impl Port {
             .for_each(|player| self.send(player));
     }
 
-    /// Handles one event, if one comes before `until`.
+    /// Handles one event, if one comes before `until`, and keeps up the announcements.
     async fn receive(&mut self, until: Duration) {
-        match timeout_at(self.start + until, self.link.next()).await {
+        self.herald
+            .set_commanding(self.standing() == Standing::Commanding);
+        if self.now() >= self.announced + Herald::INTERVAL {
+            self.announced = self.now();
+            self.announce(PlantState::Online);
+        }
+        let until = self.herald.start + until.min(self.announced + Herald::INTERVAL);
+        match timeout_at(until, self.link.next()).await {
             Ok(Event::Message(message)) => self.route(&message),
             Ok(Event::Up) => {
-                self.outage = None;
+                (self.outage, self.up_since) = (None, Some(self.now()));
                 self.announce(PlantState::Online);
+                // Costs or answers may have been lost with the old connection.
+                if self.is_open {
+                    self.send_unanswered();
+                }
             }
-            Ok(Event::Down(error)) => self.outage = Some(error.to_string()),
+            Ok(Event::Down(error)) => (self.outage, self.up_since) = (Some(error), None),
             Err(_) => {}
         }
     }
 
     fn route(&mut self, message: &Received) {
         let (topic, payload) = (message.topic(), message.payload());
+        let is_too_long = message.oversize().unwrap_or(payload.len()) > MAX_SET_POINT;
         match self.routes.get(topic) {
             Some(&Route::Action(player)) => {
                 self.collector
@@ -242,8 +299,11 @@ impl Port {
                 Some(node) if message.retained() => {
                     tracing::warn!("ignoring a retained set point for {node:?}: its age is unknown")
                 }
-                Some(node) if !payload.is_empty() && self.set_points.len() < MAX_ITEMS => {
-                    let text = if payload.len() > MAX_SET_POINT {
+                Some(node)
+                    if (is_too_long || !payload.is_empty())
+                        && self.set_points.len() < MAX_ITEMS =>
+                {
+                    let text = if is_too_long {
                         "(too long)".into()
                     } else {
                         String::from_utf8_lossy(payload)

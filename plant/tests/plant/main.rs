@@ -1,6 +1,7 @@
 //! The plant's cores, in one process. `tests/` at the top of the repository runs the binaries.
 #![allow(clippy::unwrap_used)]
 
+mod drives;
 mod files;
 mod games;
 mod guard;

@@ -7,6 +7,8 @@ datasources:
     access: proxy
     jsonData:
       uri: "tls://localhost:8883"
+      # The broker keeps the subscriptions under this id, for the plug-in does not make them again.
+      clientID: "monitor.grafana@two-stations"
       tlsAuth: true
       tlsAuthWithCACert: true
       tlsSkipVerify: false

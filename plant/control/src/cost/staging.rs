@@ -197,8 +197,7 @@ fn reinforcement(now: Situation<'_>, short_since_s: &mut Option<f64>) -> Option<
     let is_short =
         now.pricing.surplus_m(now.state) < -SHORT_M && free().all(is_flat_out) && !now.is_switching;
     *short_since_s = is_short.then(|| short_since_s.unwrap_or(now.time_s));
-    let is_rested =
-        |&pump: &usize| !now.speeds[pump].is_running() && now.guards[pump].could_switch_freely();
+    let is_rested = |&pump: &usize| !now.speeds[pump].is_running() && now.may_switch(pump);
     let rested = free().filter(is_rested);
     let longest_idle = rested.min_by(|&a, &b| {
         now.guards[a]
@@ -227,7 +226,7 @@ fn adds_one(from: &[bool], to: &[bool]) -> bool {
 
 /// The other lineups that the guards would let the agents set out for now.
 fn alternatives(running: &[bool], now: Situation<'_>) -> Vec<Vec<bool>> {
-    let may_switch = |&pump: &usize| now.is_free[pump] && now.guards[pump].could_switch_freely();
+    let may_switch = |&pump: &usize| now.is_free[pump] && now.may_switch(pump);
     let switchable: Vec<usize> = (0..running.len()).filter(may_switch).collect();
     let switched = |pumps: &mut dyn Iterator<Item = usize>| {
         let mut lineup = running.to_vec();

@@ -32,9 +32,18 @@ pub(crate) struct Situation<'a> {
     pub speeds: &'a [Speed],
     /// For each pump, whether its agent has it and can learn.
     pub is_free: &'a [bool],
+    /// For each pump, whether a like pump should start before it.
+    pub must_wait: &'a [bool],
     /// Whether any pump is still on its way from or to a standstill.
     pub is_switching: bool,
     pub time_s: f64,
+}
+
+impl Situation<'_> {
+    /// Whether its guard and the rotation let a pump start or stop.
+    pub fn may_switch(&self, pump: usize) -> bool {
+        self.guards[pump].could_switch_freely() && !self.must_wait[pump]
+    }
 }
 
 /// Names a prediction: one pump takes an action, and the others make up for it by some steps.

@@ -68,10 +68,12 @@ pub struct Guard {
     read_back: Option<usize>,
     /// Whether the pump may have moved without us since the last round.
     detached: bool,
-    /// Nothing is known of the time before start-up, so start-up counts as a switch.
+    /// Start-up counts as a switch, unless an earlier run says otherwise.
     switched_s: f64,
     starts_s: VecDeque<f64>,
     starved_since_s: Option<f64>,
+    /// Whether an earlier run left it running, and since when if that can be trusted.
+    earlier: Option<(bool, Option<f64>)>,
 }
 
 impl Guard {
@@ -89,6 +91,7 @@ impl Guard {
             switched_s: 0.0,
             starts_s: VecDeque::new(),
             starved_since_s: None,
+            earlier: None,
         }
     }
 
@@ -156,6 +159,30 @@ impl Guard {
     /// When it last started or stopped.
     pub(crate) fn switched_s(&self) -> f64 {
         self.switched_s
+    }
+
+    /// Whether it runs, or has been told to.
+    pub(crate) fn is_running(&self) -> bool {
+        match self.position {
+            Some(position) => !self.is_off(position),
+            None => self.earlier.is_some_and(|(was_running, _)| was_running),
+        }
+    }
+
+    /// Its starts in the last hour.
+    pub(crate) fn starts_s(&self) -> impl Iterator<Item = f64> {
+        self.starts_s.iter().copied()
+    }
+
+    /// Goes on from an earlier run, whose times are negative.
+    pub(crate) fn resume(
+        &mut self,
+        was_running: bool,
+        switched_s: Option<f64>,
+        starts_s: impl Iterator<Item = f64>,
+    ) {
+        self.earlier = Some((was_running, switched_s));
+        self.starts_s = starts_s.collect();
     }
 
     /// The action that its ramp counts from.
@@ -226,11 +253,17 @@ impl Guard {
     }
 
     fn move_to(&mut self, action: usize) {
-        if self.position.is_none() || self.switches(action) {
+        let (was_running, runs) = (self.is_running(), !self.is_off(action));
+        if runs && !was_running && (self.position.is_some() || self.earlier.is_some()) {
+            self.starts_s.push_back(self.now_s);
+        }
+        if runs != was_running {
             self.switched_s = self.now_s;
-            if self.position.is_some() && !self.is_off(action) {
-                self.starts_s.push_back(self.now_s);
-            }
+        } else if self.position.is_none() {
+            self.switched_s = self
+                .earlier
+                .and_then(|earlier| earlier.1)
+                .unwrap_or(self.now_s);
         }
         self.position = Some(action);
     }

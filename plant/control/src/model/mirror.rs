@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Demand, Metres, Network, Simulation, Solution, Speed};
+use isobar_hydraulics::{
+    Conditions, Demand, Measured, Metres, Network, Simulation, Solution, Speed,
+};
 
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::Reading;
@@ -19,6 +21,7 @@ pub struct Mirror {
     network: Arc<Network>,
     simulation: Simulation,
     demand: Demand,
+    links: Vec<Option<Measured>>,
     /// The model's time, less the run's.
     offset_s: Option<f64>,
 }
@@ -26,14 +29,26 @@ pub struct Mirror {
 impl Mirror {
     /// The mirror of a site that has a network.
     pub fn new(scenario: &Scenario) -> Result<Self> {
+        Self::with_links(scenario, &[])
+    }
+
+    /// The same, with these of the network's links measured in the field.
+    pub(crate) fn with_links(scenario: &Scenario, measured: &[usize]) -> Result<Self> {
         let network = Arc::clone(scenario.model()?);
-        let simulation = Simulation::new(&network, &scenario.plan, scenario.file.round_s, true)?;
+        let simulation =
+            Simulation::beside_field(&network, &scenario.plan, scenario.file.round_s, measured)?;
         Ok(Self {
             network,
             simulation,
             demand: Demand::default(),
+            links: Vec::new(),
             offset_s: None,
         })
+    }
+
+    /// Takes what was measured of those links in this round.
+    pub(crate) fn set_links(&mut self, links: &[Option<Measured>]) {
+        links.clone_into(&mut self.links);
     }
 
     /// Gives a reading its conditions, unless a measurement that they need is missing.
@@ -42,6 +57,7 @@ impl Mirror {
         if reading.blind || pumps.iter().any(|duty| !duty.speed.0.is_finite()) {
             return;
         }
+
         match self.follow(
             reading.time_s,
             reading.clock_s,
@@ -75,6 +91,7 @@ impl Mirror {
         );
         let model_s = (time_s + offset_s) as u64;
         self.simulation.jump_to(model_s)?;
+        self.simulation.set_measured(&self.links)?;
         self.simulation.set_speeds(
             &measured
                 .pumps

@@ -42,6 +42,7 @@ impl Twin {
 impl Model for Twin {
     fn follow(&mut self, reading: &mut Reading, _: &[Speed], details: &Details) {
         if let Some(mirror) = &mut self.mirror {
+            mirror.set_links(&details.links);
             mirror.complete(reading, details.demand_lps);
         }
         self.conditions.clone_from(&reading.conditions);

@@ -8,6 +8,7 @@ pub mod format;
 pub mod instruments;
 mod later_keys;
 mod limits;
+pub mod protection;
 pub mod series;
 mod setup;
 pub mod site;
@@ -26,6 +27,7 @@ use crate::guard::Limits;
 use format::{EventKind, File};
 use series::Series;
 
+pub use later_keys::profile_roles;
 pub use setup::{ModelSource, Setup};
 
 /// The text of the built-in scenario.
@@ -90,7 +92,11 @@ impl Scenario {
         let name = path.display().to_string();
         check_version(&name, contents)?;
         let file: File = text::parse_toml(&name, contents)?;
-        Self::resolve(path, file, read).context(name)
+        let scenario = Self::resolve(path, file, read).context(name.clone())?;
+        if scenario.has_field_points() {
+            site::Wiring::of(&scenario).context(name)?;
+        }
+        Ok(scenario)
     }
 
     fn resolve(path: &Path, file: File, read: impl Fn(&Path) -> Result<String>) -> Result<Self> {
@@ -140,9 +146,7 @@ impl Scenario {
                 "a [[tank]] needs the key `network`"
             ),
         }
-        if scenario.has_field_points() {
-            site::Wiring::of(&scenario)?;
-        }
+
         Ok(scenario)
     }
 

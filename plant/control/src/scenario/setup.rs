@@ -13,6 +13,7 @@ use serde::Deserialize;
 use super::format::File;
 use super::instruments::Instruments;
 use super::later_keys::{self, LaterKeys};
+use super::protection::Protection;
 use super::site::{LaterPoints, Wiring};
 use super::{Scenario, check};
 
@@ -62,6 +63,8 @@ pub struct Setup {
     pub instruments: Instruments,
     /// For each pump, its station, if the file names one.
     pub stations: Vec<Option<String>>,
+    /// What looks after its pumps and tanks.
+    pub protection: Protection,
     points: LaterPoints,
 }
 
@@ -72,6 +75,7 @@ impl From<Arc<Scenario>> for Setup {
             staging: suits_staging(&scenario),
             instruments: Instruments::default(),
             stations: vec![None; scenario.limits.len()],
+            protection: Protection::default(),
             points: LaterPoints::default(),
             scenario,
         }
@@ -104,7 +108,7 @@ impl Setup {
     pub fn parse(path: &Path, contents: &str) -> Result<Self> {
         let name = path.display().to_string();
         super::check_version(&name, contents)?;
-        let (file, keys) = later_keys::split(TomlFile::new(&name, contents))?;
+        let (file, keys) = later_keys::split(path, TomlFile::new(&name, contents))?;
         let model = keys.model;
         Self::resolve(path, file, keys)
             .context(name)?
@@ -132,9 +136,18 @@ impl Setup {
             staging: keys.staging.unwrap_or(suits_staging(&scenario)),
             instruments: Instruments::check(&scenario, &keys.sensors, &keys.drives, &keys.faults)?,
             stations: keys.stations,
+            protection: Protection::check(&scenario, &keys.protection)?,
             points: keys.points,
             scenario,
         };
+        let protection = &setup.protection;
+        let needs_points = !(protection.resets.is_empty()
+            && protection.suctions.is_empty()
+            && setup.points.links.is_empty());
+        ensure!(
+            setup.scenario.has_field_points() || !needs_points,
+            "reset, suction and [[link]] are for a site file, with [node.sensor] and [pump.io]"
+        );
         setup.wiring()?;
         Ok(setup)
     }
@@ -165,7 +178,7 @@ impl Setup {
     /// All of a site file's points. Any other scenario has none.
     pub fn wiring(&self) -> Result<Wiring> {
         if self.scenario.has_field_points() {
-            Wiring::with(&self.scenario, &self.points)
+            Wiring::with(&self.scenario, &self.points, &self.protection)
         } else {
             Ok(Wiring::default())
         }

@@ -36,6 +36,13 @@ pub struct Drive {
     /// When it was last where it was told to be.
     followed_s: f64,
     read_back: Speed,
+    /// The last speed that could be read, and whether it may be under the one before.
+    known: Speed,
+    is_falling: bool,
+    /// Its last command was to stop.
+    was_stopped: bool,
+    /// It has tripped, or was let go while it stopped, and has not picked up since.
+    is_running_down: bool,
     pub told: Speed,
     pub motion: Motion,
 }
@@ -55,6 +62,10 @@ impl Drive {
             ramp_s: setup.instruments.ramps_s.get(&pump).copied().unwrap_or(0.0),
             followed_s: 0.0,
             read_back: Speed(f64::NAN),
+            known: Speed(f64::NAN),
+            is_falling: false,
+            was_stopped: false,
+            is_running_down: false,
             told: Speed::OFF,
             motion: Motion::Free,
         });
@@ -69,6 +80,11 @@ impl Drive {
             .and_then(|command| command.speed)
             .filter(|_| speed.0.is_finite());
         self.told = told.unwrap_or(speed);
+        self.follow_trend(
+            speed,
+            command.and_then(|command| command.speed),
+            reading.modes[pump],
+        );
         let distance = |speed: Speed| (self.told.0 - speed.0).abs();
         let tolerance = FOLLOWING_STEPS * self.step;
         let is_on_its_way = distance(speed) < distance(before) - PROGRESS_STEPS * self.step
@@ -86,6 +102,37 @@ impl Drive {
         };
         if matches!(self.motion, Motion::Following | Motion::Free) {
             self.followed_s = reading.time_s;
+        }
+    }
+
+    fn follow_trend(&mut self, speed: Speed, told: Option<Speed>, mode: Mode) {
+        let is_rising = speed.0 > self.known.0 + self.step;
+        if speed.0.is_finite() {
+            (self.is_falling, self.known) = (speed < self.known || self.known.0.is_nan(), speed);
+        }
+        self.was_stopped = told.map_or(self.was_stopped && self.is_falling, |told| {
+            !told.is_running()
+        });
+        self.was_stopped &= !(mode == Mode::Hand && is_rising);
+        self.is_running_down = match (mode, told) {
+            (Mode::Fault, _) => true,
+            (Mode::Hand, _) => self.is_running_down && self.is_falling,
+            (_, Some(told)) => self.is_running_down && !told.is_running() && !is_rising,
+            (_, None) => (self.is_running_down || self.was_stopped) && !is_rising,
+        };
+    }
+
+    /// What a guard is to make of a speed read back. On its way from or to a standstill, a pump
+    /// counts as being where it is going.
+    pub fn for_guard(&self, speed: Speed) -> Speed {
+        if !speed.is_running() {
+            speed
+        } else if self.is_running_down {
+            Speed::OFF
+        } else if speed.0 < self.slowest && !self.is_falling && !self.was_stopped {
+            Speed(self.slowest)
+        } else {
+            speed
         }
     }
 

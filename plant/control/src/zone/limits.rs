@@ -1,7 +1,10 @@
 //! How the zone stands to its hard limits, for the guards.
 
+use std::collections::BTreeMap;
+
 use isobar_hydraulics::Metres;
 
+use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::guard::{Closeness, Pressure};
@@ -9,12 +12,16 @@ use crate::model::Estimator;
 use crate::scenario::Scenario;
 use crate::scenario::format::{NodeSpec, TankSpec};
 
-pub fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
-    let judge = |room: Option<f64>| match room {
-        Some(room) if room < 0.0 => Closeness::Past,
-        Some(room) if room < node.hard_margin_m => Closeness::Near,
+fn by_room(room_m: Option<f64>, margin_m: f64) -> Closeness {
+    match room_m {
+        Some(room_m) if room_m < 0.0 => Closeness::Past,
+        Some(room_m) if room_m < margin_m => Closeness::Near,
         _ => Closeness::Clear,
-    };
+    }
+}
+
+pub fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
+    let judge = |room_m| by_room(room_m, node.hard_margin_m);
     Pressure {
         low: judge(node.hard_min_m.map(|min| pressure.0 - min)),
         high: judge(node.hard_max_m.map(|max| max - pressure.0)),
@@ -37,6 +44,44 @@ pub fn low_tanks<'a>(
         .zip(&scenario.tanks)
         .filter(is_low)
         .map(|(spec, _)| spec)
+}
+
+/// Within this of a tank's hard maximum, its pumps may neither start nor speed up.
+const TANK_MARGIN_M: f64 = 0.1;
+
+/// The hard maximum levels, by the tank's place in the file.
+pub struct TankMaxima(pub BTreeMap<usize, f64>);
+
+impl TankMaxima {
+    /// Each of those tanks, and how it stands to its maximum.
+    fn judge<'a>(
+        &'a self,
+        scenario: &'a Scenario,
+        reading: &'a Reading,
+    ) -> impl Iterator<Item = (&'a TankSpec, Closeness)> {
+        self.0.iter().map(|(&tank, highest_m)| {
+            let room_m = highest_m - reading.values.tanks[scenario.tanks[tank]].level.0;
+            (
+                &scenario.file.tanks[tank],
+                by_room(Some(room_m), TANK_MARGIN_M),
+            )
+        })
+    }
+
+    pub fn alarms(&self, scenario: &Scenario, reading: &Reading) -> Vec<Alarm> {
+        let past = self
+            .judge(scenario, reading)
+            .filter(|found| found.1 == Closeness::Past);
+        past.map(|(tank, _)| {
+            Alarm::on(
+                Kind::HighPressure,
+                "tank",
+                &tank.id,
+                "it is over the hard maximum",
+            )
+        })
+        .collect()
+    }
 }
 
 /// The limits act on the estimate, and a reading outside them wins over it.
@@ -89,6 +134,7 @@ pub fn pressures(
     reading: &Reading,
     targets: &[Target],
     estimator: &Estimator,
+    maxima: &TankMaxima,
 ) -> Vec<Pressure> {
     let nodes = scenario
         .file
@@ -107,9 +153,19 @@ pub fn pressures(
         ..Pressure::default()
     };
     let tanks = low_tanks(scenario, reading).map(|tank| (low, &tank.pumps));
+    let full = maxima.judge(scenario, reading).map(|(tank, high)| {
+        (
+            Pressure {
+                high,
+                ..Pressure::default()
+            },
+            &tank.pumps,
+        )
+    });
     let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
     for (found, pumps) in nodes
         .chain(tanks)
+        .chain(full)
         .filter(|limit| limit.0 != Pressure::default())
     {
         for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {

@@ -4,19 +4,25 @@
 //! the agents, and gives their answers to [`Zone::apply_choices`].
 
 mod drives;
+mod history;
 mod limits;
+mod meters;
 mod open;
 mod price;
+mod resets;
+mod rotation;
 mod supervisor;
 mod view;
 mod watch;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_hydraulics::{Duty, Speed};
 use isobar_wire::Round;
 
+pub use history::PumpHistory;
 pub use open::ZoneOptions;
 pub use watch::{EMPTY, TOLERANCE};
 
@@ -29,6 +35,10 @@ use crate::model::{Estimator, ModelState};
 use crate::regret::Regret;
 use crate::scenario::{ModelSource, Scenario};
 use drives::{Drive, Motion};
+use limits::TankMaxima;
+use meters::MeterCheck;
+use resets::Resets;
+use rotation::Duties;
 use supervisor::Supervisor;
 use watch::Watch;
 
@@ -41,12 +51,17 @@ pub struct Zone {
     details: Details,
     is_ideal: bool,
     drives: Vec<Drive>,
+    meters: MeterCheck,
     estimator: Estimator,
     supervisor: Supervisor,
     /// Whether an oscillation is met with gentler moves, and not only with an alarm.
     calms: bool,
     staging: Option<Staging>,
     guards: Vec<Guard>,
+    tank_maxima: TankMaxima,
+    /// By pump.
+    resets: BTreeMap<usize, Resets>,
+    duties: Duties,
     watch: Watch,
     /// The latest round.
     pub round: Round,
@@ -78,6 +93,7 @@ impl Zone {
         );
         self.estimate();
         self.inform_guards();
+        self.rotate_duties();
         self.raise_alarms();
         Ok(())
     }
@@ -87,6 +103,11 @@ impl Zone {
         self.commands = self.guard(choices);
         if self.options.shadow {
             return Ok(());
+        }
+        for (&pump, resets) in &mut self.resets {
+            if resets.is_due(self.reading.time_s, self.details.tripped.contains(&pump)) {
+                self.equipment.reset(pump);
+            }
         }
         self.equipment.write(&self.commands)
     }
@@ -99,6 +120,9 @@ impl Zone {
                 (!self.options.shadow).then_some(command),
             );
         }
+        let pumps = &self.scenario.file.pumps;
+        self.meters
+            .apply(&mut self.reading, |pump| pumps[pump].id.clone());
         let speeds: Vec<Speed> = self.drives.iter().map(Drive::speed).collect();
         let calm = self.is_calmed();
         self.estimator.update(
@@ -112,14 +136,33 @@ impl Zone {
 
     fn inform_guards(&mut self) {
         let (reading, targets) = (&self.reading, self.targets.current());
-        let pressures = limits::pressures(&self.scenario, reading, targets, &self.estimator);
+        let pressures = limits::pressures(
+            &self.scenario,
+            reading,
+            targets,
+            &self.estimator,
+            &self.tank_maxima,
+        );
         for (pump, (guard, pressure)) in self.guards.iter_mut().zip(pressures).enumerate() {
             let mut duty: Duty = self.estimator.state().pumps[pump];
             if self.drives[pump].motion == Motion::Switching {
                 duty.flow_lps = f64::NAN;
             }
+            duty.speed = self.drives[pump].for_guard(duty.speed);
             guard.observe(reading.time_s, &duty, reading.modes[pump], pressure);
         }
+    }
+
+    fn rotate_duties(&mut self) {
+        let is_steady = |(pump, drive): (usize, &Drive)| {
+            drive.motion == Motion::Following
+                && self.guards[pump].in_control()
+                && !self.lacks_sensor(pump)
+        };
+        let is_steady: Vec<bool> = self.drives.iter().enumerate().map(is_steady).collect();
+        let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
+        self.duties
+            .update(self.reading.time_s, &self.guards, &is_steady, is_changing);
     }
 
     fn raise_alarms(&mut self) {
@@ -131,7 +174,10 @@ impl Zone {
         let at_pumps = self
             .watch
             .pumps(scenario, reading, &self.guards, &self.drives);
-        reading.alarms.extend(at_nodes.into_iter().chain(at_pumps));
+        let at_tanks = self.tank_maxima.alarms(scenario, reading);
+        reading
+            .alarms
+            .extend(at_nodes.into_iter().chain(at_tanks).chain(at_pumps));
         self.supervisor.watch(
             scenario,
             reading,

@@ -8,6 +8,10 @@ use isobar_wire::Round;
 
 use super::Zone;
 use super::drives::Drive;
+use super::limits::TankMaxima;
+use super::meters::MeterCheck;
+use super::resets::Resets;
+use super::rotation::Duties;
 use super::supervisor::Supervisor;
 use super::watch::Watch;
 use crate::cost::{Staging, Targets};
@@ -93,6 +97,7 @@ impl Zone {
         Self {
             calms: false,
             staging: None,
+            duties: Duties::new(&[], self.guards.len()),
             ..self
         }
     }
@@ -118,6 +123,7 @@ impl Zone {
             details: Details::default(),
             is_ideal: fittings.is_ideal,
             drives: Drive::all(setup),
+            meters: MeterCheck::new(setup, &fittings),
             estimator: Estimator::new(setup, &fittings, input, lanes)?,
             supervisor: Supervisor::new(scenario),
             // With ideal equipment only a learner can oscillate, and a study should show that.
@@ -126,6 +132,9 @@ impl Zone {
             guards: limits()
                 .map(|limits| Guard::new(limits.clone(), options.shadow))
                 .collect(),
+            tank_maxima: TankMaxima(setup.protection.tank_max_m.clone()),
+            resets: Resets::all(&setup.protection.resets),
+            duties: Duties::new(&setup.protection.rotations, pumps),
             watch: Watch::new(scenario),
             round: Round(0),
             reading: Reading::default(),

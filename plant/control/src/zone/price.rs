@@ -57,10 +57,11 @@ impl Zone {
             .collect()
     }
 
-    /// What the guard allows. While the loop is calmed, a running pump is offered one step at most.
+    /// What the guard and the rotation allow. While the loop is calmed, a running pump is offered one step at most.
     fn offered(&self, pump: usize) -> Vec<usize> {
         let guard = &self.guards[pump];
-        let allowed: Vec<usize> = guard.allowed().collect();
+        let mut allowed: Vec<usize> = guard.allowed().collect();
+        self.duties.narrow(pump, &self.guards, &mut allowed);
         if !self.is_calmed() || allowed.len() == 1 {
             return allowed;
         }
@@ -104,13 +105,14 @@ impl Zone {
             state: &basis.state,
             speeds: &basis.speeds,
             is_free: &basis.is_free,
+            must_wait: &self.duties.must_wait,
             is_switching: self
                 .drives
                 .iter()
                 .any(|drive| drive.motion == Motion::Switching),
             time_s: self.reading.time_s,
         };
-        let stages = self.feedback() == FeedbackMode::Full;
+        let stages = self.feedback() == FeedbackMode::Full && !self.duties.is_busy();
         let switches = match self.staging.as_mut().filter(|_| stages) {
             Some(staging) => staging.step(now, &mut self.estimator),
             None => Switches::Lone,

@@ -8,13 +8,13 @@ use std::time::Duration;
 
 use isobar_control::scenario::site::{Source, Wiring};
 use isobar_host::clock;
-use isobar_wire::{Event, Link, Received};
+use isobar_wire::{Event, Link, MAX_PACKET, Received};
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout_at};
 
 pub use message::extract;
 
-use crate::device::{Heartbeat, Orders};
+use crate::shared::Shared;
 
 /// A source's clock may be this far ahead of ours.
 const CLOCK_SLACK_S: f64 = 60.0;
@@ -74,7 +74,13 @@ fn hear(heard: &mut Heard, wiring: &Wiring, message: &Received) {
         if !matches!(&channel.source, Source::Scada(topic) if topic == message.topic()) {
             continue;
         }
-        let latest = Latest::of(message.payload(), wiring, index);
+        let mut latest = Latest::of(message.payload(), wiring, index);
+        if let Some(bytes) = message.oversize() {
+            latest.raw = Err(format!(
+                "its message on {} has {bytes} bytes; the limit is {MAX_PACKET}",
+                message.topic()
+            ));
+        }
         let is_older = |stamp_s| {
             heard
                 .get(&index)
@@ -82,34 +88,50 @@ fn hear(heard: &mut Heard, wiring: &Wiring, message: &Received) {
         };
         // With no timestamp a retained value may be of any age. A logger may upload out of order.
         let is_ignored = latest.measured_s.map_or(message.retained(), is_older);
-        if !is_ignored {
+        let explains_silence = message.oversize().is_some() && !heard.contains_key(&index);
+        if !is_ignored || explains_silence {
             heard.insert(index, latest);
         }
     }
 }
 
-/// Listens and commands until the sender of orders is dropped.
+/// Sends the commands that are due, and says when to look again.
+fn command(link: &Link, wiring: &Wiring, shared: &Shared) -> Duration {
+    const IDLE: Duration = Duration::from_secs(60);
+    let (mut board, now) = (shared.board(), shared.now());
+    let mut next = now + IDLE;
+    for (index, channel) in wiring.channels.iter().enumerate() {
+        let Source::Scada(topic) = &channel.source else {
+            continue;
+        };
+        if let Some((_, raw)) = board.next_write(index, now).filter(|write| write.0 <= now) {
+            let is_sent = link
+                .publisher()
+                .publish(topic, raw.to_string().into_bytes());
+            let outcome = is_sent
+                .then_some(())
+                .ok_or_else(|| "it was not sent: the SCADA broker is out of reach".to_owned());
+            board.wrote(index, raw, now, outcome);
+        }
+        next = next.min(board.next_look(index, now).unwrap_or(next));
+    }
+    next
+}
+
+/// Listens and commands for as long as the field's runtime lives.
 pub async fn serve(
     mut link: Link,
     wiring: Arc<Wiring>,
     heard: watch::Sender<Heard>,
-    mut orders: watch::Receiver<Orders>,
-    heartbeat: Duration,
+    shared: Arc<Shared>,
 ) {
-    let (mut heartbeat, mut outage) = (Heartbeat::new(heartbeat), None);
+    let (mut asked, mut outage) = (shared.asked.subscribe(), None);
     loop {
-        let wanted = orders.borrow_and_update().clone();
-        if heartbeat.beats(&wanted) {
-            for (channel, raw) in wiring.channels.iter().zip(wanted.values.iter()) {
-                if let (Source::Scada(topic), Some(raw)) = (&channel.source, raw) {
-                    link.publisher()
-                        .publish(topic, raw.to_string().into_bytes());
-                }
-            }
-        }
+        asked.mark_unchanged();
+        let next = shared.start + command(&link, &wiring, &shared);
         let event = tokio::select! {
-            changed = orders.changed() => if changed.is_err() { return } else { continue },
-            event = timeout_at(heartbeat.next, link.next()) => event,
+            _ = asked.changed() => continue,
+            event = timeout_at(next, link.next()) => event,
         };
         match event {
             Ok(Event::Message(message)) => {

@@ -63,10 +63,16 @@ pub struct Flags {
     /// Write rounds.csv, events.csv, summary.json and report.html here, never over an earlier run
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<String>,
-    /// Keep set points, the learned model and a bridge's runs here [default for --bridge: beside
+    /// Keep set points, the learned model, and a bridge's starts and runs here [default for --bridge: beside
     /// SITE]
     #[arg(long, value_name = "DIR")]
     pub(super) state_dir: Option<String>,
+    /// Delete the records under --out or --state-dir once they are this old [default: never]
+    #[arg(long, value_name = "DAYS")]
+    pub(super) keep_days: Option<String>,
+    /// Delete the oldest records there to stay under this size [default: never]
+    #[arg(long, value_name = "MB")]
+    pub(super) keep_mb: Option<String>,
     /// With --sim: run no agents, and serve the network as Modbus TCP devices at this address or
     /// port
     #[arg(long, value_name = "ADDR", requires = "sim")]
@@ -97,6 +103,8 @@ impl Flags {
             ("listen", &self.listen),
             ("deadline", &self.deadline),
             ("wait", &self.wait),
+            ("keep_days", &self.keep_days),
+            ("keep_mb", &self.keep_mb),
         ];
         Settings::load(
             &self.shared,

@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use isobar_agent::Controller;
+use isobar_control::alarm::{Alarm, Kind};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_field::Bridge;
+use isobar_host::certificate::Expiry;
 use isobar_host::service::Service;
 use isobar_host::settings::Settings;
 use isobar_wire::{Connection, Site};
@@ -19,8 +21,8 @@ use crate::game::Match;
 use crate::local::{AgentOptions, Local};
 use crate::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
-use crate::record::{Heading, Outcome, Recorder, free_folder};
-use crate::run::{ModelStore, Operator, Options, Rounds};
+use crate::record::{Heading, Outcome, Recorder, Retention, free_folder};
+use crate::run::{ModelStore, Operator, Options, PumpStore, Rounds};
 use crate::study::Results;
 use crate::subject::{Input, Subject};
 
@@ -41,17 +43,16 @@ impl Launch {
         let remote = (!self.flags.local)
             .then(|| self.layers.connection())
             .transpose()?;
-        let mut process = self.process(timing.period, remote.as_ref())?;
+        let scada = self.scada(remote.as_ref())?;
+        let mut process = self.process(timing.period, scada.as_ref())?;
         let players = process.players();
         self.check_external(&players)?;
-        let mut operator = match self.state_dir() {
-            Some(folder) => Operator::resume(&folder, &mut *process)?,
-            None => Operator::default(),
-        };
+        let mut operator = self.operator(&mut *process)?;
 
         let mut service = Service::new()?;
         let (mode, http) = (self.mode(), self.settings.http);
         let mut monitor = Monitor::new(&self.site, process.state(), mode, timing.period, http)?;
+        monitor.watch(Expiry::of(remote.iter().chain(&scada)));
         let mut local = self
             .flags
             .local
@@ -59,14 +60,19 @@ impl Launch {
             .transpose()?;
         let connection = remote.or_else(|| Some(local.as_ref()?.connection.clone()));
         let options = self.options(connection.context("there is no broker")?, &timing)?;
-        service.ready();
-        let mut rounds = tokio::select! {
-            rounds = Rounds::connect(options, players) => rounds?,
-            () = service.stopped() => return Ok(()),
+        let Some(mut rounds) = self
+            .connect(options, players, &mut service, &monitor)
+            .await?
+        else {
+            return Ok(());
         };
 
         let folder = self.out().map(|out| free_folder(&out, &[])).transpose()?;
         let mut recorder = Recorder::new(self.heading(), process.state(), folder.as_deref())?;
+        let (age, bytes) = (self.settings.keep_for, self.settings.keep_bytes);
+        if let Some(retention) = self.out().and_then(|out| Retention::new(&out, age, bytes)) {
+            recorder.bound(retention);
+        }
         self.input.announce();
         recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
         tracing::info!("run {} of site {} begins ({mode})", rounds.run(), self.site);
@@ -90,7 +96,56 @@ impl Launch {
         completed.and(recorded).and(reported)
     }
 
-    fn process(&self, period: Duration, broker: Option<&Connection>) -> Result<Box<dyn Process>> {
+    /// `None` if the plant is told to stop first.
+    async fn connect(
+        &self,
+        options: Options,
+        players: Vec<String>,
+        service: &mut Service,
+        monitor: &Monitor,
+    ) -> Result<Option<Rounds>> {
+        // Real pumps need their fallback whether or not the broker ever comes.
+        let is_bridge = self.flags.bridge.is_some();
+        let may_go_on = is_bridge && options.patience.is_none();
+        if !is_bridge {
+            // A host must finish booting while the network is down.
+            service.ready();
+        }
+        let waiting = format!(
+            "it has yet to claim its site at {}",
+            options.connection.broker
+        );
+        monitor.before_rounds(&[Alarm::plant(Kind::BrokerLost, waiting)]);
+        let rounds = tokio::select! {
+            rounds = Rounds::begin(options, players, may_go_on) => rounds?,
+            () = service.stopped() => return Ok(None),
+        };
+        monitor.before_rounds(&[]);
+        if is_bridge {
+            service.ready();
+        }
+        Ok(Some(rounds))
+    }
+
+    fn scada(&self, broker: Option<&Connection>) -> Result<Option<Connection>> {
+        match (&self.input, &self.flags.bridge) {
+            (Input::Water(setup), Some(path)) => scada_connection(path, setup, broker),
+            _ => Ok(None),
+        }
+    }
+
+    fn operator(&self, process: &mut dyn Process) -> Result<Operator> {
+        let Some(folder) = self.state_dir() else {
+            return Ok(Operator::default());
+        };
+        let mut operator = Operator::resume(&folder, process)?;
+        if self.flags.bridge.is_some() {
+            operator.keep_pumps_in(&folder);
+        }
+        Ok(operator)
+    }
+
+    fn process(&self, period: Duration, scada: Option<&Connection>) -> Result<Box<dyn Process>> {
         let (seed, feedback) = (self.settings.seed, self.feedback());
         let options = ZoneOptions {
             feedback,
@@ -105,14 +160,16 @@ impl Launch {
             (Input::Water(setup), None) => {
                 Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options)?
             }
-            (Input::Water(setup), Some(path)) => {
-                let scada = scada_connection(path, setup, broker)?;
-                let bridge = Bridge::open(setup, scada.as_ref(), period)?;
+            (Input::Water(setup), Some(_)) => {
+                let bridge = Bridge::open(setup, scada, period)?;
                 Zone::bridged(setup, Box::new(bridge), options)?
             }
         };
         if let Some(folder) = self.state_dir() {
             ModelStore::recall(&folder, &mut zone)?;
+            if self.flags.bridge.is_some() {
+                PumpStore::recall(&folder, &mut zone)?;
+            }
         }
         Ok(Box::new(zone))
     }

@@ -9,6 +9,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use isobar_agent::Controller;
 use isobar_control::feedback::FeedbackMode;
+use isobar_control::scenario::values::within;
 use isobar_control::scenario::{ModelSource, Setup};
 use isobar_host::settings::Settings;
 use isobar_wire::Connection;
@@ -16,7 +17,7 @@ use isobar_wire::Connection;
 use crate::game::Disturbances;
 
 /// The plant's own settings, besides the shared ones.
-pub const KEYS: [&str; 13] = [
+pub const KEYS: [&str; 15] = [
     "rounds",
     "seed",
     "pace",
@@ -30,6 +31,8 @@ pub const KEYS: [&str; 13] = [
     "listen",
     "deadline",
     "wait",
+    "keep_days",
+    "keep_mb",
 ];
 const DEFAULT_WAIT: Duration = Duration::from_secs(15);
 
@@ -84,6 +87,8 @@ pub struct RunSettings {
     pub(super) listen: Option<SocketAddr>,
     pub(super) deadline: Option<Duration>,
     pub(super) wait: Duration,
+    pub(super) keep_for: Option<Duration>,
+    pub(super) keep_bytes: Option<u64>,
 }
 
 impl RunSettings {
@@ -93,7 +98,16 @@ impl RunSettings {
             deadline.is_none_or(|deadline| deadline >= Duration::from_millis(1)),
             "deadline must be at least 0.001 seconds"
         );
+        let bound = |key, least| {
+            settings
+                .get(key)?
+                .map(|value| within(key, value, least..=1e6))
+                .transpose()
+        };
         Ok(Self {
+            keep_for: bound("keep_days", 0.0001)?
+                .map(|days| Duration::from_secs_f64(days * 86_400.0)),
+            keep_bytes: bound("keep_mb", 0.1)?.map(|mb| (mb * 1e6) as u64),
             rounds: settings.get::<NonZeroU64>("rounds")?.map(NonZeroU64::get),
             seed: settings.get("seed")?.unwrap_or(0),
             pace: settings.get::<Pace>("pace")?.map(|pace| pace.0),

@@ -52,7 +52,8 @@ impl Models {
         let scenario = &*setup.scenario;
         let mut all: Vec<(Kind, Box<dyn Model>)> = Vec::new();
         if setup.model == ModelSource::Network && scenario.network.is_some() {
-            let mirror = (input == TwinInput::Measurements).then(|| Mirror::new(scenario));
+            let mirror = (input == TwinInput::Measurements)
+                .then(|| Mirror::with_links(scenario, &fittings.measured_links));
             let twin = Twin::new(scenario, mirror.transpose()?, &fittings.gauged_pumps, lanes)?;
             all.push((Kind::Twin, Box::new(twin)));
         }

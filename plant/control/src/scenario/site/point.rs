@@ -138,11 +138,11 @@ impl Channel {
                 .transpose()?;
             ensure!(
                 quantity == Quantity::Flag || (point.bit.is_none() && !point.invert),
-                "bit and invert are for hand and fault"
+                "bit and invert are for hand, fault and other flags"
             );
             ensure!(
                 quantity == Quantity::Run || (point.on.is_none() && point.off.is_none()),
-                "on and off are for run"
+                "on and off are for run and reset"
             );
             ensure!(
                 point.bit.is_none_or(|bit| bit < 32),
@@ -158,6 +158,19 @@ impl Channel {
             point: point.clone(),
             unit,
         })
+    }
+
+    /// Checks a point, if there is one, and returns its place after adding it to `channels`.
+    pub(super) fn add(
+        channels: &mut Vec<Self>,
+        name: String,
+        quantity: Quantity,
+        point: Option<&Point>,
+        devices: &[DeviceSpec],
+    ) -> Result<Option<usize>> {
+        let Some(point) = point else { return Ok(None) };
+        channels.push(Self::new(name, quantity, point, devices)?);
+        Ok(Some(channels.len() - 1))
     }
 
     /// A raw value in SI, or what is wrong with it.

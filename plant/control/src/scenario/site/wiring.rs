@@ -1,46 +1,15 @@
 //! All the points of a site, and what each is wired to.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result, ensure};
 
-use super::Stamping;
-use super::format::Point;
-use super::point::{Channel, Quantity, Source};
+use super::later::PointKeys;
+use super::{Channel, LaterPoints, LineSpec, LinkWiring, PumpWiring, Quantity, Source, Stamping};
 use crate::scenario::Scenario;
 use crate::scenario::check::distinct;
+use crate::scenario::protection::Protection;
 use crate::scenario::values::within;
-
-/// What a site file says of its points beyond the released keys.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct LaterPoints {
-    /// For each pump, the gauge at its outlet.
-    pub discharges: Vec<Option<Point>>,
-    /// By the name of the channel.
-    pub stampings: BTreeMap<String, Stamping>,
-}
-
-/// One pump's points, as places in [`Wiring::channels`].
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct PumpWiring {
-    /// The speed read back.
-    pub speed: usize,
-    /// Its flow meter.
-    pub flow: Option<usize>,
-    /// Its power meter.
-    pub power: Option<usize>,
-    /// The gauge at its outlet.
-    pub discharge: Option<usize>,
-    /// Set in hand mode.
-    pub hand: Option<usize>,
-    /// Set in a fault.
-    pub fault: Option<usize>,
-    /// Its power at nominal speed, for a pump with no power meter.
-    pub rated_kw: f64,
-    /// The speed comes first, so that a pump never starts at an old one.
-    pub written: Vec<usize>,
-}
 
 /// A site file's points.
 #[derive(Debug, Clone, Default)]
@@ -50,8 +19,10 @@ pub struct Wiring {
     nodes: Vec<usize>,
     pumps: Vec<PumpWiring>,
     tanks: Vec<(usize, usize)>,
+    links: Vec<LinkWiring>,
     demand: Option<usize>,
-    stampings: BTreeMap<usize, Stamping>,
+    lines: Vec<LineSpec>,
+    keys: BTreeMap<usize, PointKeys>,
 }
 
 impl Wiring {
@@ -70,22 +41,41 @@ impl Wiring {
         &self.tanks
     }
 
+    /// The channels of each `[[link]]`.
+    pub fn links(&self) -> &[LinkWiring] {
+        &self.links
+    }
+
     /// The channel of the zone's demand meter.
     pub fn demand(&self) -> Option<usize> {
         self.demand
     }
 
+    /// How the `[[device]]` at this place in the file is spoken to.
+    pub fn line(&self, device: usize) -> LineSpec {
+        self.lines.get(device).cloned().unwrap_or_default()
+    }
+
     /// Where a channel's messages carry a timestamp or a quality flag.
     pub fn stamping(&self, channel: usize) -> Option<&Stamping> {
-        self.stampings.get(&channel)
+        self.keys.get(&channel)?.stamping.as_ref()
+    }
+
+    /// Whether each of a channel's registers has its low byte first.
+    pub fn swaps_bytes(&self, channel: usize) -> bool {
+        self.keys.get(&channel).is_some_and(|keys| keys.swap_bytes)
     }
 
     /// Checks everything that a site file adds to a scenario.
     pub fn of(scenario: &Scenario) -> Result<Self> {
-        Self::with(scenario, &LaterPoints::default())
+        Self::with(scenario, &LaterPoints::default(), &Protection::default())
     }
 
-    pub(crate) fn with(scenario: &Scenario, later: &LaterPoints) -> Result<Self> {
+    pub(crate) fn with(
+        scenario: &Scenario,
+        later: &LaterPoints,
+        protection: &Protection,
+    ) -> Result<Self> {
         let file = &scenario.file;
         within("bridge.heartbeat_s", file.bridge.heartbeat_s, 0.01..=600.0)?;
         within(
@@ -97,34 +87,43 @@ impl Wiring {
             "device",
             file.devices.iter().map(|device| device.id.as_str()),
         )?;
-        for device in &file.devices {
-            let has_port = |address: &String| {
-                address
-                    .rsplit_once(':')
-                    .is_some_and(|(_, port)| port.parse::<u16>().is_ok())
-            };
-            let valid = || {
-                ensure!(
-                    device.tcp.is_some() != device.rtu.is_some(),
-                    "give one of `tcp` and `rtu`"
-                );
-                ensure!(
-                    device.tcp.iter().all(has_port),
-                    "tcp must be HOST:PORT; Modbus usually has port 502"
-                );
-                within("stop_bits", f64::from(device.stop_bits), 1.0..=2.0)?;
-                within("baud", f64::from(device.baud), 300.0..=4e6)?;
-                within("timeout_s", device.timeout_s, 0.01..=60.0)
-            };
-            valid().with_context(|| format!("device {:?}", device.id))?;
+        let mut wiring = Self {
+            lines: later.lines.clone(),
+            ..Self::default()
+        };
+        for (place, device) in file.devices.iter().enumerate() {
+            wiring
+                .line(place)
+                .check(device)
+                .with_context(|| format!("device {:?}", device.id))?;
         }
+        wiring.add_sensors(scenario)?;
+        for place in 0..file.pumps.len() {
+            let io = later.pumps.get(place).cloned().unwrap_or_default();
+            wiring.pumps.push(PumpWiring::add(
+                &mut wiring.channels,
+                scenario,
+                place,
+                &io,
+                protection,
+            )?);
+        }
+        wiring.links = LinkWiring::add_all(&mut wiring.channels, scenario, &later.links)?;
+        for (index, channel) in wiring.channels.iter().enumerate() {
+            let keys = later.keys.get(&channel.name).cloned().unwrap_or_default();
+            wiring
+                .check_keys(scenario, channel, &keys)
+                .with_context(|| channel.name.clone())?;
+            wiring.keys.insert(index, keys);
+        }
+        super::writes::check(&wiring, scenario)?;
+        Ok(wiring)
+    }
 
-        let mut wiring = Self::default();
-        let channels = &mut wiring.channels;
-        let mut add = |name: String, quantity, point: Option<&Point>| -> Result<Option<usize>> {
-            let Some(point) = point else { return Ok(None) };
-            channels.push(Channel::new(name, quantity, point, &file.devices)?);
-            Ok(Some(channels.len() - 1))
+    fn add_sensors(&mut self, scenario: &Scenario) -> Result<()> {
+        let file = &scenario.file;
+        let mut add = |name, quantity, point| {
+            Channel::add(&mut self.channels, name, quantity, point, &file.devices)
         };
         for node in &file.nodes {
             let sensor = add(
@@ -132,8 +131,7 @@ impl Wiring {
                 Quantity::Head,
                 node.sensor.as_ref(),
             )?;
-            wiring
-                .nodes
+            self.nodes
                 .push(sensor.with_context(|| format!("node {:?} has no [node.sensor]", node.id))?);
         }
         for (tank, &place) in file.tanks.iter().zip(&scenario.tanks) {
@@ -142,138 +140,43 @@ impl Wiring {
                 Quantity::Head,
                 tank.sensor.as_ref(),
             )?;
-            wiring.tanks.push((
-                place,
-                sensor.with_context(|| format!("tank {:?} has no [tank.sensor]", tank.id))?,
-            ));
+            let sensor =
+                sensor.with_context(|| format!("tank {:?} has no [tank.sensor]", tank.id))?;
+            self.tanks.push((place, sensor));
         }
-        wiring.demand = add(
+        self.demand = add(
             "zone demand".to_owned(),
             Quantity::Flow,
             file.bridge.demand.as_ref(),
         )?;
-        for (index, pump) in file.pumps.iter().enumerate() {
-            let discharge = later.discharges.get(index).and_then(Option::as_ref);
-            let id = &pump.id;
-            let io = pump
-                .io
-                .as_ref()
-                .with_context(|| format!("pump {id:?} has no [pump.io]"))?;
-            ensure!(
-                io.power.is_some() || io.rated_kw.is_some(),
-                "pump {id:?} needs io.power or io.rated_kw"
-            );
-            ensure!(
-                io.flow.is_some() || pump.min_flow_lps.is_none(),
-                "pump {id:?} has min_flow_lps, which needs io.flow"
-            );
-            ensure!(
-                io.command.is_some() || !file.bridge.write,
-                "pump {id:?} needs io.command, since bridge.write is true"
-            );
-            let mut add =
-                |what: &str, quantity, point| add(format!("pump {id} {what}"), quantity, point);
-            wiring.pumps.push(PumpWiring {
-                speed: add("speed", Quantity::Speed, Some(&io.speed))?.unwrap_or_default(),
-                flow: add("flow", Quantity::Flow, io.flow.as_ref())?,
-                power: add("power", Quantity::Power, io.power.as_ref())?,
-                discharge: add("discharge", Quantity::Head, discharge)?,
-                hand: add("hand", Quantity::Flag, io.hand.as_ref())?,
-                fault: add("fault", Quantity::Flag, io.fault.as_ref())?,
-                rated_kw: within("io.rated_kw", io.rated_kw.unwrap_or(0.0), 0.0..=1e5)
-                    .with_context(|| format!("pump {id:?}"))?,
-                written: add("command", Quantity::Command, io.command.as_ref())?
-                    .into_iter()
-                    .chain(add("run", Quantity::Run, io.run.as_ref())?)
-                    .collect(),
-            });
-        }
-        for (index, channel) in wiring.channels.iter().enumerate() {
-            if let Some(stamping) = later.stampings.get(&channel.name) {
-                stamping
-                    .check(channel)
-                    .with_context(|| channel.name.clone())?;
-                wiring.stampings.insert(index, stamping.clone());
-            }
-        }
-        wiring.check_writes(scenario)?;
-        Ok(wiring)
+        Ok(())
     }
 
-    /// Every speed that the guard can give must fit its point, and no two commands may share one.
-    fn check_writes(&self, scenario: &Scenario) -> Result<()> {
-        let mut taken: Vec<&Channel> = Vec::new();
-        for (pump, limits) in self.pumps.iter().zip(&scenario.limits) {
-            for channel in pump.written.iter().map(|&index| &self.channels[index]) {
-                if let Some(other) = taken
-                    .iter()
-                    .find(|other| overlap(&other.source, &channel.source))
-                {
-                    anyhow::bail!(
-                        "{} and {} are written to the same place",
-                        other.name,
-                        channel.name
-                    );
-                }
-                taken.push(channel);
-                for speed in &limits.ladder {
-                    let raw = channel.raw(speed.0);
-                    let carried = match &channel.source {
-                        Source::Modbus(_, register) => register
-                            .encode(raw)
-                            .and_then(|words| register.join(&words))
-                            .map(|bits| register.decode(bits)),
-                        Source::Scada(_) => Some(raw).filter(|raw| raw.is_finite()),
-                    };
-                    let exact = |carried| {
-                        channel.quantity == Quantity::Run
-                            || channel
-                                .measure(carried)
-                                .is_ok_and(|sent| (sent - speed.0).abs() <= 0.0025)
-                    };
-                    ensure!(
-                        carried.is_some_and(exact),
-                        "{}: speed {speed} would be written as {raw}, which it cannot \
-                         hold; check type, scale and range",
-                        channel.name
-                    );
-                }
-            }
+    fn check_keys(&self, scenario: &Scenario, channel: &Channel, keys: &PointKeys) -> Result<()> {
+        let mut is_register = false;
+        if let Source::Modbus(device, register) = channel.source {
+            is_register = !register.is_bit();
+            ensure!(
+                register.unit_id > 0 || !self.line(device).is_rtu(&scenario.file.devices[device]),
+                "unit_id 0 would address every unit on the line"
+            );
         }
-        Ok(())
+        ensure!(
+            is_register || !keys.swap_bytes,
+            "swap_bytes is for a Modbus register"
+        );
+        keys.stamping
+            .as_ref()
+            .map_or(Ok(()), |stamping| stamping.check(channel))
     }
 
     /// The SCADA topics that are written, or those that are read.
     pub fn topics(&self, written: bool) -> Vec<String> {
-        let wanted = self
-            .channels
-            .iter()
-            .filter(|channel| channel.quantity.is_written() == written);
-        let topics = wanted.filter_map(|channel| {
-            if let Source::Scada(topic) = &channel.source {
-                Some(topic.clone())
-            } else {
-                None
-            }
-        });
-        topics
-            .collect::<std::collections::BTreeSet<_>>()
-            .into_iter()
-            .collect()
-    }
-}
-
-fn overlap(a: &Source, b: &Source) -> bool {
-    match (a, b) {
-        (Source::Modbus(one, a), Source::Modbus(other, b)) => {
-            let (first, second) = if a.address <= b.address {
-                (a, b)
-            } else {
-                (b, a)
-            };
-            (one, a.unit_id, a.table) == (other, b.unit_id, b.table)
-                && second.address - first.address < first.words()
-        }
-        _ => a == b,
+        let topic = |channel: &Channel| match &channel.source {
+            Source::Scada(topic) if channel.quantity.is_written() == written => Some(topic.clone()),
+            _ => None,
+        };
+        let topics: BTreeSet<String> = self.channels.iter().filter_map(topic).collect();
+        topics.into_iter().collect()
     }
 }

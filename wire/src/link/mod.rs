@@ -3,32 +3,28 @@
 //! Everything travels at QoS 0 in a clean session, and nothing is queued while the link is down. A
 //! late cost or command is worse than none, and the plant repeats whatever went unanswered.
 
-use std::hash::{BuildHasher, RandomState};
+mod task;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use rumqttc::{
-    AsyncClient, ConnectReturnCode, ConnectionError, EventLoop, LastWill, MqttOptions, Outgoing,
-    Packet, QoS, SubscribeFilter, SubscribeReasonCode, TlsConfiguration, Transport,
-};
+use rumqttc::{AsyncClient, LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::{BrokerUrl, TlsFiles, tls};
+use crate::{BrokerUrl, TlsFiles};
 
 /// The largest MQTT packet, either way, in bytes. Brokers should be set to the same limit.
 pub const MAX_PACKET: usize = 64 * 1024;
 /// The longest pause between attempts to connect: well under a round.
 pub const MAX_BACKOFF: Duration = Duration::from_secs(1);
-const MIN_BACKOFF: Duration = Duration::from_millis(50);
-/// A connection that lasted this long was sound, so back-off starts again from its minimum.
-const STEADY: Duration = Duration::from_secs(5);
+/// The largest packet that MQTT has. One over our own limit is read and thrown away: refusing it
+/// would drop the connection, and a retained one would do so for ever.
+const MAX_MQTT_PACKET: usize = 256 << 20;
 /// A cut link is noticed after at most twice this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
-/// How long the broker gets to close its end after we have said goodbye.
-const LINGER: Duration = Duration::from_millis(100);
 /// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
 const OUTBOX: usize = 32 * 1024;
 const INBOX: usize = 256;
@@ -66,6 +62,32 @@ pub struct Session {
     pub will: Option<Will>,
 }
 
+/// How a link behaves when it has to connect again.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct Tuning {
+    is_eager: bool,
+    will: Option<Arc<dyn Fn() -> Vec<u8> + Send + Sync>>,
+}
+
+impl Tuning {
+    /// It comes back at once, however briefly it was up. That suits a link that carries commands.
+    pub fn eager() -> Self {
+        Self {
+            is_eager: true,
+            will: None,
+        }
+    }
+
+    /// The session's last will gets its payload from here before each attempt.
+    pub fn with_will(self, payload: impl Fn() -> Vec<u8> + Send + Sync + 'static) -> Self {
+        Self {
+            will: Some(Arc::new(payload)),
+            ..self
+        }
+    }
+}
+
 /// Why the link is down.
 #[derive(Debug, Clone, thiserror::Error, PartialEq, Eq)]
 pub enum LinkError {
@@ -82,22 +104,37 @@ pub enum LinkError {
 
 /// A message from the broker.
 #[derive(Debug)]
-pub struct Received(rumqttc::Publish);
+pub struct Received {
+    message: rumqttc::Publish,
+    oversize: Option<usize>,
+}
 
 impl Received {
+    fn new(mut message: rumqttc::Publish) -> Self {
+        let oversize = Some(message.payload.len()).filter(|&bytes| bytes > MAX_PACKET);
+        if oversize.is_some() {
+            message.payload = Default::default();
+        }
+        Self { message, oversize }
+    }
+
+    /// Its size, if that was over [`MAX_PACKET`]. Its payload is then empty.
+    pub fn oversize(&self) -> Option<usize> {
+        self.oversize
+    }
     /// The topic that it came on.
     pub fn topic(&self) -> &str {
-        &self.0.topic
+        &self.message.topic
     }
 
     /// Its bytes.
     pub fn payload(&self) -> &[u8] {
-        &self.0.payload
+        &self.message.payload
     }
 
     /// Whether the broker replayed it from storage, so that it may be of any age.
     pub fn retained(&self) -> bool {
-        self.0.retain
+        self.message.retain
     }
 }
 
@@ -177,12 +214,23 @@ impl Connection {
 impl Link {
     /// Starts connecting in the background. Must be called within a tokio runtime.
     pub fn open(connection: &Connection, session: Session) -> Result<Self, LinkError> {
+        Self::open_tuned(connection, session, Tuning::default())
+    }
+
+    /// As [`Self::open`], with another way of connecting again.
+    pub fn open_tuned(
+        connection: &Connection,
+        session: Session,
+        tuning: Tuning,
+    ) -> Result<Self, LinkError> {
         let broker = connection.broker.clone();
-        let mut options = MqttOptions::new(&session.identity, &broker.host, broker.port);
+        // The host is also the name that TLS checks, where an IPv6 address has no brackets.
+        let host = broker.host.trim_matches(['[', ']']);
+        let mut options = MqttOptions::new(&session.identity, host, broker.port);
         options.set_transport(connection.transport()?);
         options
             .set_keep_alive(KEEP_ALIVE)
-            .set_max_packet_size(MAX_PACKET, MAX_PACKET);
+            .set_max_packet_size(MAX_MQTT_PACKET, MAX_PACKET);
         if connection.username.is_some() || connection.password.is_some() {
             let username = connection.username.as_ref().unwrap_or(&session.identity);
             options.set_credentials(username, connection.password.clone().unwrap_or_default());
@@ -203,12 +251,13 @@ impl Link {
             up: Arc::default(),
         };
         let (sender, events) = mpsc::channel(INBOX);
-        let task = tokio::spawn(keep_up(
+        let task = tokio::spawn(task::keep_up(
             event_loop,
             publisher.clone(),
             session.subscriptions,
             broker,
             sender,
+            tuning,
         ));
         Ok(Self {
             publisher,
@@ -227,7 +276,18 @@ impl Link {
         session: Session,
         connect_timeout: Option<Duration>,
     ) -> Result<Self, LinkError> {
-        let mut link = Self::open(connection, session)?;
+        Self::open(connection, session)?
+            .connected(connection, connect_timeout)
+            .await
+    }
+
+    /// Waits for the first connection of a link that is open, as [`Self::connect`] does.
+    pub async fn connected(
+        self,
+        connection: &Connection,
+        connect_timeout: Option<Duration>,
+    ) -> Result<Self, LinkError> {
+        let mut link = self;
         let give_up = connect_timeout.map(|connect_timeout| Instant::now() + connect_timeout);
         let mut last = LinkError::Unreachable(connection.broker.clone(), "no answer".to_owned());
         loop {
@@ -281,113 +341,4 @@ impl Drop for Link {
     fn drop(&mut self) {
         self.task.abort();
     }
-}
-
-async fn keep_up(
-    mut event_loop: EventLoop,
-    publisher: Publisher,
-    subscriptions: Vec<String>,
-    broker: BrokerUrl,
-    events: mpsc::Sender<Event>,
-) {
-    let mut backoff = MIN_BACKOFF;
-    loop {
-        let began = Instant::now();
-        let Err(error) = serve(
-            &mut event_loop,
-            &publisher,
-            &subscriptions,
-            &broker,
-            &events,
-        )
-        .await
-        else {
-            return;
-        };
-        let was_up = publisher.up.swap(false, Ordering::Relaxed);
-        event_loop.clean();
-        event_loop.pending.clear();
-        event_loop.state.events.clear();
-        if events.send(Event::Down(error)).await.is_err() {
-            return;
-        }
-        if was_up && began.elapsed() > STEADY {
-            backoff = MIN_BACKOFF;
-        }
-        // Jitter keeps a site's agents from all knocking at once.
-        let jitter = 0.5 + (RandomState::new().hash_one(()) % 512) as f64 / 1024.0;
-        sleep(backoff.mul_f64(jitter)).await;
-        backoff = (backoff * 2).min(MAX_BACKOFF);
-    }
-}
-
-/// Runs one connection, until we disconnect (`Ok`) or it fails.
-async fn serve(
-    event_loop: &mut EventLoop,
-    publisher: &Publisher,
-    subscriptions: &[String],
-    broker: &BrokerUrl,
-    events: &mpsc::Sender<Event>,
-) -> Result<(), LinkError> {
-    use rumqttc::Event::{Incoming, Outgoing as Sent};
-    let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
-    loop {
-        let event = match event_loop.poll().await {
-            Err(error) => return Err(diagnose(broker, &error)),
-            Ok(Incoming(Packet::Publish(message))) => Event::Message(Received(message)),
-            Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
-                let filters = subscriptions
-                    .iter()
-                    .map(|topic| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce));
-                publisher
-                    .client
-                    .try_subscribe_many(filters)
-                    .map_err(|_| refused("a topic filter is invalid"))?;
-                continue;
-            }
-            Ok(Incoming(Packet::SubAck(ack)))
-                if ack.return_codes.contains(&SubscribeReasonCode::Failure) =>
-            {
-                return Err(refused(&format!(
-                    "this identity may not read {}",
-                    subscriptions.join(", ")
-                )));
-            }
-            Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
-                publisher.up.store(true, Ordering::Relaxed);
-                Event::Up
-            }
-            Ok(Sent(Outgoing::Disconnect)) => {
-                // Closing first, with input unread, could reset the connection and lose our last
-                // words.
-                let _ = timeout(LINGER, async { while event_loop.poll().await.is_ok() {} }).await;
-                return Ok(());
-            }
-            Ok(_) => continue,
-        };
-        // This fails only once the link is closing, when what is queued must still go out.
-        let _ = events.send(event).await;
-    }
-}
-
-fn diagnose(broker: &BrokerUrl, error: &ConnectionError) -> LinkError {
-    if let Some(cause) = tls::explain(error) {
-        return LinkError::Refused(broker.clone(), cause);
-    }
-    let cause = match error {
-        ConnectionError::ConnectionRefused(
-            ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized,
-        ) => {
-            let cause = "not authorised; check the user name, the password or the certificate";
-            return LinkError::Refused(broker.clone(), cause.to_owned());
-        }
-        ConnectionError::Io(error) => error.to_string(),
-        ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => "no answer".to_owned(),
-        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => {
-            "it stopped answering".to_owned()
-        }
-        ConnectionError::MqttState(error) => format!("the connection broke ({error})"),
-        other => other.to_string(),
-    };
-    LinkError::Unreachable(broker.clone(), cause)
 }

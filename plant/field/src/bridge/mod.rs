@@ -1,0 +1,278 @@
+//! Turns the field's values into a zone's reading, and commands into orders for the field.
+
+mod pump;
+mod sequencer;
+mod suction;
+mod values;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use isobar_control::alarm::Alarm;
+use isobar_control::equipment::{Details, Equipment, Fittings, Reading, Stamp};
+use isobar_control::guard::{Command, Mode};
+use isobar_control::scenario::site::{LinkWiring, PumpWiring, Wiring};
+use isobar_control::scenario::values::Time;
+use isobar_control::scenario::{Scenario, Setup};
+use isobar_host::clock;
+use isobar_hydraulics::{Measured, Metres, Solution, Storage};
+use isobar_wire::{Connection, Round};
+
+use crate::{Failure, Field, Order};
+use pump::{PumpReader, Seen};
+use sequencer::Sequencer;
+use values::{Changes, Values};
+
+/// Where a bridge's points are. [`Field`] is the real thing.
+pub trait Points: Send {
+    /// For each channel: its value in SI, or for a command how its last write went.
+    fn read(&mut self) -> Vec<Result<f64, Failure>>;
+
+    /// Replaces the orders, which go by channel.
+    fn order(&mut self, orders: BTreeMap<usize, Order>);
+
+    /// When a channel's value was measured, if its source says.
+    fn stamp(&self, _channel: usize) -> Option<Stamp> {
+        None
+    }
+}
+
+struct Pump {
+    reader: PumpReader,
+    seen: Seen,
+    sequencer: Sequencer,
+    /// Its fault is to be reset with the next write.
+    resets: bool,
+}
+
+/// A site's equipment.
+pub struct Bridge {
+    scenario: Arc<Scenario>,
+    wiring: Arc<Wiring>,
+    points: Box<dyn Points>,
+    pumps: Vec<Pump>,
+    changes: Changes,
+    details: Details,
+    /// The plant's seconds for each real one. It is 1 but in a rehearsal.
+    pace: f64,
+    start: Option<Instant>,
+    /// Whether it has been given commands. In shadow mode it never is.
+    commands: bool,
+}
+
+impl Bridge {
+    /// Connects to a site whose rounds come `period` apart.
+    pub fn open(setup: &Setup, scada: Option<&Connection>, period: Duration) -> Result<Self> {
+        let (scenario, wiring) = (&setup.scenario, Arc::new(setup.wiring()?));
+        let field = Field::open(scenario, &wiring, scada, period)?;
+        let mut bridge = Self::on(scenario, wiring, Box::new(field));
+        if scenario.file.bridge.rehearsal && !period.is_zero() {
+            bridge.pace = scenario.file.round_s as f64 / period.as_secs_f64();
+        }
+        Ok(bridge)
+    }
+
+    /// A bridge on any points.
+    pub fn on(scenario: &Arc<Scenario>, wiring: Arc<Wiring>, points: Box<dyn Points>) -> Self {
+        let pump = |(wired, limits)| Pump {
+            reader: PumpReader::new(limits),
+            seen: Seen::default(),
+            sequencer: Sequencer::new(wired, limits),
+            resets: false,
+        };
+        Self {
+            scenario: Arc::clone(scenario),
+            points,
+            pumps: wiring
+                .pumps()
+                .iter()
+                .zip(&scenario.limits)
+                .map(pump)
+                .collect(),
+            changes: Changes::new(&wiring),
+            details: Details::default(),
+            pace: 1.0,
+            start: None,
+            commands: false,
+            wiring,
+        }
+    }
+
+    /// Seconds since the first round, and since local midnight.
+    fn times(&mut self, round: Round) -> (f64, f64) {
+        if self.scenario.file.bridge.rehearsal {
+            let time_s = (round.0 * self.scenario.file.round_s) as f64;
+            return (time_s, time_s % Time::DAY_S);
+        }
+        let start = self.start.get_or_insert_with(Instant::now);
+        (start.elapsed().as_secs_f64(), clock::since_midnight_s())
+    }
+
+    fn solution(&self, values: &Values) -> Solution {
+        let unknown = Storage {
+            level: Metres(f64::NAN),
+            inflow_lps: 0.0,
+        };
+        let mut tanks = vec![unknown; self.scenario.tank_ids().len()];
+        for &(tank, channel) in self.wiring.tanks() {
+            tanks[tank].level = Metres(values.get(channel));
+        }
+        Solution {
+            converged: true,
+            pressures: self
+                .wiring
+                .nodes()
+                .iter()
+                .map(|&channel| Metres(values.get(channel)))
+                .collect(),
+            pumps: self.pumps.iter().map(|pump| pump.seen.duty).collect(),
+            tanks,
+        }
+    }
+
+    fn alarms(&self, values: &Values) -> Vec<Alarm> {
+        // A drive in hand mode or in a fault may refuse to be written to, and has its own alarm.
+        let pumps = self.wiring.pumps().iter().zip(&self.pumps);
+        let left_alone = pumps.filter(|(_, pump)| {
+            !self.commands || matches!(pump.seen.mode, Mode::Hand | Mode::Fault)
+        });
+        let excused: Vec<usize> = left_alone.flat_map(|(wired, _)| wired.written()).collect();
+        let mut alarms = values.alarms(&self.wiring, &excused);
+        for (pump, spec) in self.pumps.iter().zip(&self.scenario.file.pumps) {
+            alarms.extend(pump.seen.alarms(&spec.id, self.commands));
+        }
+        alarms
+    }
+
+    fn gather_details(&self, values: &Values) -> Details {
+        let gauges = || self.wiring.pumps().iter().filter_map(|pump| pump.discharge);
+        let stamp = |channel| {
+            let stamp = self.points.stamp(channel)?;
+            Some(Stamp::new(stamp.measured_s, stamp.age_s * self.pace))
+        };
+        let is_resettable = |&pump: &usize| {
+            let seen = self.pumps[pump].seen;
+            seen.is_tripped && seen.is_known && !seen.is_in_hand
+        };
+        let mut details = Details::default();
+        details.demand_lps = self.wiring.demand().map(|channel| values.get(channel));
+        details.discharges = gauges()
+            .map(|channel| Metres(values.get(channel)))
+            .collect();
+        details.stamps = self
+            .wiring
+            .nodes()
+            .iter()
+            .copied()
+            .chain(gauges())
+            .map(stamp)
+            .collect();
+        details.links = self
+            .wiring
+            .links()
+            .iter()
+            .map(|link| link_state(link, values))
+            .collect();
+        details.tripped = (0..self.pumps.len()).filter(is_resettable).collect();
+        details
+    }
+}
+
+/// `None` if a point that decides it has failed.
+fn link_state(link: &LinkWiring, values: &Values) -> Option<Measured> {
+    if link.open.is_some() && !values.flag(link.open)? {
+        return Some(Measured::Shut);
+    }
+    match link.setting {
+        Some(channel) => {
+            (!values.has_failed(channel)).then(|| Measured::Setting(values.get(channel)))
+        }
+        None => Some(Measured::Open),
+    }
+}
+
+impl Equipment for Bridge {
+    fn read(&mut self, round: Round) -> Result<Reading> {
+        let mut values = Values(self.points.read());
+        let (time_s, clock_s) = self.times(round);
+        self.changes.mark_frozen(&self.wiring, &mut values, time_s);
+        for (pump, wired) in self.pumps.iter_mut().zip(self.wiring.pumps()) {
+            pump.seen = pump
+                .reader
+                .read(wired, &mut values, time_s, pump.sequencer.is_told_on);
+        }
+        self.details = self.gather_details(&values);
+        let levels = self.wiring.tanks().iter().map(|tank| tank.1);
+        let mut shared_sensors = self
+            .wiring
+            .nodes()
+            .iter()
+            .copied()
+            .chain(levels)
+            .chain(self.wiring.demand());
+        Ok(Reading {
+            time_s,
+            clock_s,
+            values: self.solution(&values),
+            modes: self.pumps.iter().map(|pump| pump.seen.mode).collect(),
+            blind: shared_sensors.any(|channel| values.has_failed(channel)),
+            pump_blind: self.pumps.iter().map(|pump| pump.seen.is_blind).collect(),
+            alarms: self.alarms(&values),
+            conditions: None,
+        })
+    }
+
+    fn reset(&mut self, pump: usize) {
+        tracing::warn!(
+            "pump {}: resetting its fault",
+            self.scenario.file.pumps[pump].id
+        );
+        self.pumps[pump].resets = true;
+    }
+
+    fn write(&mut self, commands: &[Command]) -> Result<()> {
+        ensure!(
+            self.scenario.file.bridge.write,
+            "{}: bridge.write is not true",
+            self.scenario.name
+        );
+        self.commands = true;
+        let mut orders = BTreeMap::new();
+        for (pump, command) in self.pumps.iter_mut().zip(commands) {
+            let resets = std::mem::take(&mut pump.resets);
+            orders.extend(pump.sequencer.orders(
+                &self.wiring.channels,
+                &pump.seen,
+                command.speed,
+                resets,
+            ));
+        }
+        self.points.order(orders);
+        Ok(())
+    }
+
+    fn pressure_map(&self) -> Option<Vec<Metres>> {
+        None
+    }
+
+    fn details(&self) -> Details {
+        self.details.clone()
+    }
+
+    fn fittings(&self) -> Fittings {
+        let pumps_with = |has: fn(&PumpWiring) -> bool| {
+            let pumps = self.wiring.pumps().iter().enumerate();
+            pumps
+                .filter(|(_, pump)| has(pump))
+                .map(|(index, _)| index)
+                .collect()
+        };
+        let mut fittings = Fittings::default();
+        fittings.gauged_pumps = pumps_with(|pump| pump.discharge.is_some());
+        fittings.without_power_meter = pumps_with(|pump| pump.power.is_none());
+        fittings.measured_links = self.wiring.links().iter().map(|link| link.link).collect();
+        fittings
+    }
+}

@@ -1,0 +1,204 @@
+//! What a round's values say of one pump.
+
+use isobar_control::alarm::{Alarm, Kind};
+use isobar_control::guard::{Limits, Mode};
+use isobar_control::scenario::site::PumpWiring;
+use isobar_hydraulics::{Duty, Speed};
+
+use super::suction::CutOut;
+use super::values::Values;
+use crate::Failure;
+
+/// A stopped drive may read back a little noise. Under this it counts as stopped.
+const STANDSTILL: f64 = 0.02;
+/// A pump works while its flow and its power are both over this share of the most yet seen.
+const WORKING: f64 = 0.2;
+
+/// A speed that has changed by less than this in a round is steady.
+pub const STEADY: f64 = 0.01;
+
+/// One pump in one round.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Seen {
+    pub time_s: f64,
+    pub duty: Duty,
+    /// Who has it, for the guard.
+    pub mode: Mode,
+    pub is_in_hand: bool,
+    pub is_tripped: bool,
+    /// Its speed and its flags could all be read.
+    pub is_known: bool,
+    /// A sensor that it is steered by has failed.
+    pub is_blind: bool,
+    /// It is back from hand mode or a silence, and may be running down to a stop.
+    pub is_settling: bool,
+    is_cut_out: bool,
+    is_unready: bool,
+}
+
+/// Reads one pump, round after round.
+#[derive(Debug, Default)]
+pub struct PumpReader {
+    slowest: f64,
+    /// The last round, and the last speed that could be read.
+    last: Option<(Seen, f64)>,
+    cut_out: CutOut,
+    most: Duty,
+    was_turning: bool,
+}
+
+impl PumpReader {
+    pub fn new(limits: &Limits) -> Self {
+        Self {
+            slowest: limits.ladder[limits.slowest()].0,
+            ..Self::default()
+        }
+    }
+
+    /// `is_told_on` is what the bridge last told it. A speed that is not believed fails in `values`.
+    pub fn read(
+        &mut self,
+        pump: &PumpWiring,
+        values: &mut Values,
+        time_s: f64,
+        is_told_on: Option<bool>,
+    ) -> Seen {
+        let (is_tripped, is_in_hand) = (
+            values.flag(pump.fault) == Some(true),
+            values.flag(pump.hand) == Some(true),
+        );
+        self.check_speed(
+            pump,
+            values,
+            is_told_on == Some(true) && !is_tripped && !is_in_hand,
+        );
+        let speed = values.get(pump.speed) * pump.speed_factor;
+        let speed = if speed < STANDSTILL { 0.0 } else { speed };
+        let is_cut_out = self.cut_out.update(pump, values, time_s);
+        let is_unready =
+            speed == 0.0 && values.flag(pump.ready) == Some(false) && !is_tripped && !is_in_hand;
+        // Someone may be at the panel of a pump whose mode cannot be read.
+        let has_flags = !pump
+            .hand
+            .iter()
+            .chain(&pump.fault)
+            .any(|&flag| values.has_failed(flag));
+        // A refused speed must not let the guard's ramp run ahead of the drive. A stop stands.
+        let is_refused = is_told_on != Some(false)
+            && pump
+                .command
+                .is_some_and(|command| values.has_failed(command));
+        let is_silent = pump
+            .written()
+            .chain([pump.speed])
+            .any(|channel| values.is_silent(channel));
+        let is_settling =
+            speed > 0.0 && !is_in_hand && self.is_settling(speed, is_silent, is_told_on);
+        let mut sensors = [pump.speed].into_iter().chain(pump.flow).chain(pump.power);
+        let seen = Seen {
+            time_s,
+            duty: Duty {
+                speed: Speed(speed),
+                flow_lps: pump.flow.map_or(f64::NAN, |meter| values.get(meter)),
+                power_kw: pump
+                    .power
+                    .map_or(pump.rated_kw * speed.powi(3), |meter| values.get(meter)),
+            },
+            mode: match () {
+                () if is_in_hand && (speed > 0.0 || !is_tripped) => Mode::Hand,
+                () if is_tripped || is_unready || is_cut_out => Mode::Fault,
+                () if !has_flags || is_silent || is_refused || is_settling => Mode::Unreachable,
+                () => Mode::Auto,
+            },
+            is_in_hand,
+            is_tripped,
+            is_known: has_flags && speed.is_finite(),
+            is_blind: sensors.any(|sensor| values.has_failed(sensor)),
+            is_settling,
+            is_cut_out,
+            is_unready,
+        };
+        let known = self.last.map_or(f64::NAN, |last| last.1);
+        self.last = Some((seen, if speed.is_finite() { speed } else { known }));
+        seen
+    }
+
+    /// A pump that stopped while it was away still turns for a while. Taking it for a running one
+    /// would restart it with no rest, so it is left until its speed shows where it is going.
+    fn is_settling(&self, speed: f64, missed_command: bool, is_told_on: Option<bool>) -> bool {
+        let Some((last, known)) = self.last else {
+            return speed < self.slowest - STEADY;
+        };
+        let has_moved = (speed - known).abs() > STEADY || known.is_nan();
+        match () {
+            () if is_told_on == Some(false) && !last.is_in_hand => false,
+            () if last.is_settling => speed < known - STEADY,
+            () if last.is_in_hand => has_moved || is_told_on.is_none(),
+            () => has_moved && (missed_command || !last.is_known),
+        }
+    }
+
+    /// A speed that falls to zero while the pump goes on working is a failed sensor.
+    fn check_speed(&mut self, pump: &PumpWiring, values: &mut Values, should_run: bool) {
+        let Some((flow, power)) = pump.flow.zip(pump.power) else {
+            return;
+        };
+        let (flow_lps, power_kw) = (values.get(flow), values.get(power));
+        let is_working =
+            flow_lps > WORKING * self.most.flow_lps && power_kw > WORKING * self.most.power_kw;
+        if values.get(pump.speed) >= STANDSTILL {
+            self.most.flow_lps = self.most.flow_lps.max(flow_lps);
+            self.most.power_kw = self.most.power_kw.max(power_kw);
+            self.was_turning = true;
+        } else if !values.has_failed(pump.speed) {
+            self.was_turning &= should_run && is_working;
+            if self.was_turning {
+                let cause = "it reads as stopped, but flow and power show that it runs";
+                values.0[pump.speed] = Err(Failure::Bad(cause.to_owned()));
+            }
+        }
+    }
+}
+
+impl Seen {
+    /// Why the pump is not ours, where no failed point says so. Hand mode counts only for a bridge
+    /// that `commands`.
+    pub fn alarms(&self, id: &str, commands: bool) -> impl Iterator<Item = Alarm> {
+        let causes = [
+            (
+                self.is_settling && self.mode == Mode::Unreachable && commands,
+                Kind::NotFollowing,
+                "speed",
+                "it changes by itself, so the pump is left to settle",
+            ),
+            (
+                self.is_cut_out,
+                Kind::PumpFault,
+                "suction",
+                "it is too low, so the pump is cut out",
+            ),
+            (
+                self.is_unready,
+                Kind::PumpFault,
+                "ready",
+                "the drive is not ready to start",
+            ),
+            (
+                self.is_tripped && self.mode == Mode::Hand,
+                Kind::PumpFault,
+                "fault",
+                "it is set",
+            ),
+            (
+                self.is_in_hand && commands,
+                Kind::NotFollowing,
+                "hand",
+                "it is in hand mode, so the plant does not control it",
+            ),
+        ];
+        let present = causes.into_iter().filter(|cause| cause.0);
+        present.map(move |(_, kind, role, message)| {
+            Alarm::on(kind, "pump", &format!("{id} {role}"), message)
+        })
+    }
+}
