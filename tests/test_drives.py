@@ -6,11 +6,11 @@ import time
 
 import pytest
 from bridging import OBEYED, Bridge
-from drives import MAPS, Drive, Line
+from drives import Drive, Line
 from harness import ROOT, rows, wait_for
 
 
-@pytest.mark.parametrize("profile, gateway", zip(MAPS, [False, True, False], strict=True))
+@pytest.mark.parametrize("profile, gateway", [("abb-drives", False), ("danfoss-fc", True), ("cia-402", False)])
 def test_a_profile_starts_resets_and_hands_over_a_drive(lab, profile, gateway):
     west = Drive(profile, speed=0, only_function_16=True)
     west.reference, west.inhibited, west.refuses_reference = 1.0, True, True

@@ -16,11 +16,16 @@ use crate::scenario::values::Time;
 const LEAST_FACTOR: f64 = 0.05;
 const MOST_FACTOR: f64 = 20.0;
 
+/// With nothing to scale it by, demand goes back to the file's over this time.
+const FADING_S: f64 = 600.0;
+
 /// Follows measured speeds, levels and flow. The network file's controls run on all other links.
 pub struct Mirror {
     network: Arc<Network>,
     simulation: Simulation,
     demand: Demand,
+    /// The share of an unfounded factor that is left after a round.
+    fading: f64,
     links: Vec<Option<Measured>>,
     /// The model's time, less the run's.
     offset_s: Option<f64>,
@@ -41,6 +46,7 @@ impl Mirror {
             network,
             simulation,
             demand: Demand::default(),
+            fading: (-(scenario.file.round_s as f64) / FADING_S).exp(),
             links: Vec::new(),
             offset_s: None,
         })
@@ -123,6 +129,10 @@ impl Mirror {
         };
         if factor.is_finite() {
             self.demand.factor = factor.clamp(LEAST_FACTOR, MOST_FACTOR);
+            self.simulation.set_demand(&self.demand)?;
+        } else if self.demand.factor != 1.0 {
+            // A meter has failed, and may have misled the factor before it was found out.
+            self.demand.factor = 1.0 + self.fading * (self.demand.factor - 1.0);
             self.simulation.set_demand(&self.demand)?;
         }
         measured.tanks = self.simulation.solve()?.tanks;
