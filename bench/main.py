@@ -11,7 +11,8 @@ import sites
 import speed
 from harness import ROOT, TARGET, Lab
 
-TABLES = [control.controllers, control.seeds, sites.late_sensors, sites.staging, control.networks, control.games]
+TABLES = [control.controllers, control.seeds, sites.late_sensors, sites.staging, sites.schedules]
+TABLES += [control.networks, control.games]
 TABLES += [speed.broker, speed.day, speed.what_ifs, speed.scale, speed.memory, speed.learn]
 
 

@@ -97,3 +97,15 @@ def staging(lab: Lab) -> Rows:
         found = measure(lab, text, controller, 3)
         figures = [f"{found['shortfall_m']:.3f}", f"{found['kwh']:.1f}", f"{found['moves_per_pump_hour']:.0f}"]
         yield [f"`{controller}`", model, *figures, f"{found['lowest_m']:.0f}"]
+
+
+def schedules(lab: Lab) -> Rows:
+    """Seeded schedules of drive, line, sensor and broker faults: the test suite's, with many more seeds."""
+    cargo = ["cargo", "test", "--locked", "--manifest-path", ROOT / "Cargo.toml", "--workspace", "--test", "plant"]
+    test = lab.start(*cargo, "--", "--nocapture", "drives::schedules", env={"SCHEDULES": "100000"})
+    test.wait(7200)
+    found = re.search(r"(\d+) of (\d+) schedules failed", test.out)
+    if not found:
+        raise RuntimeError(test.log)
+    yield ["Schedules", "Broke the rule"]
+    yield [found[2], found[1]]

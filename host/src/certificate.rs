@@ -58,7 +58,8 @@ pub struct Expiry {
 }
 
 impl Expiry {
-    /// For these connections: each one's own certificate, and its CA's unless that file is a bundle.
+    /// For these connections: each one's own certificate, and its CA's unless that file is a
+    /// bundle.
     pub fn of<'a>(connections: impl IntoIterator<Item = &'a Connection>) -> Self {
         let is_single = |path: &&PathBuf| {
             text::read(path).is_ok_and(|pem| pem.matches("BEGIN CERTIFICATE").count() == 1)
@@ -99,7 +100,8 @@ impl Expiry {
             .filter(|each| each.days_left() < WARNING_DAYS)
         {
             tracing::warn!(
-                "the certificate {} has {} days left; renew it with plant provision --renew all, and restart",
+                "the certificate {} has {} days left; renew it with plant provision \
+                 --renew all, and restart",
                 certificate.path.display(),
                 certificate.days_left()
             );

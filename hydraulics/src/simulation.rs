@@ -27,7 +27,8 @@ impl Simulation {
         Self::open(network, plan, round_s, take_over, &[])
     }
 
-    /// As [`Self::new`] with `take_over`, and the file no longer acts on the `measured` links either.
+    /// As [`Self::new`] with `take_over`, and the file no longer acts on the `measured` links
+    /// either.
     pub fn beside_field(
         network: &Arc<Network>,
         plan: &Plan,

@@ -38,7 +38,8 @@ fn connection(
         .is_some()
     {
         tracing::warn!(
-            "the probe has the bridge's certificate, and may disconnect a running bridge; plant provision makes one for it in scada/{PROBE}"
+            "the probe has the bridge's certificate, and may disconnect a running bridge; \
+             plant provision makes one for it in scada/{PROBE}"
         );
     }
     Ok(shared)

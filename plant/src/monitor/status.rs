@@ -108,7 +108,8 @@ fn repeats_itself(status: &Fields) -> bool {
     status.get("connection").is_some()
 }
 
-/// The latest message on each topic, and whether any came live. A retained one may be a dead plant's.
+/// The latest message on each topic, and whether any came live. A retained one may be a dead
+/// plant's.
 async fn listen(link: &mut Link, site: &Site) -> (BTreeMap<String, Fields>, bool) {
     let (mut messages, mut has_spoken) = (BTreeMap::<String, Fields>::new(), false);
     let (began, mut last_new) = (Instant::now(), Instant::now());

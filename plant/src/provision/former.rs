@@ -1,4 +1,5 @@
-//! Identities that were provisioned earlier and are not in today's file: removed pumps, and other sites'.
+//! Identities that were provisioned earlier and are not in today's file: removed pumps, and other
+//! sites'.
 
 use std::fs;
 use std::path::{Path, PathBuf};

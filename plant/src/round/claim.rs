@@ -91,7 +91,8 @@ impl Claim {
         let is_alive = is_live
             || earlier.is_some_and(|earlier| match other.seniority {
                 Some(seniority) => seniority.connection > earlier.connection,
-                // The first release counts no connections. All it shows is that its message comes back.
+                // The first release counts no connections. All it shows is that its message comes
+                // back.
                 None => earlier.is_overwritten && retained && !commands,
             });
         // A run that began after ours is no leftover, whether or not it still lives.

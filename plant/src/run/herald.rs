@@ -17,7 +17,8 @@ pub struct Herald {
 }
 
 impl Herald {
-    /// A live plant repeats its announcement this often, so that a viewer need trust nothing retained.
+    /// A live plant repeats its announcement this often, so that a viewer need trust nothing
+    /// retained.
     pub const INTERVAL: Duration = Duration::from_secs(1);
 
     pub fn new(run: u64) -> Self {

@@ -59,7 +59,8 @@ impl Rounds {
         Self::begin(options, players, false).await
     }
 
-    /// The same. With `may_go_on`, an absent broker is not waited for: the rounds begin as in an outage.
+    /// The same. With `may_go_on`, an absent broker is not waited for: the rounds begin as in an
+    /// outage.
     pub(crate) async fn begin(
         options: Options,
         players: Vec<String>,

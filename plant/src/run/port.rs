@@ -133,7 +133,8 @@ impl Port {
         let is_overdue = self.up_since.is_some_and(|since| self.now() > since + ECHO);
         ensure!(
             !is_overdue || self.standing() != Standing::Unheard,
-            "the broker at {} does not pass on {}; does its ACL make this identity the plant of this site?",
+            "the broker at {} does not pass on {}; does its ACL make this identity the \
+             plant of this site?",
             self.broker,
             self.site.status()
         );

@@ -1,6 +1,7 @@
 //! The plant's cores, in one process. `tests/` at the top of the repository runs the binaries.
 #![allow(clippy::unwrap_used)]
 
+mod claims;
 mod drives;
 mod files;
 mod games;
@@ -45,7 +46,7 @@ fn seeded(cases: u32) -> proptest::test_runner::Config {
     }
 }
 
-/// How many seeded schedules to run. `bench/run` asks for more through `SCHEDULES`.
+/// How many seeded schedules to run. `bench/run schedules` asks for more through `SCHEDULES`.
 fn schedule_count(usual: u64) -> u64 {
     std::env::var("SCHEDULES").map_or(usual, |count| count.parse().unwrap())
 }

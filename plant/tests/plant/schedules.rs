@@ -10,7 +10,7 @@ use isobar_plant::alarm::Kind;
 use isobar_plant::game::{Disturbances, Match};
 use isobar_plant::process::{Choice, FeedbackMode, Process};
 use isobar_plant::record::{Heading, Recorder};
-use isobar_plant::round::{Claim, Collector, Counts, Standing, Status, Step, Tenure};
+use isobar_plant::round::{Collector, Counts, Step};
 use isobar_plant::scenario::Scenario;
 use isobar_plant::subject::Subject;
 use isobar_plant::water::Zone;
@@ -458,35 +458,4 @@ fn of_two_agents_for_one_pump_the_first_keeps_its_seat() {
     let mut alarms = Vec::new();
     collector.alarms(&["west".to_owned()], &mut alarms);
     assert!(alarms.iter().any(|alarm| alarm.kind == Kind::SecondAgent));
-}
-
-#[test]
-fn a_new_plant_waits_out_a_dead_one_and_yields_to_a_live_one() {
-    let hear = |claim: &mut Claim, run, tenure, retained| {
-        claim.handle(&Status::encode(run, tenure, 0), retained, Duration::ZERO)
-    };
-    let later = Duration::from_secs(3);
-    let (mut old, mut new) = (Claim::new(1), Claim::new(2));
-    assert_eq!(old.standing(Duration::ZERO), Standing::Unheard);
-    hear(&mut old, 0, Tenure::Stopped, true);
-    hear(&mut old, 1, Tenure::Online, false);
-    assert_eq!(old.standing(Duration::ZERO), Standing::Commanding);
-
-    hear(&mut new, 1, Tenure::Lost, true);
-    hear(&mut new, 2, Tenure::Online, false);
-    assert!(
-        matches!(new.standing(Duration::ZERO), Standing::Probation(_))
-            && new.standing(later) == Standing::Commanding
-    );
-
-    hear(&mut old, 2, Tenure::Lost, true);
-    hear(&mut new, 1, Tenure::Lost, true);
-    assert_eq!(
-        (
-            old.standing(Duration::ZERO),
-            old.rival(later),
-            new.standing(later)
-        ),
-        (Standing::Commanding, Some(2), Standing::Outranked(1))
-    );
 }

@@ -566,3 +566,19 @@ fn what_was_learned_serves_a_later_run_from_its_first_round() {
     assert_eq!(first.estimator().source(), Some(ModelSource::Learned));
     assert_eq!(first.feedback(), FeedbackMode::Full);
 }
+
+#[test]
+fn a_young_model_does_not_stray_between_a_loggers_reports() {
+    let logger = |id| hill("period_s = 900, noise_m = 0.2").replace("Hill", id);
+    let text =
+        file("four-stations.toml") + LEARNED + &["Church", "Mill", "Ridge"].map(logger).concat();
+    for seed in 0..16 {
+        // It first chooses other pumps after about an hour.
+        assert!(
+            run(&text, seed, 2 * HOUR)
+                .iter()
+                .all(Moment::is_inside_limits),
+            "seed {seed}"
+        );
+    }
+}

@@ -114,6 +114,10 @@ impl Guard {
             .zip(read_back)
             .is_some_and(|(before, now)| self.has_strayed(before, now));
         self.read_back = read_back;
+        if mode == Mode::Unreachable && read_back.is_none() {
+            // Nobody can say that it was not started or stopped just now.
+            self.switched_s = now_s;
+        }
         self.detached |= self.shadow || mode != Mode::Auto || strayed;
         if let Some(read_back) = read_back.filter(|_| self.detached) {
             self.move_to(read_back);

@@ -110,7 +110,8 @@ impl Drive {
         if speed.0.is_finite() {
             (self.is_falling, self.known) = (speed < self.known || self.known.0.is_nan(), speed);
         }
-        self.was_stopped = told.map_or(self.was_stopped && self.is_falling, |told| {
+        let may_be_falling = self.is_falling || speed.0.is_nan();
+        self.was_stopped = told.map_or(self.was_stopped && may_be_falling, |told| {
             !told.is_running()
         });
         self.was_stopped &= !(mode == Mode::Hand && is_rising);

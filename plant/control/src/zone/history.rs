@@ -1,4 +1,5 @@
-//! What must outlive a restart for the pumps' limits to hold: starts, rests, resets and running time.
+//! What must outlive a restart for the pumps' limits to hold: starts, rests, resets and running
+//! time.
 
 use std::collections::BTreeMap;
 

@@ -87,7 +87,8 @@ impl TankMaxima {
 /// The limits act on the estimate, and a reading outside them wins over it.
 ///
 /// An old reading stays outside long after the pumps have answered it. Once the estimate is half
-/// way back to the target, it therefore only bars moves towards its limit, until the sensor confirms it.
+/// way back to the target, it therefore only bars moves towards its limit, until the sensor
+/// confirms it.
 fn at_node(
     node: &NodeSpec,
     index: usize,

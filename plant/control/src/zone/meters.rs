@@ -26,11 +26,13 @@ const LOADED: f64 = 0.85;
 const UNLOADED: f64 = 0.6;
 /// The usual load is the highest of late, and fades over this time.
 const FADING_S: f64 = 3600.0;
-/// Against a closed valve, more speed adds neither load nor pressure. These rises show that it does.
+/// Against a closed valve, more speed adds neither load nor pressure. These rises show that it
+/// does.
 const FASTER: f64 = 0.05;
 const MORE_LOAD: f64 = 1.15;
 const MORE_PRESSURE_M: f64 = 2.0;
-/// A real loss of flow moves the pressure by this much, or the other pumps' flow by this share of it.
+/// A real loss of flow moves the pressure by this much, or the other pumps' flow by this share of
+/// it.
 const STEADY_M: f64 = 0.7;
 const STEADY_SHARE: f64 = 0.25;
 
@@ -96,7 +98,8 @@ impl MeterCheck {
         }
     }
 
-    /// Takes each doubted meter's value out of the reading, with an alarm once the doubt has lasted.
+    /// Takes each doubted meter's value out of the reading, with an alarm once the doubt has
+    /// lasted.
     pub fn apply(&mut self, reading: &mut Reading, id_of: impl Fn(usize) -> String) {
         if self.meters.is_empty() {
             return;

@@ -57,7 +57,8 @@ impl Zone {
             .collect()
     }
 
-    /// What the guard and the rotation allow. While the loop is calmed, a running pump is offered one step at most.
+    /// What the guard and the rotation allow. While the loop is calmed, a running pump is offered
+    /// one step at most.
     fn offered(&self, pump: usize) -> Vec<usize> {
         let guard = &self.guards[pump];
         let mut allowed: Vec<usize> = guard.allowed().collect();

@@ -55,7 +55,8 @@ impl PumpReader {
         }
     }
 
-    /// `is_told_on` is what the bridge last told it. A speed that is not believed fails in `values`.
+    /// `is_told_on` is what the bridge last told it. A speed that is not believed fails in
+    /// `values`.
     pub fn read(
         &mut self,
         pump: &PumpWiring,

@@ -19,7 +19,8 @@ const TRIES: u32 = 2;
 const RETRY: Duration = Duration::from_millis(50);
 /// After this many heartbeats with no write, a drive's watchdog may have acted.
 const WATCHDOG_BEATS: u32 = 3;
-/// A block that failed is read point by point for this many readings. Some units allow no other way.
+/// A block that failed is read point by point for this many readings. Some units allow no other
+/// way.
 const SPLIT_READINGS: u64 = 30;
 /// How long to wait when nothing is due.
 const IDLE: Duration = Duration::from_secs(60);

@@ -63,8 +63,8 @@ pub struct Flags {
     /// Write rounds.csv, events.csv, summary.json and report.html here, never over an earlier run
     #[arg(long, value_name = "DIR")]
     pub(super) out: Option<String>,
-    /// Keep set points, the learned model, and a bridge's starts and runs here [default for --bridge: beside
-    /// SITE]
+    /// Keep set points, the learned model, and a bridge's starts and runs here [default for
+    /// --bridge: beside SITE]
     #[arg(long, value_name = "DIR")]
     pub(super) state_dir: Option<String>,
     /// Delete the records under --out or --state-dir once they are this old [default: never]

@@ -1,9 +1,11 @@
-//! A drive on the ABB Drives profile, as awkward as a real one. It also notes what the bus did to it.
+//! A drive on the ABB Drives profile, as awkward as a real one. It also notes what the bus did to
+//! it.
 
 use isobar_field::Failure;
 
 const FULL_SPEED: f64 = 20_000.0;
 pub const ON: u16 = 0x047F;
+const FLYING: f64 = 0.35;
 const WATCHDOG_S: f64 = 3.0;
 
 /// Something that a write did.
@@ -46,7 +48,8 @@ pub struct Drive {
     pub written_s: Option<f64>,
     pub watchdog_trips: u32,
     pub is_on: bool,
-    pub switched_s: f64,
+    pub started_s: f64,
+    pub stopped_s: f64,
     pub deeds: Vec<(f64, Deed)>,
 }
 
@@ -81,12 +84,25 @@ impl Drive {
                 speed > 0.0
             });
         let was_on = std::mem::replace(&mut self.is_on, is_told && !self.is_tripped);
-        (was_on != self.is_on)
-            .then(|| self.now_s - std::mem::replace(&mut self.switched_s, self.now_s))
+        match (was_on, self.is_on) {
+            (false, true) => {
+                self.started_s = self.now_s;
+                Some(self.now_s - self.stopped_s)
+            }
+            (true, false) => {
+                self.stopped_s = self.now_s;
+                Some(self.now_s - self.started_s)
+            }
+            _ => None,
+        }
     }
 
     pub fn advance(&mut self, now_s: f64) {
-        self.switch();
+        // A pump that the panel lets go again while it still turns fast has not stopped at all.
+        let started_s = self.started_s;
+        if self.switch().is_some() && self.is_on && self.speed > FLYING {
+            self.started_s = started_s;
+        }
         let reach = if self.ramp_s > 0.0 {
             (now_s - self.now_s) / self.ramp_s
         } else {

@@ -249,7 +249,8 @@ fn normal_starts_and_stops_raise_no_alarm() {
 fn ten_drives_on_a_slow_line_fit_a_round_even_when_one_dies() {
     let pump = |unit| {
         format!(
-            "[[pump]]\nid = 'p{unit}'\nmin_speed = 0.7\n[pump.io]\nprofile = 'abb-drives'\nunit_id = {unit}\npower = {{ address = 2, {FLOAT} }}\n"
+            "[[pump]]\nid = 'p{unit}'\nmin_speed = 0.7\n[pump.io]\nprofile = \
+             'abb-drives'\nunit_id = {unit}\npower = {{ address = 2, {FLOAT} }}\n"
         )
     };
     let mut site = Site::new(

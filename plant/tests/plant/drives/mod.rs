@@ -31,7 +31,8 @@ const FLOAT: &str = "table = 'input', base = 0, type = 'f32', word_order = 'high
 /// `[pump.io]` with a profile, and two meters.
 fn by_profile(unit: usize) -> String {
     format!(
-        "[pump.io]\nprofile = 'abb-drives'\nunit_id = {unit}\nflow = {{ address = 0, {FLOAT} }}\npower = {{ address = 2, {FLOAT} }}\n"
+        "[pump.io]\nprofile = 'abb-drives'\nunit_id = {unit}\nflow = \
+         {{ address = 0, {FLOAT} }}\npower = {{ address = 2, {FLOAT} }}\n"
     )
 }
 
@@ -65,7 +66,8 @@ fn header(top: &str) -> String {
 fn site_file(top: &str, keys: [&str; 2], io: fn(usize) -> String) -> String {
     let pump = |(place, id): (usize, &str)| {
         format!(
-            "[[pump]]\nid = '{id}'\nmin_speed = 0.7\nmax_speed = 1\nramp = 0.03\nfallback = 0.85\nmin_flow_lps = 1.5\n{}{}",
+            "[[pump]]\nid = '{id}'\nmin_speed = 0.7\nmax_speed = 1\nramp = 0.03\nfallback \
+             = 0.85\nmin_flow_lps = 1.5\n{}{}",
             keys[place],
             io(place + 1)
         )

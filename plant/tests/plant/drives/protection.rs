@@ -208,10 +208,15 @@ fn a_valve_that_is_read_from_the_field_corrects_the_twin_in_any_units() {
     for units in ["", "Pressure KPA\n", "Pressure PSI\n"] {
         // The file's own control would put the valve back.
         let network = BUILT_IN_NETWORK
-            .replace("[PIPES]", "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20 0\n[CONTROLS]\nLINK V 21 IF NODE D ABOVE 1\n[PIPES]")
+            .replace(
+                "[PIPES]",
+                "[JUNCTIONS]\nLow 0 3\n[VALVES]\nV D Low 100 PRV 20 \
+             0\n[CONTROLS]\nLINK V 21 IF NODE D ABOVE 1\n[PIPES]",
+            )
             .replace("[OPTIONS]\n", &format!("[OPTIONS]\n{units}"));
         let link = format!(
-            "[[link]]\nid = 'V'\nsetting = {{ device = 'line', unit_id = 200, address = 2, unit = 'bar', {FLOAT} }}\n"
+            "[[link]]\nid = 'V'\nsetting = \
+             {{ device = 'line', unit_id = 200, address = 2, unit = 'bar', {FLOAT} }}\n"
         );
         let setup = with_network(
             &network,

@@ -18,6 +18,9 @@ const OFFSET_LOSS_DOUBT_M: f64 = 5.0;
 /// What a sum of squares cannot express of a real network's offsets.
 const OFFSET_ERROR_M: f64 = 0.15;
 
+/// Pumps whose pressure has less variance than this are about equally sure of it.
+const SURE_M2: f64 = 1.0;
+
 /// Where a curve starts if there is no other to tie it to. The first report corrects it.
 const USUAL_PRESSURE_M: f64 = 30.0;
 
@@ -118,21 +121,24 @@ impl Curves {
         }
     }
 
-    /// A mean over the known pumps that deliver, by their flows.
+    /// A mean over the known pumps that deliver, by their flows. One that works far from where it
+    /// was learned counts for little.
     fn mean(
         &self,
         neighbours: &Neighbours,
         now: &Operation,
         of: impl Fn(&PumpCurves, &Load) -> f64,
     ) -> Option<f64> {
-        let (mut sum, mut total_lps) = (0.0, 0.0);
+        let (mut sum, mut weights) = (0.0, 0.0);
         for (pump, curves) in self.pumps.iter().enumerate() {
             if let Some(curves) = curves.as_ref().filter(|_| now.delivers(pump)) {
-                sum += now.flows_lps[pump] * of(curves, &self.load(neighbours, now, pump));
-                total_lps += now.flows_lps[pump];
+                let load = self.load(neighbours, now, pump);
+                let weight = now.flows_lps[pump] / (SURE_M2 + curves.variance_m2(&load));
+                sum += weight * of(curves, &load);
+                weights += weight;
             }
         }
-        (total_lps > 0.0).then(|| sum / total_lps)
+        (weights > 0.0).then(|| sum / weights)
     }
 
     /// The reference pressure. `None` unless a known pump delivers.

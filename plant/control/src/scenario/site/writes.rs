@@ -57,7 +57,8 @@ fn check_fit(channel: &Channel, speed: f64) -> Result<()> {
     };
     ensure!(
         carried.is_some_and(is_exact),
-        "{}: speed {speed} would be written as {raw}, which it cannot hold; check type, scale and range",
+        "{}: speed {speed} would be written as {raw}, which it cannot hold; check type, \
+         scale and range",
         channel.name
     );
     Ok(())
