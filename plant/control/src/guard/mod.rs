@@ -114,7 +114,10 @@ impl Guard {
             .zip(read_back)
             .is_some_and(|(before, now)| self.has_strayed(before, now));
         self.read_back = read_back;
-        if mode == Mode::Unreachable && read_back.is_none() {
+        let is_in_transit = mode == Mode::Hand
+            && duty.speed.is_running()
+            && read_back <= Some(self.limits.slowest());
+        if is_in_transit || (mode == Mode::Unreachable && read_back.is_none()) {
             // Nobody can say that it was not started or stopped just now.
             self.switched_s = now_s;
         }

@@ -117,7 +117,7 @@ impl Drive {
         self.was_stopped &= !(mode == Mode::Hand && is_rising);
         self.is_running_down = match (mode, told) {
             (Mode::Fault, _) => true,
-            (Mode::Hand, _) => self.is_running_down && self.is_falling,
+            (Mode::Hand, _) => false,
             (_, Some(told)) => self.is_running_down && !told.is_running() && !is_rising,
             (_, None) => (self.is_running_down || self.was_stopped) && !is_rising,
         };

@@ -130,12 +130,11 @@ impl PumpReader {
         let Some((last, known)) = self.last else {
             return speed < self.slowest - STEADY;
         };
-        let has_moved = (speed - known).abs() > STEADY || known.is_nan();
+
         match () {
-            () if is_told_on == Some(false) && !last.is_in_hand => false,
             () if last.is_settling => speed < known - STEADY,
-            () if last.is_in_hand => has_moved || is_told_on.is_none(),
-            () => has_moved && (missed_command || !last.is_known),
+            () if last.is_in_hand || !last.is_known => true,
+            () => missed_command && is_told_on != Some(false) && (speed - known).abs() > STEADY,
         }
     }
 

@@ -13,6 +13,10 @@ use super::line::SENSORS;
 use super::{Site, TWIN, by_points, by_profile, site_file};
 
 const OFF: &str = "off = { min_run_s = 60, min_rest_s = 120, starts_per_hour = 4 }\n";
+/// Rare schedules in which a pump starts or stops unseen as it comes back from hand mode.
+const HAND_OVERS: [u64; 9] = [
+    20861, 22404, 44243, 45252, 61016, 63581, 65510, 83840, 90035,
+];
 const FAULTY_ROUNDS: u64 = 50;
 /// Control must be back within this many rounds of the last fault.
 const RECOVERY_ROUNDS: u64 = 40;
@@ -223,6 +227,7 @@ fn no_schedule_of_faults_breaks_a_limit_loses_control_for_good_or_goes_unannounc
     let count = crate::schedule_count(1000);
     let failures: Vec<String> = (0..count)
         .into_par_iter()
+        .chain(HAND_OVERS.into_par_iter().filter(|&seed| seed >= count))
         .filter_map(|seed| play(seed).err())
         .collect();
     println!("{} of {count} schedules failed", failures.len());
