@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from harness import ROOT
 
-LAYERS = ["guard alarm regret feedback", "scenario equipment", "model", "cost", "simulator", "zone"]
+LAYERS = ["guard alarm regret feedback", "scenario account equipment", "model", "cost plan", "simulator", "zone"]
 
 
 def imports(crate):

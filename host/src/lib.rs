@@ -5,6 +5,7 @@
 #[cfg(feature = "program")]
 pub mod certificate;
 pub mod clock;
+pub mod code_page;
 pub mod files;
 #[cfg(feature = "program")]
 pub mod logging;

@@ -1,4 +1,4 @@
-//! The one place where users' text files are read and decoded.
+//! Users' text files, read and decoded. [`crate::code_page`] reads those of other programs.
 
 use std::fs::File;
 use std::io::Read;
@@ -15,19 +15,9 @@ pub const MAX_FILE: u64 = 64 << 20;
 
 /// Reads a file in UTF-8, UTF-16 or Windows-1252, with any line ends, as UTF-8 with `\n`.
 pub fn read(path: &Path) -> Result<String> {
-    let attempt = || {
-        let mut bytes = Vec::new();
-        File::open(path)?
-            .take(MAX_FILE + 1)
-            .read_to_end(&mut bytes)?;
-        if bytes.len() as u64 > MAX_FILE {
-            bail!(
-                "the file is larger than the limit of {} MiB",
-                MAX_FILE >> 20
-            );
-        }
-        let text = decode(&bytes)?;
-        ensure!(!text.trim().is_empty(), "the file is empty");
+    let attempt = || -> Result<String> {
+        let text = decode(&read_bytes(path)?)?;
+        refuse_empty(&text)?;
         // Text pasted from a web page or a word processor has no-break spaces.
         Ok(
             if path
@@ -52,17 +42,47 @@ fn plain_spaces(text: &str) -> String {
     text.split_inclusive('\n').map(mend).collect()
 }
 
+pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?
+        .take(MAX_FILE + 1)
+        .read_to_end(&mut bytes)?;
+    ensure!(
+        bytes.len() as u64 <= MAX_FILE,
+        "the file is larger than the limit of {} MiB",
+        MAX_FILE >> 20
+    );
+    Ok(bytes)
+}
+
+pub(crate) fn refuse_empty(text: &str) -> Result<()> {
+    ensure!(!text.trim().is_empty(), "the file is empty");
+    Ok(())
+}
+
+/// The form of Unicode that a file's first bytes show, and the length of its mark.
+pub(crate) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
+    Encoding::for_bom(bytes).or(match bytes {
+        [1..=255, 0, ..] => Some((UTF_16LE, 0)),
+        [0, 1..=255, ..] => Some((UTF_16BE, 0)),
+        _ => None,
+    })
+}
+
 /// Decodes the bytes of a text file, as [`read`] does.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
-        [1..=255, 0, ..] => (UTF_16LE, 0),
-        [0, 1..=255, ..] => (UTF_16BE, 0),
-        _ if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, 0),
-        _ => (WINDOWS_1252, 0),
+    let (encoding, mark) = marked_encoding(bytes).unwrap_or_else(|| match str::from_utf8(bytes) {
+        Ok(_) => (encoding_rs::UTF_8, 0),
+        Err(_) => (WINDOWS_1252, 0),
     });
     let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
     let text =
         text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?;
+    tidy(&text)
+}
+
+/// A decoded text with `\n` for its line ends.
+pub(crate) fn tidy(text: &str) -> Result<String> {
     // Old editors end a file with Ctrl-Z, some pad it with NULs, and some write the mark twice.
     let text = text
         .trim_end_matches(['\u{1a}', '\0'])

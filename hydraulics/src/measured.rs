@@ -49,7 +49,7 @@ fn kind(engine: &Engine, link: usize) -> Result<LinkKind> {
 impl Network {
     /// The kind of each link.
     pub fn link_kinds(&self) -> Result<Vec<LinkKind>> {
-        let engine = Engine::open(&self.name, &self.text)?;
+        let engine = Engine::open(&self.source)?;
         (0..self.links.len())
             .map(|link| kind(&engine, link))
             .collect()
@@ -72,7 +72,7 @@ impl MeasuredLink {
     pub fn new(engine: &Engine, network: &Network, link: usize) -> Result<Self> {
         let kind = kind(engine, link)?;
         let unit = match kind {
-            LinkKind::PressureValve => metres_per_pressure_unit(engine)?,
+            LinkKind::PressureValve => network.pressure_unit_m,
             LinkKind::FlowValve => network.units.lps,
             _ => 1.0,
         };
@@ -106,17 +106,4 @@ impl MeasuredLink {
         }
         state.write(engine, self.link)
     }
-}
-
-/// With the engine's own factors.
-fn metres_per_pressure_unit(engine: &Engine) -> Result<f64> {
-    const FOOT: f64 = 0.3048;
-    let psi = FOOT / 0.4333 / engine.option(sys::EN_Option_EN_SP_GRAVITY)?;
-    Ok(match engine.option(sys::EN_Option_EN_PRESS_UNITS)? as u32 {
-        sys::EN_PressUnits_EN_PSI => psi,
-        sys::EN_PressUnits_EN_KPA => psi / 6.895,
-        sys::EN_PressUnits_EN_BAR => psi / 0.068_948,
-        sys::EN_PressUnits_EN_FEET => FOOT,
-        _ => 1.0,
-    })
 }

@@ -100,6 +100,10 @@ pub(crate) struct Model {
     /// The speed last written to each pump. Writing it again would disturb the warm start.
     pub speeds: Vec<Option<Speed>>,
     pub engine_time: Duration,
+    /// The solver's iterations so far.
+    pub iterations: u64,
+    /// Whether the last solve converged.
+    pub converged: bool,
     /// For each draw: its demand's number, and the file's own emitter coefficient there.
     draws: Vec<(i32, f64)>,
     multiplier: f64,
@@ -113,17 +117,14 @@ impl Model {
         plan: &Plan,
         released: impl Fn(usize) -> bool,
     ) -> Result<Self> {
-        let mut engine = Engine::open(&network.name, &network.text)?;
-        for (control, link) in engine.controls()?.into_iter().enumerate().rev() {
-            if released(link) {
-                engine.delete_control(control)?;
+        let mut engine = Engine::open(&network.source)?;
+        for (index, control) in engine.controls()?.into_iter().enumerate().rev() {
+            if released(control.link) {
+                engine.delete_control(index)?;
             }
         }
-        for action in engine
-            .rule_actions()?
-            .into_iter()
-            .filter(|action| released(action.link))
-        {
+        let actions = engine.rules()?.into_iter().flat_map(|rule| rule.actions);
+        for action in actions.filter(|action| released(action.link)) {
             engine.silence(action)?;
         }
         for pump in network.pumps().filter(|&pump| released(pump)) {
@@ -153,6 +154,8 @@ impl Model {
             switched: switched.collect(),
             speeds: vec![None; plan.pumps.len()],
             engine_time: Duration::ZERO,
+            iterations: 0,
+            converged: false,
             draws,
             trials,
         })
@@ -163,6 +166,12 @@ impl Model {
         let multiplier = (self.multiplier * demand.factor).max(1e-9);
         self.engine
             .set_option(sys::EN_Option_EN_DEMANDMULT, multiplier)?;
+        // A spring gives no more when consumers take more.
+        for inflow in &self.network.inflows {
+            let base = inflow.base * (self.multiplier / multiplier);
+            self.engine
+                .set_base_demand(inflow.node, inflow.number, base)?;
+        }
         let units = self.network.units;
         for ((&node, &(number, emitter)), draw) in
             self.plan.draws.iter().zip(&self.draws).zip(&demand.draws)
@@ -199,7 +208,11 @@ impl Model {
     pub fn run(&mut self) -> bool {
         let start = Instant::now();
         let limit = self.trials;
-        let converges = |engine: &mut Engine| engine.solve().is_some_and(|trials| trials <= limit);
+        let mut converges = |engine: &mut Engine| {
+            let trials = engine.solve();
+            self.iterations += trials.unwrap_or(1.0) as u64;
+            trials.is_some_and(|trials| trials <= limit)
+        };
         let mut converged = converges(&mut self.engine);
         // Where almost no water moves, rounding alone can keep the solver from our accuracy.
         if !converged
@@ -212,39 +225,43 @@ impl Model {
             let _ = self.engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY);
         }
         self.engine_time += start.elapsed();
+        self.converged = converged;
         converged
+    }
+
+    pub fn pressure(&self, node: usize) -> Result<Metres> {
+        let head = self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)?;
+        Ok(self.pressure_at_head(node, head))
     }
 
     /// Head less elevation: the engine's own pressure is in the file's units, and its level is the
     /// initial one.
-    pub fn pressure(&self, node: usize) -> Result<Metres> {
-        let head =
-            self.engine.node(node, sys::EN_NodeProperty_EN_HEAD)? * self.network.units.metres;
-        Ok(Metres(
-            (head - self.network.nodes[node].elevation.0).max(LOWEST_PRESSURE),
-        ))
+    pub fn pressure_at_head(&self, node: usize, head: f64) -> Metres {
+        let head_m = head * self.network.units.metres;
+        Metres((head_m - self.network.nodes[node].elevation.0).max(LOWEST_PRESSURE))
+    }
+
+    pub fn duty(&self, pump: usize) -> Result<Duty> {
+        let value = |property| self.engine.link(pump, property);
+        if value(sys::EN_LinkProperty_EN_PUMP_STATE)? == SHUT {
+            return Ok(Duty::default());
+        }
+        Ok(Duty {
+            speed: Speed(value(sys::EN_LinkProperty_EN_SETTING)?),
+            flow_lps: (value(sys::EN_LinkProperty_EN_FLOW)? * self.network.units.lps).max(0.0),
+            power_kw: value(sys::EN_LinkProperty_EN_ENERGY)?.max(0.0),
+        })
+    }
+
+    pub fn storage(&self, node: usize) -> Result<Storage> {
+        let inflow = self.engine.node(node, sys::EN_NodeProperty_EN_DEMAND)?;
+        Ok(Storage {
+            level: self.pressure(node)?,
+            inflow_lps: inflow * self.network.units.lps,
+        })
     }
 
     pub fn solution(&self, converged: bool) -> Result<Solution> {
-        let lps = self.network.units.lps;
-        let duty = |&pump: &usize| -> Result<Duty> {
-            let value = |property| self.engine.link(pump, property);
-            if value(sys::EN_LinkProperty_EN_PUMP_STATE)? == SHUT {
-                return Ok(Duty::default());
-            }
-            Ok(Duty {
-                speed: Speed(value(sys::EN_LinkProperty_EN_SETTING)?),
-                flow_lps: (value(sys::EN_LinkProperty_EN_FLOW)? * lps).max(0.0),
-                power_kw: value(sys::EN_LinkProperty_EN_ENERGY)?.max(0.0),
-            })
-        };
-        let storage = |node: usize| -> Result<Storage> {
-            let inflow_lps = self.engine.node(node, sys::EN_NodeProperty_EN_DEMAND)? * lps;
-            Ok(Storage {
-                level: self.pressure(node)?,
-                inflow_lps,
-            })
-        };
         let mut solution = Solution {
             converged,
             pressures: self
@@ -253,12 +270,17 @@ impl Model {
                 .iter()
                 .map(|&node| self.pressure(node))
                 .collect::<Result<_>>()?,
-            pumps: self.plan.pumps.iter().map(duty).collect::<Result<_>>()?,
+            pumps: self
+                .plan
+                .pumps
+                .iter()
+                .map(|&pump| self.duty(pump))
+                .collect::<Result<_>>()?,
             tanks: self
                 .network
                 .tanks
                 .iter()
-                .map(|tank| storage(tank.node))
+                .map(|tank| self.storage(tank.node))
                 .collect::<Result<_>>()?,
         };
         solution.converged &= solution

@@ -1,12 +1,14 @@
 //! What an `.inp` file says, before anything is simulated.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use epanet_sys as sys;
 
 use crate::Metres;
 use crate::engine::{Engine, Error, Result};
-use crate::units::Units;
+use crate::source::Source;
+use crate::units::{Units, metres_per_pressure_unit};
 
 /// A junction, tank or reservoir.
 #[derive(Debug, Clone)]
@@ -84,6 +86,27 @@ impl Pattern {
     }
 }
 
+/// How a file describes a pump, where that bears on how far its figures can be trusted.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct PumpModel {
+    /// It has a power and no head curve, so it lifts any flow to any height.
+    pub has_constant_power: bool,
+    /// Its efficiency follows a curve, and is not one figure for every flow.
+    pub has_efficiency_curve: bool,
+    /// A pattern sets its speed.
+    pub has_speed_pattern: bool,
+}
+
+/// A demand that is negative: water that enters at a junction.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Inflow {
+    pub node: usize,
+    /// Its number among the junction's demands.
+    pub number: i32,
+    pub base: f64,
+}
+
 /// A network that the engine accepts.
 #[derive(Debug, Clone)]
 pub struct Network {
@@ -98,107 +121,246 @@ pub struct Network {
     /// The time of day at which the file's run starts, in seconds.
     pub start_clock_s: u64,
     demands: Vec<Pattern>,
+    /// For each tank, its levels and volumes. Empty for a cylinder.
+    volume_curves: Vec<Vec<(f64, f64)>>,
+    reservoirs: Vec<usize>,
+    pump_models: BTreeMap<usize, PumpModel>,
+    demand_charge: f64,
+    required_pressure: Option<Metres>,
+    pub(crate) pump_links: Vec<usize>,
+    pub(crate) inflows: Vec<Inflow>,
     pub(crate) units: Units,
-    pub(crate) text: String,
+    pub(crate) pressure_unit_m: f64,
+    pub(crate) source: Source,
 }
 
+/// Reading it.
 impl Network {
     /// Parses the text of an `.inp` file. An error gives `name` and the line.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        refuse_fatal_lines(name, text)?;
-        let engine = Engine::open(name, text)?;
-        let units = Units::of(engine.flow_units()?);
-        let (mut nodes, mut tanks) = (Vec::new(), Vec::new());
-        let mut by_pattern = BTreeMap::<i32, f64>::new();
+        let source = Source::read(name, text)?;
+        let engine = Engine::open(&source)?;
+        Self::read(source, &engine).map_err(|error| match error {
+            Error::Engine(_) => Error::Input(format!("{name}: {error}")),
+            other => other,
+        })
+    }
+
+    fn read(source: Source, engine: &Engine) -> Result<Self> {
+        let pressure_unit_m = metres_per_pressure_unit(engine)?;
+        let required = engine.required_pressure()?;
+        let mut network = Self {
+            name: source.name.clone(),
+            nodes: Vec::new(),
+            links: Vec::new(),
+            tanks: Vec::new(),
+            start_clock_s: engine.time(sys::EN_TimeParameter_EN_STARTTIME)?,
+            demands: Vec::new(),
+            volume_curves: Vec::new(),
+            reservoirs: Vec::new(),
+            pump_models: BTreeMap::new(),
+            demand_charge: engine.option(sys::EN_Option_EN_DEMANDCHARGE)?,
+            required_pressure: required.map(|pressure| Metres(pressure * pressure_unit_m)),
+            pump_links: Vec::new(),
+            inflows: Vec::new(),
+            units: Units::of(engine.flow_units()?),
+            pressure_unit_m,
+            source,
+        };
         for node in 0..engine.count(sys::EN_CountType_EN_NODECOUNT)? {
-            // The engine reads "nan" and "inf" as numbers.
-            let length = |property| match engine.node(node, property)? * units.metres {
-                metres if metres.abs() < 1e9 => Ok(Metres(metres)),
-                metres => Err(Error::Input(format!(
-                    "{name}: node {:?} has a height or size of {metres:e}",
-                    engine.node_id(node)?
-                ))),
-            };
-            let kind = engine.node_type(node)?;
-            let is_junction = kind == sys::EN_NodeType_EN_JUNCTION;
-            let demands = if is_junction {
-                engine.demands(node)?
-            } else {
-                Vec::new()
-            };
-            for &(base, pattern) in demands.iter().filter(|demand| demand.0 > 0.0) {
-                *by_pattern.entry(pattern).or_default() += base;
-            }
-            nodes.push(Node {
-                id: engine.node_id(node)?,
-                is_junction,
-                has_demand: demands.iter().any(|demand| demand.0 > 0.0),
-                elevation: length(sys::EN_NodeProperty_EN_ELEVATION)?,
-                position: engine
-                    .position(node)
-                    .filter(|(x, y)| x.is_finite() && y.is_finite()),
+            network.read_node(engine, node)?;
+        }
+        network.read_demands(engine)?;
+        network.read_links(engine)?;
+        Ok(network)
+    }
+
+    fn read_node(&mut self, engine: &Engine, node: usize) -> Result<()> {
+        let (id, metres) = (self.source.id(&engine.node_id(node)?), self.units.metres);
+        // The engine reads "nan" and "inf" as numbers.
+        let length = |property| match engine.node(node, property)? * metres {
+            metres if metres.abs() < 1e9 => Ok(Metres(metres)),
+            metres => Err(Error::Input(format!(
+                "{}: node {id:?} has a height or size of {metres:e}",
+                self.name
+            ))),
+        };
+        let (kind, elevation) = (
+            engine.node_type(node)?,
+            length(sys::EN_NodeProperty_EN_ELEVATION)?,
+        );
+        if kind == sys::EN_NodeType_EN_TANK {
+            let diameter = length(sys::EN_NodeProperty_EN_TANKDIAM)?;
+            self.tanks.push(Tank {
+                node,
+                min_level: length(sys::EN_NodeProperty_EN_MINLEVEL)?,
+                max_level: length(sys::EN_NodeProperty_EN_MAXLEVEL)?,
+                area_m2: diameter.0.powi(2) * std::f64::consts::FRAC_PI_4,
             });
-            if kind == sys::EN_NodeType_EN_TANK {
-                tanks.push(Tank {
-                    node,
-                    min_level: length(sys::EN_NodeProperty_EN_MINLEVEL)?,
-                    max_level: length(sys::EN_NodeProperty_EN_MAXLEVEL)?,
-                    area_m2: length(sys::EN_NodeProperty_EN_TANKDIAM)?.0.powi(2)
-                        * std::f64::consts::FRAC_PI_4,
-                });
+            let curve = engine.curve(engine.node(node, sys::EN_NodeProperty_EN_VOLCURVE)?)?;
+            let in_si = |(level, volume): (f64, f64)| (level * metres, volume * metres.powi(3));
+            self.volume_curves
+                .push(curve.into_iter().map(in_si).collect());
+        } else if kind == sys::EN_NodeType_EN_RESERVOIR {
+            self.reservoirs.push(node);
+        }
+        self.nodes.push(Node {
+            id,
+            is_junction: kind == sys::EN_NodeType_EN_JUNCTION,
+            has_demand: false,
+            elevation,
+            position: engine
+                .position(node)
+                .filter(|(x, y)| x.is_finite() && y.is_finite()),
+        });
+        Ok(())
+    }
+
+    /// Sorts the junctions' demands into consumers and inflows.
+    fn read_demands(&mut self, engine: &Engine) -> Result<()> {
+        let default = engine.option(sys::EN_Option_EN_DEMANDPATTERN)?;
+        // By pattern: its factors, and the consumers' base demands on it.
+        let mut patterns = BTreeMap::<i32, (Pattern, f64)>::new();
+        let junctions = self
+            .nodes
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, node)| node.is_junction);
+        for (place, node) in junctions {
+            for (number, (base, pattern)) in (1..).zip(engine.demands(place)?) {
+                let (factors, total) = match patterns.entry(pattern) {
+                    Entry::Occupied(known) => known.into_mut(),
+                    Entry::Vacant(new) => {
+                        let number = if pattern == 0 {
+                            default
+                        } else {
+                            f64::from(pattern)
+                        };
+                        new.insert((Pattern::read(engine, number, 1.0)?, 0.0))
+                    }
+                };
+                if base != 0.0 && base * factors.mean() < 0.0 {
+                    self.inflows.push(Inflow {
+                        node: place,
+                        number,
+                        base,
+                    });
+                } else if base > 0.0 {
+                    node.has_demand = true;
+                    *total += base;
+                }
             }
         }
-        let mut links = Vec::new();
+        let lps = self.units.lps * engine.option(sys::EN_Option_EN_DEMANDMULT)?;
+        for (mut pattern, base) in patterns.into_values().filter(|found| found.1 > 0.0) {
+            pattern
+                .values
+                .iter_mut()
+                .for_each(|factor| *factor *= base * lps);
+            self.demands.push(pattern);
+        }
+        Ok(())
+    }
+
+    fn read_links(&mut self, engine: &Engine) -> Result<()> {
         for link in 0..engine.count(sys::EN_CountType_EN_LINKCOUNT)? {
             let is_pump = engine.link_type(link)? == sys::EN_LinkType_EN_PUMP;
-            let patterned =
-                is_pump && engine.link(link, sys::EN_LinkProperty_EN_LINKPATTERN)? > 0.0;
-            links.push(Link {
-                id: engine.link_id(link)?,
+            let has = |property| engine.link(link, property).map(|value| value > 0.0);
+            if is_pump {
+                let model = PumpModel {
+                    has_constant_power: has(sys::EN_LinkProperty_EN_PUMP_POWER)?,
+                    has_efficiency_curve: has(sys::EN_LinkProperty_EN_PUMP_ECURVE)?,
+                    has_speed_pattern: has(sys::EN_LinkProperty_EN_LINKPATTERN)?,
+                };
+                self.pump_models.insert(link, model);
+                self.pump_links.push(link);
+            }
+            self.links.push(Link {
+                id: self.source.id(&engine.link_id(link)?),
                 is_pump,
                 ends: engine.link_ends(link)?,
-                automations: usize::from(patterned),
-                tariff: if is_pump {
-                    tariff(&engine, link)?
-                } else {
-                    None
-                },
+                automations: usize::from(has(sys::EN_LinkProperty_EN_LINKPATTERN)?),
+                tariff: if is_pump { tariff(engine, link)? } else { None },
             });
         }
-        for link in engine
-            .controls()?
-            .into_iter()
-            .chain(engine.rule_actions()?.iter().map(|action| action.link))
-        {
-            if let Some(link) = links.get_mut(link) {
+        let controlled = engine.controls()?.into_iter().map(|control| control.link);
+        let actions = engine.rules()?.into_iter().flat_map(|rule| rule.actions);
+        for link in controlled.chain(actions.map(|action| action.link)) {
+            if let Some(link) = self.links.get_mut(link) {
                 link.automations += 1;
             }
         }
-        let lps = units.lps * engine.option(sys::EN_Option_EN_DEMANDMULT)?;
-        let default = engine.option(sys::EN_Option_EN_DEMANDPATTERN)?;
-        let demand = |(number, base)| {
-            Pattern::read(
-                &engine,
-                if number == 0 {
-                    default
-                } else {
-                    f64::from(number)
-                },
-                base * lps,
-            )
+        Ok(())
+    }
+}
+
+/// What it says.
+impl Network {
+    /// What was skipped in the file, or read as an older EPANET would.
+    pub fn notices(&self) -> &[String] {
+        &self.source.notices
+    }
+
+    /// The places of the reservoirs among the nodes.
+    pub fn reservoirs(&self) -> &[usize] {
+        &self.reservoirs
+    }
+
+    /// Whether water from this node can reach no consumer or tank without passing a pump.
+    pub fn is_pumped_source(&self, node: usize) -> bool {
+        let mut neighbours = vec![Vec::new(); self.nodes.len()];
+        for &Link {
+            ends: (from, to), ..
+        } in self.links.iter().filter(|link| !link.is_pump)
+        {
+            neighbours[from].push(to);
+            neighbours[to].push(from);
+        }
+        let mut next = vec![node];
+        while let Some(reached) = next.pop() {
+            if self.nodes[reached].has_demand || self.tanks.iter().any(|tank| tank.node == reached)
+            {
+                return false;
+            }
+            next.append(&mut neighbours[reached]);
+        }
+        true
+    }
+
+    /// The places of the nodes that have consumers.
+    pub fn consumers(&self) -> impl Iterator<Item = usize> {
+        (0..self.nodes.len()).filter(|&node| self.nodes[node].has_demand)
+    }
+
+    /// How the file describes the pump at this place among the links.
+    pub fn pump_model(&self, link: usize) -> PumpModel {
+        self.pump_models.get(&link).copied().unwrap_or_default()
+    }
+
+    /// The price of each kW of the run's highest power.
+    pub fn demand_charge(&self) -> f64 {
+        self.demand_charge
+    }
+
+    /// If demand depends on pressure: the pressure at which consumers get all that they ask for.
+    pub fn required_pressure(&self) -> Option<Metres> {
+        self.required_pressure
+    }
+
+    /// The water in a tank at this level, over its lowest level.
+    pub fn volume_m3(&self, tank: usize, level: Metres) -> f64 {
+        let (curve, tank) = (&self.volume_curves[tank], &self.tanks[tank]);
+        if curve.len() < 2 {
+            return (level - tank.min_level).0 * tank.area_m2;
+        }
+        let at = |level: Metres| {
+            let upper = curve
+                .partition_point(|point| point.0 < level.0)
+                .clamp(1, curve.len() - 1);
+            let (low, high) = (curve[upper - 1], curve[upper]);
+            low.1 + (high.1 - low.1) * (level.0 - low.0) / (high.0 - low.0)
         };
-        let demands = by_pattern.into_iter().map(demand).collect::<Result<_>>()?;
-        let start_clock_s = engine.time(sys::EN_TimeParameter_EN_STARTTIME)?;
-        Ok(Self {
-            name: name.to_owned(),
-            nodes,
-            links,
-            tanks,
-            start_clock_s,
-            demands,
-            units,
-            text: text.to_owned(),
-        })
+        at(level) - at(tank.min_level)
     }
 
     /// What all consumers ask for at this time into the run, by the file alone.
@@ -242,35 +404,4 @@ fn tariff(engine: &Engine, pump: usize) -> Result<Option<Pattern>> {
     )?;
     let tariff = Pattern::read(engine, pattern, price)?;
     Ok(Some(tariff).filter(|tariff| tariff.mean() > 0.0 && tariff.mean().is_finite()))
-}
-
-/// The engine's parser crashes, instead of complaining, on two kinds of line that lack their
-/// number.
-fn refuse_fatal_lines(name: &str, text: &str) -> Result<()> {
-    let mut section = String::new();
-    for (index, line) in text.lines().enumerate() {
-        let content = line
-            .split(';')
-            .next()
-            .unwrap_or("")
-            .trim()
-            .to_ascii_uppercase();
-        let is_fatal = match content.split_whitespace().collect::<Vec<_>>()[..] {
-            [first, ..] if first.starts_with('[') => {
-                section = first.to_owned();
-                false
-            }
-            [keyword] => section.starts_with("[RULE") && keyword.starts_with("PRIORITY"),
-            [_, kind] => section.starts_with("[SOURCE") && kind.starts_with(char::is_alphabetic),
-            _ => false,
-        };
-        if is_fatal {
-            return Err(Error::Input(format!(
-                "{name} line {}: {:?} needs a number after it",
-                index + 1,
-                line.trim()
-            )));
-        }
-    }
-    Ok(())
 }

@@ -5,6 +5,8 @@ use std::ops::{Add, Sub};
 
 use epanet_sys as sys;
 
+use crate::engine::{Engine, Result};
+
 /// A pressure head, a level or a length.
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Metres(pub f64);
@@ -90,4 +92,17 @@ impl Units {
             _ => si(1.0),
         }
     }
+}
+
+/// What one of the file's units of pressure is in metres, by the engine's own factors.
+pub(crate) fn metres_per_pressure_unit(engine: &Engine) -> Result<f64> {
+    const FOOT: f64 = 0.3048;
+    let psi = FOOT / 0.4333 / engine.option(sys::EN_Option_EN_SP_GRAVITY)?;
+    Ok(match engine.option(sys::EN_Option_EN_PRESS_UNITS)? as u32 {
+        sys::EN_PressUnits_EN_PSI => psi,
+        sys::EN_PressUnits_EN_KPA => psi / 6.895,
+        sys::EN_PressUnits_EN_BAR => psi / 0.068_948,
+        sys::EN_PressUnits_EN_FEET => FOOT,
+        _ => 1.0,
+    })
 }

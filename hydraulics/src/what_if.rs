@@ -7,7 +7,7 @@ use epanet_sys as sys;
 
 use crate::engine::{Engine, Result};
 use crate::model::{Model, SHUT};
-use crate::{Demand, Metres, Network, Plan, Solution, Speed};
+use crate::{Demand, Metres, Network, Plan, Snapshot, Solution, Speed};
 
 /// What a control or rule has done to a link.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -60,6 +60,46 @@ pub struct Conditions {
     pub(crate) links: Vec<LinkState>,
     /// The links that are measured in the field, and the state of each.
     pub(crate) measured: Vec<(usize, LinkState)>,
+    /// Those of all these links that are shut.
+    pub(crate) shut: Vec<usize>,
+}
+
+impl Conditions {
+    /// Each tank's level.
+    pub fn levels(&self) -> &[Metres] {
+        &self.levels
+    }
+
+    /// The same levels, to change.
+    pub fn levels_mut(&mut self) -> &mut [Metres] {
+        &mut self.levels
+    }
+
+    /// Whether a control, a rule or a measurement has this link shut.
+    pub fn is_shut(&self, link: usize) -> bool {
+        self.shut.contains(&link)
+    }
+
+    /// Puts all but the time into an engine that has been given `loaded`.
+    pub(crate) fn write(&self, model: &mut Model, loaded: &Self) -> Result<()> {
+        model.set_demand(&self.demand)?;
+        for (tank, level) in self.levels.iter().enumerate() {
+            if loaded.levels.get(tank) != Some(level) {
+                model.set_level(tank, *level)?;
+            }
+        }
+        for (position, (&link, state)) in model.switched.iter().zip(&self.links).enumerate() {
+            if loaded.links.get(position) != Some(state) {
+                state.write(&mut model.engine, link)?;
+            }
+        }
+        for (position, measured) in self.measured.iter().enumerate() {
+            if loaded.measured.get(position) != Some(measured) {
+                measured.1.write(&mut model.engine, measured.0)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 /// An engine with no clock and no controls. Each solve starts from the flows of the last.
@@ -92,22 +132,7 @@ impl WhatIf {
             sys::EN_TimeParameter_EN_PATTERNSTART,
             self.pattern_start_s + conditions.time_s,
         )?;
-        model.set_demand(&conditions.demand)?;
-        for (tank, level) in conditions.levels.iter().enumerate() {
-            if self.loaded.levels.get(tank) != Some(level) {
-                model.set_level(tank, *level)?;
-            }
-        }
-        for (position, (&link, state)) in model.switched.iter().zip(&conditions.links).enumerate() {
-            if self.loaded.links.get(position) != Some(state) {
-                state.write(&mut model.engine, link)?;
-            }
-        }
-        for (position, measured) in conditions.measured.iter().enumerate() {
-            if self.loaded.measured.get(position) != Some(measured) {
-                measured.1.write(&mut model.engine, measured.0)?;
-            }
-        }
+        conditions.write(model, &self.loaded)?;
         self.loaded.clone_from(conditions);
         Ok(())
     }
@@ -121,6 +146,22 @@ impl WhatIf {
                 let _ = self.forget();
                 None
             })
+    }
+
+    /// As [`Self::solve`], and takes all of the instant. Returns whether it converged.
+    pub fn solve_into(&mut self, speeds: &[Speed], snapshot: &mut Snapshot) -> bool {
+        self.solve(speeds).is_some() && snapshot.fill(&self.model).is_ok() && snapshot.converged
+    }
+
+    /// As [`Self::load`], and what follows does not depend on any earlier solve.
+    pub fn load_afresh(&mut self, conditions: &Conditions) -> Result<()> {
+        self.loaded.clone_from(conditions);
+        self.forget()
+    }
+
+    /// The solver's iterations so far. Unlike its time, they are the same in every run.
+    pub fn iterations(&self) -> u64 {
+        self.model.iterations
     }
 
     /// The time spent inside the engine's solver so far.

@@ -165,8 +165,19 @@ impl Input {
         }
     }
 
+    /// Logs how the files that it names were read.
+    pub fn announce_readings(&self) {
+        if let Self::Water(setup) = self {
+            setup
+                .readings()
+                .iter()
+                .for_each(|reading| tracing::info!("{reading}"));
+        }
+    }
+
     /// Logs what a user should know before it runs.
     pub fn announce(&self) {
+        self.announce_readings();
         if let Self::Water(setup) = self {
             setup
                 .notices()

@@ -13,7 +13,8 @@ pub struct NameError;
 
 /// Checks the name of a site, pump or node.
 pub fn check_name(name: &str) -> Result<(), NameError> {
-    let fits = (1..=MAX_NAME).contains(&name.len());
+    // EPANET's ids have up to 31 letters, and some scripts take three bytes for each in UTF-8.
+    let fits = (1..=MAX_NAME).contains(&name.len()) || (1..=31).contains(&name.chars().count());
     if fits && !name.chars().any(char::is_control) {
         Ok(())
     } else {

@@ -4,6 +4,7 @@ use anyhow::Result;
 use isobar_hydraulics::{Conditions, Measured, Metres, Solution};
 use isobar_wire::Round;
 
+use crate::account::{PumpStep, WaterAccount};
 use crate::alarm::Alarm;
 use crate::guard::{Command, Mode};
 
@@ -59,6 +60,8 @@ pub struct Details {
     pub links: Vec<Option<Measured>>,
     /// The pumps that have tripped, with nobody at their panel.
     pub tripped: Vec<usize>,
+    /// The time of day and date at a real site, in seconds since 1970.
+    pub unix_s: Option<i64>,
     /// What really happened, where a simulator's sensors say otherwise. It is for scores alone.
     pub truth: Option<Reading>,
 }
@@ -94,6 +97,16 @@ pub trait Equipment: Send {
     /// What it knows of the last reading besides.
     fn details(&self) -> Details {
         Details::default()
+    }
+
+    /// What every pump of the network does in the round last read. Only a simulator knows.
+    fn steps(&self) -> Option<&[PumpStep]> {
+        None
+    }
+
+    /// Where all the water has gone, to the end of that round. Only a simulator knows.
+    fn water(&self) -> Option<&WaterAccount> {
+        None
     }
 
     /// The sensors that it has beyond those that every zone has.

@@ -6,18 +6,20 @@
 //! | Module | Job |
 //! |---|---|
 //! | [`guard`], [`alarm`], [`regret`], [`feedback`] | limits and small shared types |
-//! | [`scenario`], [`equipment`] | files, read and checked; what equipment reads and takes |
+//! | [`scenario`], [`account`], [`equipment`] | files; totals; what equipment reads and takes |
 //! | [`model`] | what the zone would do at other speeds |
-//! | [`cost`] | targets, prices and what-ifs |
+//! | [`cost`], [`plan`] | targets, prices and what-ifs; following a plan |
 //! | [`simulator`] | EPANET as equipment |
 //! | [`zone`] | the round: measure, price, guard, apply |
 
+pub mod account;
 pub mod alarm;
 pub mod cost;
 pub mod equipment;
 pub mod feedback;
 pub mod guard;
 pub mod model;
+pub mod plan;
 pub mod regret;
 pub mod scenario;
 pub mod simulator;

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use isobar_agent::checkpoint::{Checkpoint, MAGIC};
 use isobar_agent::daemon::{self, Daemon};
+use isobar_host::code_page::{self, CodePage};
 use isobar_host::settings::Settings;
 use isobar_host::text;
 use isobar_hydraulics::Network;
@@ -26,6 +27,9 @@ use isobar_wire::{Role, escape};
 pub struct Flags {
     /// The file
     file: PathBuf,
+    /// For a network or a series: its code page [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<CodePage>,
     /// For a site: read every point once and print it. Nothing is written
     #[arg(long)]
     probe: bool,
@@ -38,11 +42,11 @@ pub fn run(flags: &Flags) -> Result<()> {
     if flags.probe {
         return super::probe::run(&flags.file, flags.broker.clone());
     }
-    let found = describe(&flags.file)?;
+    let found = describe(&flags.file, flags.encoding)?;
     print(format_args!("{}: ok, {found}\n", flags.file.display()))
 }
 
-fn describe(path: &Path) -> Result<String> {
+fn describe(path: &Path, encoding: Option<CodePage>) -> Result<String> {
     let name = path.display().to_string();
     let mut start = [0; MAGIC.len()];
     if std::fs::File::open(path)
@@ -60,22 +64,15 @@ fn describe(path: &Path) -> Result<String> {
             found.agent.learned()
         ));
     }
-    let contents = text::read(path)?;
     if has_extension(path, "inp") {
-        let network = Network::parse(&name, &contents)?;
-        let (nodes, links, pumps, tanks) = (
-            network.nodes.len(),
-            network.links.len(),
-            network.pumps().count(),
-            network.tanks.len(),
-        );
-        return Ok(format!(
-            "a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"
-        ));
+        return network(path, encoding);
     }
     if has_extension(path, "csv") {
-        return Ok(Series::parse(&name, &contents, None)?.to_string());
+        let series = Series::parse(&name, &code_page::read(path, encoding)?.text, None)?;
+        tracing::info!("{}", series.reading());
+        return Ok(series.to_string());
     }
+    let contents = text::read(path)?;
     if has_extension(path, "pem") {
         return certificate(path).map(|left| format!("a certificate with {left}"));
     }
@@ -146,6 +143,23 @@ fn describe(path: &Path) -> Result<String> {
             )
         }
     })
+}
+
+fn network(path: &Path, encoding: Option<CodePage>) -> Result<String> {
+    let (name, file) = (path.display().to_string(), code_page::read(path, encoding)?);
+    let network = Network::parse(&name, &file.text)?;
+    file.code_page
+        .iter()
+        .for_each(|code_page| tracing::info!("{name}: read as {code_page}"));
+    network
+        .notices()
+        .iter()
+        .for_each(|notice| tracing::info!("{notice}"));
+    let (nodes, links) = (network.nodes.len(), network.links.len());
+    let (pumps, tanks) = (network.pumps().count(), network.tanks.len());
+    Ok(format!(
+        "a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"
+    ))
 }
 
 /// A line of text for each serial line. One that could not fit with the quickest units is an error.

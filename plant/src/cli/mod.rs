@@ -2,6 +2,7 @@
 
 mod check;
 mod operate;
+mod plan;
 mod probe;
 mod solve;
 mod study;
@@ -24,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   plant --sim --local                     a simulated day of the built-in scenario
   plant --sim --local --pace 30 --http 8080
   plant init city.inp > city.toml && plant study city.toml --out results
+  plant plan city.toml --out plan
   plant solve examples/games/irrigation.toml
   plant --bridge site.toml --shadow --config plant/plant.toml";
 
@@ -44,6 +46,8 @@ struct Flags {
 enum Command {
     /// Compare controllers on the same disturbances, in one process with no broker
     Study(study::Flags),
+    /// Find the cheapest schedule for a scenario's pumps, and write it as an EPANET file
+    Plan(plan::Flags),
     /// Find the robust correlated equilibrium of a game or a scenario, or check a distribution
     Solve(solve::Flags),
     /// Print a scenario for an EPANET network
@@ -52,7 +56,7 @@ enum Command {
         #[arg(value_name = "NETWORK.inp")]
         network: PathBuf,
         #[command(flatten)]
-        overrides: crate::init::Overrides,
+        choices: crate::init::Choices,
     },
     /// Validate a scenario, site, game, network, settings or state file, without connecting
     Check(check::Flags),
@@ -121,6 +125,7 @@ fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
 /// Runs the command that the arguments give.
 pub fn main() -> Result<ExitCode> {
     let flags = Flags::parse();
+    isobar_hydraulics::report_crashes();
     if let Some(shell) = flags.completions {
         let mut script = Vec::new();
         clap_complete::generate(shell, &mut Flags::command(), "plant", &mut script);
@@ -139,7 +144,10 @@ pub fn main() -> Result<ExitCode> {
     match command {
         Command::Study(flags) => study::run(flags, &settings)?,
         Command::Solve(flags) => solve::run(&flags)?,
-        Command::Init { network, overrides } => print(crate::init::propose(&network, &overrides)?)?,
+        Command::Plan(flags) => plan::run(flags, &settings)?,
+        Command::Init { network, choices } => {
+            print(crate::init::propose_with(&network, &choices)?)?
+        }
         Command::Check(flags) => check::run(&flags)?,
         Command::Provision(flags) => run_provision(flags)?,
         Command::Status { json, .. } => {

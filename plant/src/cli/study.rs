@@ -10,6 +10,7 @@ use isobar_host::settings::Settings;
 use super::{print, print_json};
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
+use crate::progress::Progress;
 use crate::record::free_folder;
 use crate::study::{Comparison, Contender, Entrant};
 use crate::subject::Input;
@@ -21,7 +22,7 @@ pub struct Flags {
     #[arg(value_name = "SCENARIO|GAME")]
     files: Vec<PathBuf>,
     /// tracking, robust, pcrm, pcrm-printed, fixed, pi, flow-pi, minimax, optimum or file; repeat
-    /// for more
+    /// for more. On a network, file is always added
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
     controllers: Vec<Entrant>,
     /// What the learners are told [default: the scenario's, or full]
@@ -76,14 +77,25 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
             "the controller {contender} is named twice"
         );
     }
-    if contenders != [Entrant::Released(Contender::File)] {
+    let file = Entrant::Released(Contender::File);
+    if contenders == [file] {
+        input.announce_readings();
+    } else {
         input.announce();
     }
+    if matches!(input, Input::Water(_)) && !contenders.contains(&file) {
+        contenders.push(file);
+    }
+    let rounds = flags.rounds.unwrap_or(subject.rounds());
     let study = Comparison {
         input,
         feedback: flags.feedback.unwrap_or(subject.feedback()),
         disturbances: flags.disturbances.unwrap_or_default(),
-        rounds: flags.rounds.unwrap_or(subject.rounds()),
+        rounds,
+        progress: Progress::new(
+            "studying",
+            rounds.saturating_mul(flags.seeds * contenders.len() as u64),
+        ),
     };
     let names: Vec<String> = contenders.iter().map(Entrant::to_string).collect();
     let folder = flags
@@ -94,10 +106,11 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
         .map(|n| first_seed.wrapping_add(n))
         .collect();
     let results = study.compare(&contenders, &seeds, folder.as_deref())?;
+    drop(study);
     if flags.json {
         print_json(&results.json()?)
     } else {
-        print(results.table())
+        print(results.text())
     }?;
     if let Some(folder) = folder {
         crate::report::write(&folder, &results)?;

@@ -4,6 +4,7 @@
 //! shares of a typical pump's power, so that they scale with the network.
 
 /// What differs between a network with tanks and one without.
+#[derive(Clone, Copy)]
 pub struct Defaults {
     pub round_s: u64,
     /// What a change of speed must save.
@@ -32,12 +33,20 @@ pub const WITH_TANKS: Defaults = Defaults {
     ramp: 0.04,
 };
 
+pub fn defaults(has_stores: bool) -> Defaults {
+    if has_stores {
+        WITH_TANKS
+    } else {
+        WITHOUT_TANKS
+    }
+}
+
 /// What a start or stop must save, so that a pump is not switched for a trifle.
 pub const SWITCH_SHARE: f64 = 0.05;
 /// Keeps the weights above zero where no pump draws any power.
 pub const LEAST_TYPICAL_KW: f64 = 0.1;
 
-/// Each node is a column in the record and a topic, so only the lowest are proposed.
+/// Each node is a column in the record and a topic, so only the most critical are proposed.
 pub const MAX_NODES: usize = 32;
 /// A set point is what the file gives for all but this share of the time, which skips transients.
 pub const SETPOINT_QUANTILE: f64 = 0.02;
@@ -49,8 +58,16 @@ pub const AMPLE_M: f64 = 30.0;
 pub const BAND_QUANTILE: f64 = 0.1;
 /// A band ends this far over the file's highest pressure, since only its lower end should bind.
 pub const BAND_HEADROOM_M: f64 = 10.0;
-/// The highest ends of a band that a scenario accepts, with room between them.
-pub const HIGHEST_BAND_M: [f64; 2] = [1000.0, 2000.0];
+/// The widest band that a scenario accepts, and a lower end that leaves room under its top.
+pub const WIDEST_BAND_M: [f64; 2] = [-100.0, 2000.0];
+pub const HIGHEST_FLOOR_M: f64 = 1000.0;
+/// Where demand depends on pressure, a set point is this far over the required pressure, since
+/// agents hold it only to within a metre.
+pub const OVER_REQUIRED_M: f64 = 1.0;
+/// A fall in pressure of less than this may be the solver's.
+pub const SLIGHT_M: f64 = 0.3;
+/// The greatest weight that a scenario accepts.
+pub const HEAVIEST: f64 = 1e9;
 /// The cost rises before the band is left, or the balance with power would lie outside it.
 pub const BAND_MARGIN_M: f64 = 2.0;
 
@@ -66,6 +83,10 @@ pub const SAG: f64 = 0.1;
 pub const LEAST_TARGET_SHARE: f64 = 0.4;
 /// The hard minimum is the file's lowest level, kept within these shares of the depth.
 pub const RESERVE_SHARES: [f64; 2] = [0.05, 0.15];
+/// Under a plan it is this share, or the file's lowest level if that is less.
+pub const PLANNED_RESERVE: f64 = 0.1;
+/// A source may give this share of all the water delivered more than it does under the file.
+pub const SOURCE_ALLOWANCE: f64 = 0.005;
 /// Half of the last digit written, so that rounding never lifts a target over the tank's top.
 pub const ROUNDING_M: f64 = 0.005;
 /// Water in a tank that lies lower than its source still cost about this much lift in friction.
@@ -77,7 +98,8 @@ pub const TRICKLE_LPS: f64 = 1e-3;
 
 /// Under half speed a motor cools badly, and the pump curves no longer hold.
 pub const SLOWEST_SPEED: f64 = 0.5;
-/// The highest speed that a scenario accepts.
+/// The lowest and highest speeds that a scenario accepts.
+pub const LEAST_SPEED: f64 = 0.05;
 pub const FASTEST_SPEED: f64 = 2.0;
 /// A pump may go this much slower than the survey found: once others slow down, it meets less head.
 pub const SPEED_ALLOWANCE: f64 = 0.1;

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use isobar_hydraulics::Speed;
 use serde::Serialize;
 
+use isobar_control::account::WaterAccount;
 use isobar_control::scenario::values::Time;
 use isobar_control::zone::{EMPTY, TOLERANCE, Zone};
 
@@ -75,16 +76,11 @@ impl Span {
         } else {
             0.0
         };
-        for (pump, duty) in values.pumps.iter().enumerate() {
-            let kwh = duty.power_kw.max(0.0) * hours;
-            figures.kwh += kwh;
-            figures.pumped_m3 += duty.flow_lps.max(0.0) * 3.6 * hours;
-            if let Some(tariff) = scenario
-                .network
-                .as_ref()
-                .and_then(|net| net.links[scenario.plan.pumps[pump]].tariff.as_ref())
-            {
-                *figures.energy_cost.get_or_insert(0.0) += kwh * tariff.at(zone.model_time_s());
+        for used in (0..values.pumps.len()).map(|pump| zone.used(pump)) {
+            figures.kwh += used.kwh;
+            figures.pumped_m3 += used.pumped_m3;
+            if let Some(cost) = used.cost {
+                *figures.energy_cost.get_or_insert(0.0) += cost;
             }
         }
         if let Some(kw) = zone.model.full_speed_kw {
@@ -110,9 +106,15 @@ impl Span {
                 .flat_map(|network| &network.tanks)
                 .zip(&values.tanks)
         };
-        figures.stored_m3 = tanks()
-            .map(|(tank, now)| (now.level - tank.min_level).0 * tank.area_m2)
-            .reduce(|a, b| a + b);
+        let measured_m3 = || {
+            let (network, tanks) = (scenario.network.as_ref()?, values.tanks.iter().enumerate());
+            tanks
+                .map(|(tank, now)| network.volume_m3(tank, now.level))
+                .reduce(|a, b| a + b)
+        };
+        figures.stored_m3 = zone
+            .water()
+            .map_or_else(measured_m3, WaterAccount::stored_m3);
         figures.tank_empty_rounds +=
             u64::from(tanks().any(|(tank, now)| now.level < tank.min_level + EMPTY));
         figures.unconverged_rounds += u64::from(!values.converged);
@@ -152,6 +154,7 @@ pub struct Tally {
     /// One for each pump, once a round has been added.
     pub pumps: Vec<PumpTally>,
     whole: Span,
+    demand_charge: f64,
     days: VecDeque<Span>,
 }
 
@@ -159,6 +162,7 @@ impl Tally {
     pub(super) fn add(&mut self, zone: &Zone) {
         let (file, time_s) = (&zone.scenario().file, zone.reading.time_s);
         self.pumps.resize_with(file.pumps.len(), PumpTally::default);
+        self.demand_charge = zone.bill().demand_charge();
         let (mut moves, mut starts) = (0, 0);
         for (index, (pump, duty)) in self
             .pumps
@@ -166,7 +170,7 @@ impl Tally {
             .zip(&zone.truth().values.pumps)
             .enumerate()
         {
-            pump.kwh += duty.power_kw.max(0.0) * file.round_s as f64 / 3600.0;
+            pump.kwh += zone.used(index).kwh;
             pump.overrides += u64::from(zone.commands[index].reason.is_override());
             pump.starts_s.retain(|start| time_s - start < 3600.0);
             if duty.speed.0.is_finite()
@@ -202,7 +206,11 @@ impl Tally {
     }
 
     pub(super) fn whole(&self) -> Figures {
-        self.whole.figures()
+        let mut figures = self.whole.figures();
+        if self.demand_charge > 0.0 {
+            *figures.energy_cost.get_or_insert(0.0) += self.demand_charge;
+        }
+        figures
     }
 
     pub(super) fn days(&self) -> Vec<Figures> {

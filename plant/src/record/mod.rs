@@ -1,5 +1,6 @@
 //! The record of a run: `rounds.csv`, `events.csv`, `summary.json`, and what the report draws.
 
+mod audit;
 mod figures;
 mod journal;
 mod retention;
@@ -14,6 +15,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use isobar_host::files;
 
+pub(crate) use audit::Audit;
 pub use figures::{Figures, Tally};
 use journal::Journal;
 pub(crate) use retention::Retention;
@@ -72,6 +74,15 @@ impl Files {
             self.rounds.close_part();
             self.events.close_part();
             retention.prune(&self.folder);
+        }
+    }
+}
+
+impl State<'_> {
+    fn audit(self) -> Option<Audit> {
+        match self {
+            Self::Water(zone) => Some(Audit::of(zone)),
+            Self::Game(_) | Self::Opaque => None,
         }
     }
 }
@@ -144,7 +155,7 @@ impl Recorder {
         {
             files.summarised = Some(Instant::now());
             // A full disk shows in the alarm for the rows.
-            let _ = self.write_summary(&self.summary(state, false));
+            let _ = self.write_summary(&self.summary(state, false), state.audit().as_ref());
         }
     }
 
@@ -181,10 +192,11 @@ impl Recorder {
     pub fn finish(mut self, state: State<'_>, complete: bool) -> (Outcome, Result<()>) {
         self.trace.sample(self.rounds, state);
         let summary = self.summary(state, complete);
+        self.trace.audit = state.audit();
         self.flush();
         let written = match self.alarm() {
             Some(alarm) => Err(anyhow::anyhow!(alarm.message)),
-            None => self.write_summary(&summary),
+            None => self.write_summary(&summary, self.trace.audit.as_ref()),
         };
         (
             Outcome {
@@ -206,7 +218,7 @@ impl Recorder {
         )
     }
 
-    fn write_summary(&self, summary: &Summary) -> Result<()> {
+    fn write_summary(&self, summary: &Summary, audit: Option<&Audit>) -> Result<()> {
         let Some(path) = self
             .files
             .as_ref()
@@ -214,7 +226,7 @@ impl Recorder {
         else {
             return Ok(());
         };
-        files::replace(&path, &serde_json::to_vec_pretty(summary)?)
+        files::replace(&path, &serde_json::to_vec_pretty(&summary.json(audit)?)?)
             .with_context(|| format!("cannot write {}", path.display()))
     }
 }

@@ -4,9 +4,10 @@ use std::fmt;
 
 use isobar_equilibrium::Game;
 use serde::Serialize;
+use serde_json::Value;
 
 use super::trace::Trace;
-use super::{Figures, Tally};
+use super::{Audit, Figures, Tally};
 use crate::process::{FeedbackMode, State};
 use crate::round::Counts;
 use crate::table::figure;
@@ -84,7 +85,27 @@ pub struct Outcome {
     pub trace: Trace,
 }
 
+impl Outcome {
+    /// Its accounts, if it ran on a network.
+    pub(crate) fn audit(&self) -> Option<&Audit> {
+        self.trace.audit.as_ref()
+    }
+
+    /// As `summary.json` has it.
+    pub(crate) fn json(&self) -> serde_json::Result<Value> {
+        self.summary.json(self.audit())
+    }
+}
+
 impl Summary {
+    pub(super) fn json(&self, audit: Option<&Audit>) -> serde_json::Result<Value> {
+        let mut json = serde_json::to_value(self)?;
+        if let Some(audit) = audit {
+            json["account"] = audit.json();
+        }
+        Ok(json)
+    }
+
     pub(super) fn new(
         heading: Heading,
         rounds: u64,
@@ -158,6 +179,9 @@ impl fmt::Display for Summary {
                 }
                 (_, Some(specific)) => writeln!(f, ", {specific:.3} kWh per m³")?,
                 _ => writeln!(f)?,
+            }
+            if let Some(cost) = figures.energy_cost {
+                writeln!(f, "  bill            {cost:.2}")?;
             }
             writeln!(
                 f,

@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::Audit;
 use crate::process::State;
 use isobar_control::regret::Regret;
 use isobar_control::zone::Zone;
@@ -117,6 +118,40 @@ impl Point {
     }
 }
 
+/// What goes with a [`Point`] of the timeline.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Totals {
+    /// The price of a kWh.
+    pub price: Spread,
+    /// The lowest pressure of any consumer.
+    pub lowest_m: Spread,
+    /// The energy of all pumps so far, and its cost.
+    pub kwh: f64,
+    pub cost: f64,
+}
+
+impl Totals {
+    fn of(zone: &Zone) -> Self {
+        let used = zone.bill().total();
+        Self {
+            price: Spread::of(zone.price_now().unwrap_or(f64::NAN)),
+            lowest_m: Spread::of(zone.water().map_or(f64::NAN, |water| water.latest_lowest_m)),
+            kwh: used.kwh,
+            cost: used.cost.unwrap_or(f64::NAN),
+        }
+    }
+
+    fn and(mut self, later: Self) -> Self {
+        self.price.absorb(later.price);
+        self.lowest_m.absorb(later.lowest_m);
+        Self {
+            price: self.price,
+            lowest_m: self.lowest_m,
+            ..later
+        }
+    }
+}
+
 /// The state of learning after some number of rounds.
 #[derive(Debug, Clone)]
 pub struct Sample {
@@ -147,6 +182,10 @@ pub struct Trace {
     pub changes: Vec<Vec<Point>>,
     /// The whole run, evenly spaced on a logarithmic axis.
     pub samples: Vec<Sample>,
+    /// One for each point of the timeline.
+    pub(crate) totals: Vec<Totals>,
+    /// The accounts at the end of a run on a network.
+    pub(crate) audit: Option<Audit>,
     /// Each point of the timeline covers two to this power of rounds.
     halvings: u32,
     recent: VecDeque<Point>,
@@ -195,13 +234,17 @@ impl Trace {
         }
         let State::Water(zone) = state else { return };
         let point = Point::of(zone, kwh);
-        match self.timeline.last_mut() {
-            Some(last) if !(rounds - 1).is_multiple_of(1 << self.halvings) => last.absorb(&point),
+        match self.timeline.last_mut().zip(self.totals.last_mut()) {
+            Some((last, totals)) if !(rounds - 1).is_multiple_of(1 << self.halvings) => {
+                last.absorb(&point);
+                *totals = totals.and(Totals::of(zone));
+            }
             _ => {
                 if self.timeline.len() == MAX_POINTS {
                     self.halve();
                 }
                 self.timeline.push(point.clone());
+                self.totals.push(Totals::of(zone));
             }
         }
         let changed = std::mem::replace(&mut self.objective, zone.targets.objective())
@@ -220,6 +263,14 @@ impl Trace {
             .drain(..self.recent.len().saturating_sub(before));
     }
 
+    /// Drops the curves, and keeps the accounts.
+    pub(crate) fn forget_curves(&mut self) {
+        *self = Self {
+            audit: self.audit.take(),
+            ..Self::default()
+        };
+    }
+
     fn halve(&mut self) {
         let merge = |pair: &[Point]| {
             let mut first = pair[0].clone();
@@ -227,6 +278,11 @@ impl Trace {
             first
         };
         self.timeline = self.timeline.chunks_exact(2).map(merge).collect();
+        self.totals = self
+            .totals
+            .chunks_exact(2)
+            .map(|pair| pair[0].and(pair[1]))
+            .collect();
         self.halvings += 1;
     }
 

@@ -1,7 +1,5 @@
 //! One chart as inline SVG. Names go in the HTML around it, so no user's text enters the SVG.
 
-use std::fmt::Write;
-
 use anyhow::Result;
 use plotters::prelude::*;
 
@@ -13,6 +11,9 @@ const COLOURS: [u32; 12] = [
     0x1b7837, 0x7f7f7f, 0xb8a000,
 ];
 const INK: u32 = 0x333a45;
+const RED: u32 = 0xd0021b;
+/// Shades the dearer hours.
+const AMBER: u32 = 0xe69f00;
 const SIZE: (u32, u32) = (560, 280);
 
 /// How a curve is drawn.
@@ -22,6 +23,8 @@ pub enum Mark {
     Dots,
     /// Dashed and dark: what was wanted.
     Reference,
+    /// Dashed and red: what must not be passed.
+    Limit,
 }
 
 /// Points `[x, y, low, high]`. The span from low to high is shaded. A NaN leaves a gap.
@@ -80,8 +83,67 @@ fn tick(value: f64) -> String {
         .to_owned()
 }
 
+/// The colour of the curve at this place.
+pub fn colour(place: usize) -> u32 {
+    COLOURS[place % COLOURS.len()]
+}
+
+pub fn legend_entry(colour: u32, name: &str) -> String {
+    format!(
+        "<span><i style=\"background:#{colour:06x}\"></i>{}</span>",
+        escape(name)
+    )
+}
+
+/// From a price at each of some even times: the spans that are dearer than the cheapest, each with
+/// the strength of its shade.
+pub fn dear_spans(prices: &[(f64, f64)]) -> Vec<(f64, f64, f64)> {
+    let (Some((least, most)), [first, second, ..]) =
+        (extent(prices.iter().map(|point| point.1)), prices)
+    else {
+        return Vec::new();
+    };
+    let shade = |price: f64| (12.0 * (price - least) / (most - least).max(1e-9)).round() / 40.0;
+    let same = prices
+        .chunk_by(|a, b| shade(a.1) == shade(b.1))
+        .filter(|same| shade(same[0].1) > 0.0);
+    same.map(|same| {
+        (
+            same[0].0,
+            same[same.len() - 1].0 + second.0 - first.0,
+            shade(same[0].1),
+        )
+    })
+    .collect()
+}
+
+pub fn price_legend(prices: &[(f64, f64)]) -> String {
+    let range =
+        extent(prices.iter().map(|point| point.1)).filter(|_| !dear_spans(prices).is_empty());
+    let name = range.map(|(least, most)| {
+        format!(
+            "price of a kWh, from {} (white) to {}",
+            tick(least),
+            tick(most)
+        )
+    });
+    name.map(|name| legend_entry(0xf7e2b2, &name))
+        .unwrap_or_default()
+}
+
 /// A `<figure>`, or nothing if there is nothing to draw.
 pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<String> {
+    figure_over(&[], title, axis, unit, curves)
+}
+
+/// The same, with the dearer hours shaded behind it.
+pub fn figure_over(
+    prices: &[(f64, f64)],
+    title: &str,
+    axis: Axis,
+    unit: &str,
+    curves: &[Curve],
+) -> Result<String> {
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let (Some((left, right)), Some((low, high))) = (
         extent(points().map(|p| p[0])),
@@ -107,6 +169,13 @@ pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<S
             left..if right > left { right } else { left + 1.0 },
             low - margin..high + margin,
         )?;
+        let shade = |(from, to, strength): (f64, f64, f64)| {
+            Rectangle::new(
+                [(from, low - margin), (to.min(right), high + margin)],
+                rgb(AMBER).mix(strength).filled(),
+            )
+        };
+        chart.draw_series(dear_spans(prices).into_iter().map(shade))?;
         let (x_title, x_labels) = match axis {
             Axis::Hours => ("hours", 9),
             Axis::Minutes => ("minutes from the change", 9),
@@ -133,17 +202,13 @@ pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<S
             .y_label_formatter(&|y| tick(*y))
             .draw()?;
         for (curve, &colour) in curves.iter().zip(COLOURS.iter().cycle()) {
-            let colour = if curve.mark == Mark::Reference {
-                INK
-            } else {
-                colour
+            let colour = match curve.mark {
+                Mark::Reference => INK,
+                Mark::Limit => RED,
+                Mark::Line | Mark::Dots => colour,
             };
             if !curve.name.is_empty() {
-                write!(
-                    legend,
-                    "<span><i style=\"background:#{colour:06x}\"></i>{}</span>",
-                    escape(&curve.name)
-                )?;
+                legend += &legend_entry(colour, &curve.name);
             }
             let colour = rgb(colour);
             for stretch in curve.points.split(|point| !point[1].is_finite()) {
@@ -164,7 +229,7 @@ pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<S
                     }
                     Mark::Dots => chart
                         .draw_series(line.map(|point| Circle::new(point, 2, colour.filled())))?,
-                    Mark::Reference => chart.draw_series(DashedLineSeries::new(
+                    Mark::Reference | Mark::Limit => chart.draw_series(DashedLineSeries::new(
                         line,
                         6,
                         4,
@@ -175,6 +240,7 @@ pub fn figure(title: &str, axis: Axis, unit: &str, curves: &[Curve]) -> Result<S
         }
         area.present()?;
     }
+    legend += &price_legend(prices);
     Ok(format!(
         "<figure><figcaption>{}</figcaption>{svg}<div class=\"legend\">{legend}</div></figure>\n",
         escape(title)

@@ -5,7 +5,6 @@ mod kept_file;
 mod model_store;
 mod operator;
 mod port;
-mod progress;
 mod pump_store;
 
 use std::time::Duration;
@@ -17,11 +16,11 @@ pub use isobar_host::clock::unix_us;
 pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
 use port::Port;
-use progress::Progress;
 pub(crate) use pump_store::PumpStore;
 
 use crate::monitor::{Monitor, View};
 use crate::process::Process;
+use crate::progress::Progress;
 use crate::record::Recorder;
 use crate::round::Counts;
 use isobar_control::alarm::Alarm;
@@ -92,7 +91,7 @@ impl Rounds {
         mut monitor: Option<&mut Monitor>,
     ) -> Result<()> {
         let mut costs = vec![Cost::default(); self.port.players.len()];
-        let mut progress = Progress::new(self.options.rounds);
+        let progress = Progress::new("running", self.options.rounds.unwrap_or(0));
         let mut due = self.port.now();
         for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
             self.port.idle_until(due).await?;
@@ -115,7 +114,7 @@ impl Rounds {
             process.apply(&choices)?;
 
             let round_time = self.port.now() - began;
-            self.raise_alarms(process, recorder);
+            self.raise_alarms(process, recorder, &progress);
             recorder.round(process.state(), Some(self.counts()));
             if !self.options.period.is_zero() {
                 recorder.flush();
@@ -140,7 +139,7 @@ impl Rounds {
                 );
             }
             operator.keep(process.state());
-            progress.show(round);
+            progress.add(1);
             // A late round is never made up for: the guard counts its ramp in rounds.
             due = if round_time > self.options.period {
                 self.port.now()
@@ -151,7 +150,12 @@ impl Rounds {
         Ok(())
     }
 
-    fn raise_alarms(&mut self, process: &dyn Process, recorder: &mut Recorder) {
+    fn raise_alarms(
+        &mut self,
+        process: &dyn Process,
+        recorder: &mut Recorder,
+        progress: &Progress,
+    ) {
         let mut alarms = match process.state() {
             crate::process::State::Water(zone) => zone.reading.alarms.clone(),
             _ => Vec::new(),
@@ -160,8 +164,7 @@ impl Rounds {
         alarms.extend(recorder.alarm());
         alarms.sort_by_key(|alarm| alarm.kind);
         for alarm in Alarm::missing(&alarms, &self.alarms) {
-            progress::clear();
-            tracing::warn!("alarm {}: {alarm}", alarm.kind.name());
+            progress.aside(|| tracing::warn!("alarm {}: {alarm}", alarm.kind.name()));
             recorder.note(
                 "alarm",
                 &alarm.subject,
@@ -169,8 +172,7 @@ impl Rounds {
             );
         }
         for alarm in Alarm::missing(&self.alarms, &alarms) {
-            progress::clear();
-            tracing::info!("cleared {}: {}", alarm.kind.name(), alarm.subject);
+            progress.aside(|| tracing::info!("cleared {}: {}", alarm.kind.name(), alarm.subject));
             recorder.note("cleared", &alarm.subject, alarm.kind.name());
         }
         self.alarms = alarms;
@@ -178,7 +180,6 @@ impl Rounds {
 
     /// Gives up the site and disconnects.
     pub async fn close(self) {
-        progress::clear();
         self.port.close().await;
     }
 }

@@ -7,15 +7,17 @@ use anyhow::{Context, Result, bail};
 use isobar_control::scenario::{ModelSource, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, security_strategy};
+use isobar_wire::Cost;
 use rand::SeedableRng;
 use rand::distr::{Distribution, weighted::WeightedIndex};
 use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use super::baselines::{self, Baseline};
-use super::{Contender, Entrant, Results, learners, play};
+use super::{Contender, Entrant, Results, learners, play, simulated_zone};
 use crate::game::{Disturbances, Match};
-use crate::process::{Choice, FeedbackMode};
+use crate::process::{Choice, FeedbackMode, Process};
+use crate::progress::Progress;
 use crate::record::{Heading, Outcome};
 use crate::subject::Input;
 
@@ -28,6 +30,8 @@ pub(crate) struct Comparison {
     pub feedback: FeedbackMode,
     pub disturbances: Disturbances,
     pub rounds: u64,
+    /// Counts the rounds of all runs.
+    pub progress: Progress,
 }
 
 impl Comparison {
@@ -54,7 +58,7 @@ impl Comparison {
             let mut outcome = self.run(entrant, seed, folder.as_deref())?;
             if seed != seeds[0] {
                 // Only the first seed is drawn.
-                outcome.trace = Default::default();
+                outcome.trace.forget_curves();
             }
             Ok(outcome)
         };
@@ -77,10 +81,9 @@ impl Comparison {
                     feedback: self.feedback,
                     ..ZoneOptions::default()
                 };
-                let speeds = Some(setup.scenario.initial_speeds());
-                let zone = Zone::on_simulator(setup, seed, speeds, options)?;
+                let zone = simulated_zone(setup, seed, options)?;
                 let agents = learners(&zone, controller, seed);
-                play(zone, heading, self.rounds, folder, agents)
+                self.play(zone, heading, folder, agents)
             }
             (Input::Water(setup), _) => self.run_baseline(setup, entrant, heading, folder),
             (Input::Game(game, _), Entrant::Released(contender)) => {
@@ -88,6 +91,29 @@ impl Comparison {
             }
             (Input::Game(..), _) => bail!("the controller {entrant} needs a water network"),
         }
+    }
+
+    fn play<P: Process>(
+        &self,
+        process: P,
+        heading: Heading,
+        folder: Option<&Path>,
+        mut choose: impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()>,
+    ) -> Result<Outcome> {
+        let (mut rounds, batch) = (0_u64, self.rounds.div_ceil(1000));
+        play(
+            process,
+            heading,
+            self.rounds,
+            folder,
+            |process, costs, choices| {
+                rounds += 1;
+                if rounds.is_multiple_of(batch) {
+                    self.progress.add(batch);
+                }
+                choose(process, costs, choices)
+            },
+        )
     }
 
     /// A baseline has the same sensors and drives as the agents, and always has the network file.
@@ -129,13 +155,9 @@ impl Comparison {
             shadow: false,
         };
         let zone = Zone::on_simulator(&setup, heading.seed, speeds, options)?.for_baseline();
-        play(
-            zone,
-            heading,
-            self.rounds,
-            folder,
-            |zone, offers, choices| baseline.choose(zone, offers, choices),
-        )
+        self.play(zone, heading, folder, |zone, offers, choices| {
+            baseline.choose(zone, offers, choices)
+        })
     }
 
     fn run_game(
@@ -150,7 +172,7 @@ impl Comparison {
         let mut profile: Box<Profile<'_>> = match contender {
             Contender::Learner(controller) => {
                 let agents = learners(&played, controller, heading.seed);
-                return play(played, heading, self.rounds, folder, agents);
+                return self.play(played, heading, folder, agents);
             }
             Contender::Minimax => {
                 let mixes =
@@ -183,18 +205,12 @@ impl Comparison {
                 bail!("the controller {contender} needs a water network")
             }
         };
-        play(
-            played,
-            heading,
-            self.rounds,
-            folder,
-            |played, _, choices| {
-                choices
-                    .iter_mut()
-                    .zip(profile(played))
-                    .for_each(|(choice, action)| *choice = Choice::Act(action as u16));
-                Ok(())
-            },
-        )
+        self.play(played, heading, folder, |played, _, choices| {
+            choices
+                .iter_mut()
+                .zip(profile(played))
+                .for_each(|(choice, action)| *choice = Choice::Act(action as u16));
+            Ok(())
+        })
     }
 }

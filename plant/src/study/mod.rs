@@ -4,20 +4,27 @@ mod baselines;
 mod comparison;
 mod contender;
 mod results;
+mod verdict;
 
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use isobar_agent::{Agent, Controller};
+use isobar_control::scenario::Setup;
+use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_planner::Rolling;
 use isobar_wire::{Cost, Round};
 
 pub(crate) use comparison::Comparison;
 pub use contender::Contender;
 pub(crate) use contender::Entrant;
+pub(crate) use results::PLAN;
 pub use results::Results;
+pub(crate) use verdict::{FILE, HARM_M, LOW_M, Side, Verdict, is_harmed};
 
 use crate::game::Disturbances;
 use crate::process::{Choice, FeedbackMode, Process};
+use crate::progress::Progress;
 use crate::record::{Heading, Outcome, Recorder};
 use crate::subject::Subject;
 
@@ -32,6 +39,20 @@ pub struct Study {
     pub disturbances: Disturbances,
     /// The length of each run.
     pub rounds: u64,
+}
+
+/// Gives a zone its planner, if its scenario has `[plan]`.
+pub(crate) fn with_plans(zone: Zone, setup: &Setup) -> Result<Zone> {
+    let Some(spec) = setup.planning.rolling else {
+        return Ok(zone);
+    };
+    Ok(zone.with_planner(Box::new(Rolling::start(setup, spec)?), spec))
+}
+
+/// A simulated zone for agents.
+pub(crate) fn simulated_zone(setup: &Setup, seed: u64, options: ZoneOptions) -> Result<Zone> {
+    let zone = Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options)?;
+    with_plans(zone, setup)
 }
 
 /// Agents that hear their costs directly.
@@ -116,6 +137,7 @@ impl Study {
             feedback: self.feedback,
             disturbances: self.disturbances,
             rounds: self.rounds,
+            progress: Progress::hidden(),
         }
     }
 }

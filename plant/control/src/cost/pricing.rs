@@ -4,6 +4,7 @@ use isobar_hydraulics::{Metres, Solution};
 
 use super::Target;
 use crate::scenario::Scenario;
+use crate::scenario::tariff::Tariff;
 
 /// 1 L/s in m³ an hour.
 const M3_PER_HOUR: f64 = 3.6;
@@ -43,6 +44,22 @@ impl<'a> Pricing<'a> {
             targets,
             power,
         }
+    }
+
+    /// The same under a tariff of the scenario's own, in place of the network file's prices.
+    pub(crate) fn with_tariff(mut self, tariff: &Tariff, time_s: u64) -> Self {
+        let cost = &self.scenario.file.cost;
+        if cost.use_prices && !tariff.is_the_files() {
+            let hourly = (0..24).filter_map(|hour| tariff.price(None, time_s + hour * 3600));
+            let mean = hourly.map(f64::abs).sum::<f64>() / 24.0;
+            // Without a plan, a negative price must not drive pressure up.
+            let share = tariff
+                .price(None, time_s)
+                .map(|price| price / mean)
+                .filter(|share| share.is_finite());
+            self.power.fill(cost.power * share.unwrap_or(1.0).max(0.0));
+        }
+        self
     }
 
     /// What one pump pays. NaN if a value that it depends on is missing.

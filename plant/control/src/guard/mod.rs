@@ -1,9 +1,9 @@
 //! The guard of one pump. Nothing reaches a pump but what [`Guard::decide`] returns.
 //!
 //! It does no I/O and is handed the time. The equipment's limits (range, bands, ramp, run and rest
-//! times, starts) always hold. Within them it obeys, in this order: hand mode and faults, the hard
-//! maximum pressure, protection against no flow, the hard minimum pressure, the fallback, the
-//! agent.
+//! times, starts) always hold, but that an interlock stops a pump at once. Within them it obeys, in
+//! this order: hand mode and faults, interlocks, the hard maximum pressure, protection against no
+//! flow, the hard minimum pressure, the fallback, the agent.
 
 mod command;
 mod limits;
@@ -74,6 +74,8 @@ pub struct Guard {
     starved_since_s: Option<f64>,
     /// Whether an earlier run left it running, and since when if that can be trusted.
     earlier: Option<(bool, Option<f64>)>,
+    /// Why an interlock holds it stopped, if one does.
+    interlock: Option<Reason>,
 }
 
 impl Guard {
@@ -92,6 +94,7 @@ impl Guard {
             starts_s: VecDeque::new(),
             starved_since_s: None,
             earlier: None,
+            interlock: None,
         }
     }
 
@@ -132,6 +135,11 @@ impl Guard {
                 .min_flow_lps
                 .is_some_and(|least| duty.flow_lps < least);
         self.starved_since_s = starved.then(|| self.starved_since_s.unwrap_or(now_s));
+    }
+
+    /// Holds the pump stopped for this reason, or with `None` lets it go.
+    pub(crate) fn interlock(&mut self, reason: Option<Reason>) {
+        self.interlock = reason.filter(|_| self.limits.switching.is_some());
     }
 
     /// Whether the pump is ours to command.
@@ -318,7 +326,9 @@ impl Guard {
     fn forced(&self) -> Option<(usize, Reason)> {
         let (at, slowest) = (self.at(), self.limits.slowest());
         let faster = || self.toward(at + self.limits.ramp);
-        if self.pressure.high == Closeness::Past {
+        if let Some(reason) = self.interlock {
+            Some((0, reason))
+        } else if self.pressure.high == Closeness::Past {
             // A burst main is worse than low pressure elsewhere. Slow down first, and stop last.
             Some((
                 self.toward(if at > slowest { slowest } else { 0 }),

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use isobar_hydraulics::Network;
 use isobar_wire::check_name;
 
+use super::Scenario;
 use super::format::{Event, EventKind, File, NodeSpec};
 use super::values::{Time, pair, some_of, within};
 
@@ -241,4 +242,12 @@ pub fn find_tank(network: &Network, id: &str) -> Result<usize> {
             some_of(ids())
         )
     })
+}
+
+/// The place among the file's pumps of one that must be able to stop.
+pub(super) fn find_stoppable_pump(scenario: &Scenario, id: &str) -> Result<usize> {
+    known_pump(&scenario.file, id)?;
+    let mut pumps = scenario.file.pumps.iter();
+    let pump = pumps.position(|pump| pump.id == id && pump.off.is_some());
+    pump.with_context(|| format!("pump {id:?} cannot stop: it needs the key `off`"))
 }

@@ -4,28 +4,36 @@
 //! file.
 
 pub mod check;
+mod files;
 pub mod format;
 pub mod instruments;
+pub mod interlocks;
 mod later_keys;
 mod limits;
+pub mod planning;
 pub mod protection;
 pub mod series;
 mod setup;
 pub mod site;
+mod table;
+pub mod tariff;
 pub mod values;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
+use isobar_host::code_page::CodePage;
 use isobar_host::text;
 use isobar_hydraulics::{Network, Plan, Speed};
 use isobar_wire::Site;
 use serde::Deserialize;
 
 use crate::guard::Limits;
+use files::Files;
 use format::{EventKind, File};
 use series::Series;
+use table::TimeUnit;
 
 pub use later_keys::profile_roles;
 pub use setup::{ModelSource, Setup};
@@ -69,9 +77,7 @@ fn check_version(name: &str, contents: &str) -> Result<()> {
 impl Scenario {
     /// The built-in `two-stations`.
     pub fn built_in() -> Result<Self> {
-        Self::with_files(Path::new("two-stations.toml"), BUILT_IN, |_| {
-            Ok(BUILT_IN_NETWORK.to_owned())
-        })
+        Self::with_files(Path::new("two-stations.toml"), BUILT_IN, Files::BuiltIn)
     }
 
     /// Reads a file, and those that it names.
@@ -81,25 +87,40 @@ impl Scenario {
 
     /// As [`Self::read`], for a file whose text is at hand.
     pub fn parse(path: &Path, contents: &str) -> Result<Self> {
-        Self::with_files(path, contents, text::read)
+        Self::with_files(path, contents, Files::Detected(None))
     }
 
-    fn with_files(
-        path: &Path,
-        contents: &str,
-        read: impl Fn(&Path) -> Result<String>,
-    ) -> Result<Self> {
+    fn with_files(path: &Path, contents: &str, files: Files) -> Result<Self> {
         let name = path.display().to_string();
         check_version(&name, contents)?;
         let file: File = text::parse_toml(&name, contents)?;
-        let scenario = Self::resolve(path, file, read).context(name.clone())?;
+        let (scenario, _) = Self::resolve(path, &file, files, None).context(name.clone())?;
         if scenario.has_field_points() {
             site::Wiring::of(&scenario).context(name)?;
         }
         Ok(scenario)
     }
 
-    fn resolve(path: &Path, file: File, read: impl Fn(&Path) -> Result<String>) -> Result<Self> {
+    /// Also returns the network's code page, unless it is Unicode.
+    fn resolve(
+        path: &Path,
+        file: &File,
+        files: Files,
+        time_unit: Option<TimeUnit>,
+    ) -> Result<(Self, Option<CodePage>)> {
+        let attempt = |files| Self::resolve_with(path, file.clone(), files, time_unit);
+        attempt(files).or_else(|error| match files {
+            Files::Detected(None) => attempt(Files::Western).map_err(|_| error),
+            _ => Err(error),
+        })
+    }
+
+    fn resolve_with(
+        path: &Path,
+        file: File,
+        files: Files,
+        time_unit: Option<TimeUnit>,
+    ) -> Result<(Self, Option<CodePage>)> {
         check::check(&file)?;
         let site = file.site.clone().unwrap_or_else(|| {
             path.file_stem()
@@ -121,22 +142,21 @@ impl Scenario {
             series: None,
             file,
         };
-        let beside = |other: &Path| {
-            let other = path.parent().unwrap_or(Path::new("")).join(other);
-            read(&other).map(|contents| (other.display().to_string(), contents))
-        };
-        if let Some(series) = &scenario.file.demand.series {
-            let (name, contents) = beside(series).context("demand.series")?;
-            scenario.series = Some(Series::parse(
-                &name,
-                &contents,
-                scenario.file.demand.series_column.as_deref(),
-            )?);
+        let demand = &scenario.file.demand;
+        if let Some(series) = &demand.series {
+            let read = files
+                .for_table()
+                .beside(path, series)
+                .context("demand.series")?;
+            let column = demand.series_column.as_deref();
+            scenario.series = Some(Series::parse_in(&read.name, &read.text, column, time_unit)?);
         }
+        let mut code_page = None;
         match &scenario.file.network {
             Some(network) => {
-                let (name, contents) = beside(network).context("network")?;
-                scenario.place(Network::parse(&name, &contents)?)?;
+                let read = files.beside(path, network).context("network")?;
+                code_page = read.code_page;
+                scenario.place(Network::parse(&read.name, &read.text)?)?;
             }
             None if !scenario.has_field_points() => {
                 bail!("the key `network` is missing; name an EPANET .inp file")
@@ -146,8 +166,7 @@ impl Scenario {
                 "a [[tank]] needs the key `network`"
             ),
         }
-
-        Ok(scenario)
+        Ok((scenario, code_page))
     }
 
     /// Finds everything that the file names in the network.
@@ -239,6 +258,28 @@ impl Scenario {
             .zip(&self.limits)
             .map(speed)
             .collect()
+    }
+
+    /// What a user should know of how the files that it names were read.
+    pub fn readings(&self) -> Vec<String> {
+        let mut notices: Vec<String> = self.series.iter().map(Series::reading).collect();
+        let Some(network) = &self.network else {
+            return notices;
+        };
+        notices.extend_from_slice(network.notices());
+        let has_fire = self
+            .file
+            .events
+            .iter()
+            .any(|event| event.kind == EventKind::Fire);
+        if let Some(required) = network.required_pressure().filter(|_| has_fire) {
+            notices.push(format!(
+                "demand in {} depends on pressure, so a fire flow shrinks too while its node is \
+                 under {required:.1}",
+                network.name
+            ));
+        }
+        notices
     }
 
     /// What a user should know: which of the file's automation gives way to the agents.

@@ -1,13 +1,14 @@
-//! The keys that look after equipment: fault resets, suction cut-outs, a tank's hard maximum, and
-//! duty rotation.
+//! The keys that look after equipment: fault resets, suction cut-outs, a tank's hard maximum,
+//! interlocks and duty rotation.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
-use super::Scenario;
-use super::values::{some_of, within};
+use super::interlocks::{Interlock, InterlockSpec, Watched};
+use super::values::within;
+use super::{Scenario, check};
 
 const DAY_S: f64 = 86_400.0;
 
@@ -82,6 +83,7 @@ pub(super) struct ProtectionKeys {
     pub suctions: Vec<Option<Suction>>,
     pub tank_max_m: Vec<Option<f64>>,
     pub rotations: Vec<RotationSpec>,
+    pub interlocks: Vec<InterlockSpec>,
 }
 
 /// The keys, checked. Each map goes by a place among the file's pumps or tanks.
@@ -96,6 +98,8 @@ pub struct Protection {
     pub tank_max_m: BTreeMap<usize, f64>,
     /// The groups of like pumps.
     pub rotations: Vec<Rotation>,
+    /// The states in which pumps must not run.
+    pub interlocks: Vec<Interlock>,
 }
 
 fn by_place<T: Copy>(given: &[Option<T>]) -> BTreeMap<usize, T> {
@@ -112,6 +116,7 @@ impl Protection {
             suctions: by_place(&keys.suctions),
             tank_max_m: by_place(&keys.tank_max_m),
             rotations: Vec::new(),
+            interlocks: Vec::new(),
         };
         let of_pump = |pump: usize| format!("pump {:?}", scenario.file.pumps[pump].id);
         for (&pump, reset) in &checked.resets {
@@ -131,7 +136,42 @@ impl Protection {
                 .rotations
                 .push(rotation.with_context(|| format!("rotation {}", index + 1))?);
         }
+        ensure!(
+            keys.interlocks.len() <= check::MAX_ITEMS,
+            "there are over {} interlocks, which is the limit",
+            check::MAX_ITEMS
+        );
+        for (number, spec) in (1..).zip(&keys.interlocks) {
+            let interlock = spec
+                .check(scenario)
+                .with_context(|| format!("interlock {number}"));
+            checked.interlocks.push(interlock?);
+        }
         Ok(checked)
+    }
+}
+
+impl Protection {
+    /// The interlocks, and for each tank's hard maximum one that would do the same.
+    pub fn with_tank_maxima(&self, scenario: &Scenario) -> Vec<Interlock> {
+        let maximum = |(&tank, &limit_m): (&usize, &f64)| {
+            let (spec, pumps) = (&scenario.file.tanks[tank], &scenario.file.pumps);
+            let acts_on =
+                |&pump: &usize| spec.pumps.is_empty() || spec.pumps.contains(&pumps[pump].id);
+            Interlock {
+                pumps: (0..pumps.len()).filter(acts_on).collect(),
+                watched: Watched::Tank(scenario.tanks[tank]),
+                is_upper: true,
+                limit_m,
+                restart_room_m: 0.0,
+                cause: format!("tank {} is over {limit_m} m", spec.id),
+            }
+        };
+        self.interlocks
+            .iter()
+            .cloned()
+            .chain(self.tank_max_m.iter().map(maximum))
+            .collect()
     }
 }
 
@@ -179,22 +219,11 @@ fn check_tank(scenario: &Scenario, tank: usize, highest_m: f64) -> Result<()> {
 impl RotationSpec {
     fn check(&self, scenario: &Scenario, taken: &mut BTreeSet<usize>) -> Result<Rotation> {
         ensure!(self.pumps.len() > 1, "pumps must name at least two");
-        let known = || scenario.file.pumps.iter().map(|pump| pump.id.as_str());
         let mut pumps: Vec<usize> = Vec::new();
         for id in &self.pumps {
-            let pump = known().position(|known| known == id);
-            let pump = pump.with_context(|| {
-                format!(
-                    "pump {id:?} is not a [[pump]] here (the pumps: {})",
-                    some_of(known())
-                )
-            })?;
+            let pump = check::find_stoppable_pump(scenario, id)?;
             ensure!(taken.insert(pump), "pump {id:?} is already in a rotation");
             let limits = &scenario.limits[pump];
-            ensure!(
-                limits.switching.is_some(),
-                "pump {id:?} cannot stop: it needs the key `off`"
-            );
             ensure!(
                 pumps
                     .first()

@@ -6,15 +6,19 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use isobar_host::code_page::CodePage;
 use isobar_host::text::{self, TomlFile};
 use isobar_wire::check_name;
 use serde::Deserialize;
 
+use super::files::Files;
 use super::format::File;
 use super::instruments::Instruments;
 use super::later_keys::{self, LaterKeys};
+use super::planning::Planning;
 use super::protection::Protection;
 use super::site::{LaterPoints, Wiring};
+use super::tariff::Tariff;
 use super::{Scenario, check};
 
 /// Where the plant's predictions come from.
@@ -65,6 +69,12 @@ pub struct Setup {
     pub stations: Vec<Option<String>>,
     /// What looks after its pumps and tanks.
     pub protection: Protection,
+    /// What a plan keeps to.
+    pub planning: Planning,
+    /// What electricity costs.
+    pub tariff: Arc<Tariff>,
+    /// The network's code page, unless it is Unicode.
+    pub code_page: Option<CodePage>,
     points: LaterPoints,
 }
 
@@ -76,6 +86,9 @@ impl From<Arc<Scenario>> for Setup {
             instruments: Instruments::default(),
             stations: vec![None; scenario.limits.len()],
             protection: Protection::default(),
+            planning: Planning::default(),
+            tariff: Arc::new(Tariff::of_file(scenario.network.as_ref())),
+            code_page: None,
             points: LaterPoints::default(),
             scenario,
         }
@@ -123,7 +136,14 @@ impl Setup {
                 check::check_event(&file, event).with_context(|| format!("event {number}"))?;
             }
         }
-        let scenario = Arc::new(Scenario::resolve(path, file, text::read)?);
+        let given = keys.encoding.as_deref().map(CodePage::from_str).transpose();
+        let files = Files::Detected(given.map_err(anyhow::Error::msg).context("encoding")?);
+        let (scenario, code_page) = Scenario::resolve(path, &file, files, keys.series_time_unit)?;
+        let scenario = Arc::new(scenario);
+        let tariff = match &keys.tariff {
+            Some(spec) => spec.check(path, &scenario)?,
+            None => Tariff::of_file(scenario.network.as_ref()),
+        };
         for station in keys.stations.iter().flatten() {
             check_name(station).with_context(|| format!("station {station:?}"))?;
         }
@@ -133,10 +153,14 @@ impl Setup {
         );
         let setup = Self {
             model: ModelSource::Network,
-            staging: keys.staging.unwrap_or(suits_staging(&scenario)),
+            staging: keys.planning.plan.is_none()
+                && keys.staging.unwrap_or(suits_staging(&scenario)),
             instruments: Instruments::check(&scenario, &keys.sensors, &keys.drives, &keys.faults)?,
             stations: keys.stations,
             protection: Protection::check(&scenario, &keys.protection)?,
+            planning: Planning::check(&scenario, &keys.planning)?,
+            tariff: Arc::new(tariff),
+            code_page,
             points: keys.points,
             scenario,
         };
@@ -164,6 +188,10 @@ impl Setup {
             "{name}: the model \"learned\" knows nothing of tanks, and this network has some; \
              use \"network\""
         );
+        ensure!(
+            source != Some(ModelSource::Learned) || self.planning.rolling.is_none(),
+            "{name}: [plan] works from the network file, so it cannot have the model \"learned\""
+        );
         Ok(Self {
             model: source.unwrap_or(self.model),
             ..self
@@ -184,7 +212,20 @@ impl Setup {
         }
     }
 
-    /// What a user should know before it runs.
+    /// How the files that it names were read.
+    pub fn readings(&self) -> Vec<String> {
+        let mut readings = self.scenario.readings();
+        if let (Some(network), Some(code_page)) = (&self.scenario.network, self.code_page) {
+            readings.push(format!(
+                "{}: read as {code_page}; the key `encoding` can say otherwise",
+                network.name
+            ));
+        }
+        readings.extend_from_slice(self.tariff.notices());
+        readings
+    }
+
+    /// What a user should know before agents run it.
     pub fn notices(&self) -> Vec<String> {
         let mut notices = self.scenario.notices();
         if !self.has_what_ifs() {

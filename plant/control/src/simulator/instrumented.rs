@@ -12,6 +12,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::Simulator;
 use super::sensor::SimulatedSensor;
+use crate::account::{PumpStep, WaterAccount};
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::{Details, Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
@@ -163,6 +164,14 @@ impl Equipment for InstrumentedSimulator {
 
     fn pressure_map(&self) -> Option<Vec<Metres>> {
         self.simulator.pressure_map()
+    }
+
+    fn steps(&self) -> Option<&[PumpStep]> {
+        self.simulator.steps()
+    }
+
+    fn water(&self) -> Option<&WaterAccount> {
+        self.simulator.water()
     }
 
     fn details(&self) -> Details {

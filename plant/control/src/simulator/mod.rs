@@ -7,11 +7,13 @@ mod sensor;
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres, Network, Simulation, Speed};
+use isobar_hydraulics::{Conditions, Metres, Network, Simulation, Snapshot, Speed};
 use isobar_wire::Round;
 
+use crate::account::{PumpStep, WaterAccount};
 use crate::equipment::{Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
+use crate::plan::Timetable;
 use crate::scenario::Scenario;
 use crate::scenario::format::EventKind;
 use crate::scenario::values::Time;
@@ -27,8 +29,15 @@ pub struct Simulator {
     consumers: Consumers,
     /// `None` leaves the pumps to the network file's own controls.
     speeds: Option<Vec<Speed>>,
-    /// The round whose time and demand are set.
+    script: Option<Arc<Timetable>>,
+    /// The round whose demand is set.
     prepared: Option<Round>,
+    /// Every node's pressure at the start of the round last read.
+    pressures: Vec<Metres>,
+    /// That round's hydraulic steps.
+    steps: Vec<PumpStep>,
+    water: WaterAccount,
+    snapshot: Snapshot,
 }
 
 impl Simulator {
@@ -43,52 +52,96 @@ impl Simulator {
         )?;
         Ok(Self {
             scenario: Arc::clone(scenario),
+            water: WaterAccount::new(&network, &simulation.levels()?),
+            pressures: Vec::new(),
+            steps: Vec::new(),
+            snapshot: Snapshot::default(),
             network,
             simulation,
             consumers: Consumers::new(seed),
             speeds,
+            script: None,
             prepared: None,
         })
     }
 
+    /// Pumps that keep to a plan to the letter, as timers would run them.
+    pub(crate) fn scripted(scenario: &Arc<Scenario>, script: &Arc<Timetable>) -> Result<Self> {
+        let simulator = Self::new(scenario, 0, Some(scenario.initial_speeds()))?;
+        Ok(Self {
+            script: Some(Arc::clone(script)),
+            ..simulator
+        })
+    }
+
     fn prepare(&mut self, round: Round) -> Result<()> {
-        match self.prepared.replace(round) {
-            Some(prepared) if prepared == round => return Ok(()),
-            Some(_) => self.simulation.advance()?,
-            None => {}
+        if self.prepared.replace(round) == Some(round) {
+            return Ok(());
         }
         let demand = self
             .consumers
             .next(&self.scenario, &self.network, self.simulation.time_s());
         Ok(self.simulation.set_demand(&demand)?)
     }
+
+    /// Puts the speeds and the outages of this round in force, and says who has each pump.
+    fn run_pumps(&mut self) -> Result<Vec<Mode>> {
+        let (file, time_s) = (&self.scenario.file, self.simulation.time_s());
+        let mut modes = Vec::with_capacity(file.pumps.len());
+        for (pump, spec) in file.pumps.iter().enumerate() {
+            let is_out = file
+                .events
+                .iter()
+                .any(|event| event.is(EventKind::Outage, time_s as f64) && event.pump == spec.id);
+            match (&mut self.speeds, &self.script) {
+                (Some(speeds), _) if is_out => speeds[pump] = Speed::OFF,
+                (Some(speeds), Some(script)) => speeds[pump] = script.speed(pump, time_s),
+                (Some(_), None) => {}
+                (None, _) => self
+                    .simulation
+                    .set_out(self.scenario.plan.pumps[pump], is_out)?,
+            }
+            let is_ours = self.speeds.is_some() && self.script.is_none();
+            modes.push(match (is_out, is_ours) {
+                (true, _) => Mode::Fault,
+                (false, true) => Mode::Auto,
+                (false, false) => Mode::Hand,
+            });
+        }
+        self.speeds
+            .as_ref()
+            .map(|speeds| self.simulation.set_speeds(speeds))
+            .transpose()?;
+        Ok(modes)
+    }
+
+    /// Runs a solved round to its end. Commands take effect only then, so it need not wait for
+    /// them, and the round's totals are known when it is recorded.
+    fn run_round(&mut self) -> Result<()> {
+        self.steps.clear();
+        self.water.latest_lowest_m = f64::NAN;
+        self.simulation
+            .advance_with(&mut self.snapshot, |now, time_s, length_s| {
+                if self.steps.is_empty() {
+                    self.pressures.clear();
+                    self.pressures
+                        .extend(now.pressures_m.iter().copied().map(Metres));
+                }
+                self.steps
+                    .push(PumpStep::new(time_s, length_s, now.pumps.clone()));
+                self.water.add(now, time_s, length_s);
+            })?;
+        self.water
+            .close(&self.simulation.levels()?, self.simulation.time_s());
+        Ok(())
+    }
 }
 
 impl Equipment for Simulator {
     fn read(&mut self, round: Round) -> Result<Reading> {
         self.prepare(round)?;
-        let (file, time_s) = (&self.scenario.file, self.simulation.time_s() as f64);
-        let mut modes = vec![
-            if self.speeds.is_some() {
-                Mode::Auto
-            } else {
-                Mode::Hand
-            };
-            file.pumps.len()
-        ];
-        if let Some(speeds) = &mut self.speeds {
-            for event in file
-                .events
-                .iter()
-                .filter(|event| event.is(EventKind::Outage, time_s))
-            {
-                if let Some(pump) = file.pumps.iter().position(|pump| pump.id == event.pump) {
-                    (speeds[pump], modes[pump]) = (Speed::OFF, Mode::Fault);
-                }
-            }
-            self.simulation.set_speeds(speeds)?;
-        }
-        Ok(Reading {
+        let (modes, time_s) = (self.run_pumps()?, self.simulation.time_s() as f64);
+        let reading = Reading {
             time_s,
             clock_s: (time_s + self.network.start_clock_s as f64) % Time::DAY_S,
             values: self.simulation.solve()?,
@@ -96,7 +149,8 @@ impl Equipment for Simulator {
             modes,
             conditions: Some(self.simulation.conditions()?),
             ..Reading::default()
-        })
+        };
+        self.run_round().map(|()| reading)
     }
 
     fn write(&mut self, commands: &[Command]) -> Result<()> {
@@ -107,7 +161,15 @@ impl Equipment for Simulator {
     }
 
     fn pressure_map(&self) -> Option<Vec<Metres>> {
-        self.simulation.pressures().ok()
+        (!self.pressures.is_empty()).then(|| self.pressures.clone())
+    }
+
+    fn steps(&self) -> Option<&[PumpStep]> {
+        Some(&self.steps)
+    }
+
+    fn water(&self) -> Option<&WaterAccount> {
+        Some(&self.water)
     }
 
     fn fittings(&self) -> Fittings {

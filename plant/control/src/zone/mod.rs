@@ -3,11 +3,14 @@
 //! The caller goes through [`Zone::measure_round`] and [`Zone::price_round`], takes the costs to
 //! the agents, and gives their answers to [`Zone::apply_choices`].
 
+mod billing;
 mod drives;
 mod history;
+mod interlocks;
 mod limits;
 mod meters;
 mod open;
+mod planned;
 mod price;
 mod resets;
 mod rotation;
@@ -32,9 +35,12 @@ use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::Choice;
 use crate::guard::{self, Command, Guard, Reason, Request, Waiting};
 use crate::model::{Estimator, ModelState};
+use crate::plan::Follower;
 use crate::regret::Regret;
 use crate::scenario::{ModelSource, Scenario};
+use billing::Billing;
 use drives::{Drive, Motion};
+use interlocks::Interlocks;
 use limits::TankMaxima;
 use meters::MeterCheck;
 use resets::Resets;
@@ -59,6 +65,11 @@ pub struct Zone {
     staging: Option<Staging>,
     guards: Vec<Guard>,
     tank_maxima: TankMaxima,
+    interlocks: Interlocks,
+    billing: Billing,
+    follower: Option<Follower>,
+    /// For each pump, its station, if the file names one.
+    stations: Vec<Option<String>>,
     /// By pump.
     resets: BTreeMap<usize, Resets>,
     duties: Duties,
@@ -92,7 +103,9 @@ impl Zone {
             self.reading.clock_s,
         );
         self.estimate();
+        self.add_to_bill();
         self.inform_guards();
+        self.follow_plan();
         self.rotate_duties();
         self.raise_alarms();
         Ok(())
@@ -143,6 +156,11 @@ impl Zone {
             &self.estimator,
             &self.tank_maxima,
         );
+        self.interlocks.update(
+            &self.scenario,
+            self.estimator.state(),
+            reading.conditions.as_ref(),
+        );
         for (pump, (guard, pressure)) in self.guards.iter_mut().zip(pressures).enumerate() {
             let mut duty: Duty = self.estimator.state().pumps[pump];
             if self.drives[pump].motion == Motion::Switching {
@@ -150,6 +168,7 @@ impl Zone {
             }
             duty.speed = self.drives[pump].for_guard(duty.speed);
             guard.observe(reading.time_s, &duty, reading.modes[pump], pressure);
+            guard.interlock(self.interlocks.hold(pump));
         }
     }
 
@@ -178,6 +197,7 @@ impl Zone {
         reading
             .alarms
             .extend(at_nodes.into_iter().chain(at_tanks).chain(at_pumps));
+        reading.alarms.extend(self.billing.alarms());
         self.supervisor.watch(
             scenario,
             reading,
@@ -206,7 +226,14 @@ impl Zone {
 
     fn guard(&mut self, choices: &[Choice]) -> Vec<Command> {
         let request = |(pump, &choice)| self.request(pump, choice);
-        let requests: Vec<Request> = choices.iter().enumerate().map(request).collect();
+        let mut requests: Vec<Request> = choices.iter().enumerate().map(request).collect();
+        if self.wanted_speeds().is_some() {
+            self.queue_by_station(&mut requests);
+            let guards = self.guards.iter_mut().zip(requests);
+            return guards
+                .map(|(guard, request)| guard.decide(request))
+                .collect();
+        }
         let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
         let waiting = if self.scenario.file.cost.handover > 0.0 || is_changing {
             Waiting::AllMoves

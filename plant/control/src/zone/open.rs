@@ -7,7 +7,9 @@ use isobar_hydraulics::Speed;
 use isobar_wire::Round;
 
 use super::Zone;
+use super::billing::Billing;
 use super::drives::Drive;
+use super::interlocks::Interlocks;
 use super::limits::TankMaxima;
 use super::meters::MeterCheck;
 use super::resets::Resets;
@@ -19,6 +21,7 @@ use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Command, Guard};
 use crate::model::{Estimator, ModelState, Trial, TwinInput};
+use crate::plan::Timetable;
 use crate::regret::Regret;
 use crate::scenario::{Scenario, Setup};
 use crate::simulator::{InstrumentedSimulator, Simulator};
@@ -92,6 +95,16 @@ impl Zone {
         }
     }
 
+    /// A simulated zone whose pumps keep to a plan to the letter, with no agents and no guard.
+    pub fn on_script(setup: &Setup, script: &Arc<Timetable>) -> Result<Self> {
+        let options = ZoneOptions {
+            skip_what_ifs: true,
+            ..ZoneOptions::default()
+        };
+        let simulator = Simulator::scripted(&setup.scenario, script)?;
+        Self::open(setup, Box::new(simulator), options, TwinInput::Conditions)
+    }
+
     /// The same zone for a central controller, which is neither calmed nor led to other lineups.
     pub fn for_baseline(self) -> Self {
         Self {
@@ -119,6 +132,7 @@ impl Zone {
         Ok(Self {
             scenario: Arc::clone(scenario),
             options,
+            billing: Billing::new(setup, equipment.steps().is_some()),
             equipment,
             details: Details::default(),
             is_ideal: fittings.is_ideal,
@@ -133,6 +147,9 @@ impl Zone {
                 .map(|limits| Guard::new(limits.clone(), options.shadow))
                 .collect(),
             tank_maxima: TankMaxima(setup.protection.tank_max_m.clone()),
+            interlocks: Interlocks::new(&setup.protection.interlocks),
+            follower: None,
+            stations: setup.stations.clone(),
             resets: Resets::all(&setup.protection.resets),
             duties: Duties::new(&setup.protection.rotations, pumps),
             watch: Watch::new(scenario),

@@ -1,5 +1,7 @@
 //! The step of a round that works out each agent's costs.
 
+use std::collections::BTreeMap;
+
 use isobar_hydraulics::{Solution, Speed};
 use isobar_wire::{Cost, MAX_COST};
 
@@ -7,7 +9,8 @@ use super::Zone;
 use super::drives::{Drive, Motion};
 use crate::cost::{Candidates, Pricing, Situation, Switches};
 use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
-use crate::model::Trial;
+use crate::model::{Estimator, ModelState, Trial};
+use crate::plan::Charges;
 
 /// For each pump, what its other actions would have cost.
 type WhatIfs = Vec<Vec<(u16, f64)>>;
@@ -28,8 +31,8 @@ impl Zone {
     pub fn price_round(&mut self, messages: &mut [Cost]) {
         let basis = self.basis();
         self.model.full_speed_kw = self.full_speed_kw();
-        let what_ifs = self.what_ifs(&basis);
-        self.tell_agents(&basis, &what_ifs, messages);
+        let (paid, what_ifs) = self.costs_of(&basis);
+        self.tell_agents(&basis, &paid, &what_ifs, messages);
     }
 
     fn basis(&mut self) -> Basis {
@@ -93,12 +96,21 @@ impl Zone {
         self.estimator.twin_power_kw(fastest.collect())
     }
 
-    /// Each is the estimated state, plus the change that the model predicts.
-    fn what_ifs(&mut self, basis: &Basis) -> WhatIfs {
+    /// What each pump pays, and its what-ifs. Each of those is for the estimated state, plus the
+    /// change that the model predicts.
+    fn costs_of(&mut self, basis: &Basis) -> (Vec<f64>, WhatIfs) {
+        let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s())
+            .with_tariff(&self.billing.tariff, self.model_time_s());
+        let pumps = 0..self.guards.len();
+        let paid = || {
+            pumps
+                .clone()
+                .map(|pump| pricing.cost(pump, &basis.state))
+                .collect()
+        };
         if self.regrets.is_empty() || !self.estimator.can_predict() {
-            return Vec::new();
+            return (paid(), Vec::new());
         }
-        let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());
         let now = Situation {
             scenario: &self.scenario,
             guards: &self.guards,
@@ -113,21 +125,31 @@ impl Zone {
                 .any(|drive| drive.motion == Motion::Switching),
             time_s: self.reading.time_s,
         };
+        if let (Some(wanted), Some(follower)) = (self.wanted_speeds(), &self.follower) {
+            let charges = Charges::new(now, &wanted, &basis.offered, &follower.late_rounds);
+            let predicted = predict(&mut self.estimator, &mut self.model, charges.trials());
+            return (
+                pumps.map(|pump| charges.paid(pump)).collect(),
+                charges.price(&predicted),
+            );
+        }
         let stages = self.feedback() == FeedbackMode::Full && !self.duties.is_busy();
         let switches = match self.staging.as_mut().filter(|_| stages) {
             Some(staging) => staging.step(now, &mut self.estimator),
             None => Switches::Lone,
         };
         let candidates = Candidates::new(now, self.round, &basis.offered, switches);
-        let trials = candidates.trials();
-        let asked = trials.len();
-        let predicted = self.estimator.predict(trials);
-        self.model.count_what_ifs(asked, asked - predicted.len());
-        candidates.price(&predicted)
+        let predicted = predict(&mut self.estimator, &mut self.model, candidates.trials());
+        (paid(), candidates.price(&predicted))
     }
 
-    fn tell_agents(&mut self, basis: &Basis, what_ifs: &WhatIfs, messages: &mut [Cost]) {
-        let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s());
+    fn tell_agents(
+        &mut self,
+        basis: &Basis,
+        paid: &[f64],
+        what_ifs: &WhatIfs,
+        messages: &mut [Cost],
+    ) {
         let mode = self.feedback();
         for (pump, (message, drive)) in messages.iter_mut().zip(&self.drives).enumerate() {
             let limits = &self.scenario.limits[pump];
@@ -143,7 +165,7 @@ impl Zone {
                 applied: limits.nearest(in_force),
                 allowed: basis.offered[pump].iter().map(|&action| action as u16),
             };
-            let paid = pricing.cost(pump, &basis.state);
+            let paid = paid[pump];
             let is_priced = basis.is_free[pump] && paid.abs() <= MAX_COST;
             let what_ifs = what_ifs.get(pump).into_iter().flatten().copied();
             let price = is_priced.then_some(Price { paid, what_ifs });
@@ -151,4 +173,16 @@ impl Zone {
             self.costs[pump] = if is_priced { paid } else { f64::NAN };
         }
     }
+}
+
+/// Predicts each trial, and counts those that had no answer.
+fn predict<Name: Ord>(
+    estimator: &mut Estimator,
+    model: &mut ModelState,
+    trials: Vec<(Name, Trial)>,
+) -> BTreeMap<Name, Solution> {
+    let asked = trials.len();
+    let predicted = estimator.predict(trials);
+    model.count_what_ifs(asked, asked - predicted.len());
+    predicted
 }

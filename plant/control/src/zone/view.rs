@@ -53,6 +53,13 @@ impl Zone {
             .or_else(|| self.estimator.pressure_map())
     }
 
+    /// The level over which a limit stops the pumps of one of the network's tanks, if one does.
+    pub fn highest_level_m(&self, tank: usize) -> Option<f64> {
+        let place = self.scenario.tanks.iter().position(|&known| known == tank);
+        let maximum = place.and_then(|place| self.tank_maxima.0.get(&place).copied());
+        maximum.or(self.interlocks.highest_level_m(tank))
+    }
+
     /// The next round's conditions, if it is simulated. Only the `optimum` baseline may ask.
     pub fn foresee(&mut self) -> Result<Option<Conditions>> {
         self.equipment.foresee(self.round.next())

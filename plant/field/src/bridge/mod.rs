@@ -157,6 +157,8 @@ impl Bridge {
             seen.is_tripped && seen.is_known && !seen.is_in_hand
         };
         let mut details = Details::default();
+        let is_real = !self.scenario.file.bridge.rehearsal;
+        details.unix_s = is_real.then(|| (clock::unix_us() / 1_000_000) as i64);
         details.demand_lps = self.wiring.demand().map(|channel| values.get(channel));
         details.discharges = gauges()
             .map(|channel| Metres(values.get(channel)))

@@ -23,7 +23,7 @@ use crate::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
 use crate::record::{Heading, Outcome, Recorder, Retention, free_folder};
 use crate::run::{ModelStore, Operator, Options, PumpStore, Rounds};
-use crate::study::Results;
+use crate::study::{Results, simulated_zone, with_plans};
 use crate::subject::{Input, Subject};
 
 /// All that is known of a run before it starts.
@@ -157,12 +157,10 @@ impl Launch {
                 let disturbances = self.settings.disturbances.unwrap_or_default();
                 return Ok(Box::new(Match::new(game, feedback, disturbances, seed)?));
             }
-            (Input::Water(setup), None) => {
-                Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options)?
-            }
+            (Input::Water(setup), None) => simulated_zone(setup, seed, options)?,
             (Input::Water(setup), Some(_)) => {
                 let bridge = Bridge::open(setup, scada, period)?;
-                Zone::bridged(setup, Box::new(bridge), options)?
+                with_plans(Zone::bridged(setup, Box::new(bridge), options)?, setup)?
             }
         };
         if let Some(folder) = self.state_dir() {
@@ -265,7 +263,7 @@ impl Launch {
 
     fn report(&self, outcome: Outcome, folder: Option<&Path>) -> Result<()> {
         if self.flags.json {
-            print_json(&outcome.summary)?;
+            print_json(&outcome.json()?)?;
         } else {
             print(&outcome.summary)?;
         }

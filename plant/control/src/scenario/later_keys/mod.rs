@@ -14,22 +14,27 @@ use toml::de::{DeArray, DeValue};
 use super::ModelSource;
 use super::format::File;
 use super::instruments::{DriveSpec, FaultSpec, SensorSpec};
+use super::planning::PlanningKeys;
 use super::protection::ProtectionKeys;
 use super::site::{LaterIo, LaterPoints, LineSpec};
+use super::table::TimeUnit;
+use super::tariff::TariffSpec;
 use io::{Io, take_point_keys};
 use tree::{Value, child, id_of, items, take, take_group};
 
 /// The kinds of `[[event]]` that befall a sensor.
 const SENSOR_EVENTS: [&str; 3] = ["dropout", "stuck", "drift"];
 /// For an error that lists what would work: a word that only that list has, and what it lacks.
-const ALSO_EXPECTED: [(&str, &str); 7] = [
+const ALSO_EXPECTED: [(&str, &str); 8] = [
     (
         "`duration_h`",
-        "`model`, `sensor`, `drive`, `link`, `rotation`",
+        "`encoding`, `model`, `sensor`, `drive`, `link`, `rotation`, `interlock`, `plan`, \
+         `reservoir`, `tariff`",
     ),
     ("`shared_power`", "`staging`"),
     ("`initial_speed`", "`station`, `reset`, `suction`"),
-    ("`target_m`", "`hard_max_m`"),
+    ("`target_m`", "`hard_max_m`, `end_m`"),
+    ("`series_unit`", "`series_time_unit`"),
     (
         "`stop_bits`",
         "`framing`, `pause_s`, `write_function`, `max_block`, `block_gap`",
@@ -51,6 +56,10 @@ struct ModelSpec {
 /// The later keys, as written.
 #[derive(Debug, Default)]
 pub struct LaterKeys {
+    pub encoding: Option<String>,
+    pub series_time_unit: Option<TimeUnit>,
+    pub planning: PlanningKeys,
+    pub tariff: Option<TariffSpec>,
     pub model: Option<ModelSource>,
     pub staging: Option<bool>,
     pub sensors: Vec<SensorSpec>,
@@ -120,12 +129,25 @@ impl<'a> Reader<'a> {
         keys.sensors = take(source, top, "", "sensor")?.unwrap_or_default();
         keys.drives = take(source, top, "", "drive")?.unwrap_or_default();
         keys.protection.rotations = take(source, top, "", "rotation")?.unwrap_or_default();
+        keys.protection.interlocks = take(source, top, "", "interlock")?.unwrap_or_default();
+        keys.encoding = take(source, top, "", "encoding")?;
+        keys.planning.plan = take(source, top, "", "plan")?;
+        keys.planning.reservoirs = take(source, top, "", "reservoir")?.unwrap_or_default();
+        keys.tariff = take(source, top, "", "tariff")?;
+        if let Some(demand) = child(top, "demand") {
+            keys.series_time_unit = take(source, demand, "demand", "series_time_unit")?;
+        }
         if let Some(cost) = child(top, "cost") {
             keys.staging = take(source, cost, "cost", "staging")?;
         }
         for (index, tank) in items(top, "tank").iter_mut().enumerate() {
-            let highest = take(source, tank, &format!("tank[{index}]"), "hard_max_m")?;
-            keys.protection.tank_max_m.push(highest);
+            let place = format!("tank[{index}]");
+            keys.protection
+                .tank_max_m
+                .push(take(source, tank, &place, "hard_max_m")?);
+            keys.planning
+                .end_m
+                .push(take(source, tank, &place, "end_m")?);
         }
         for (index, device) in items(top, "device").iter_mut().enumerate() {
             let line = take_group(source, device, &format!("device[{index}]"), &LineSpec::KEYS)?;

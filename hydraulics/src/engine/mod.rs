@@ -1,4 +1,4 @@
-//! Every call into the C engine, and so all of the project's `unsafe`.
+//! Every call into the C engine. This module holds all of the project's `unsafe`.
 //!
 //! Indices are 0-based here and 1-based in the engine, which checks their range itself.
 
@@ -9,8 +9,8 @@ use std::sync::{Mutex, PoisonError};
 
 use epanet_sys as sys;
 
-/// The engine's mark for "no setting".
-const MISSING: f64 = -1e10;
+use crate::source::Source;
+
 /// Codes up to this are warnings that come with a result.
 const LAST_WARNING: c_int = 100;
 
@@ -53,6 +53,13 @@ macro_rules! get {
     }};
 }
 
+// These come after the macros, which they use.
+mod controls;
+mod crash;
+
+pub(crate) use controls::{Control, Premise, Rule, RuleAction};
+pub use crash::report_crashes;
+
 fn check(code: c_int) -> Result<c_int> {
     if code <= LAST_WARNING {
         return Ok(code);
@@ -84,23 +91,15 @@ fn zero_based(index: c_int) -> usize {
     (index.max(1) - 1) as usize
 }
 
-/// Where a rule keeps an action.
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct RuleAction {
-    rule: c_int,
-    otherwise: bool,
-    position: c_int,
-    pub link: usize,
-}
-
 impl Engine {
-    /// Parses the text of an `.inp` file.
-    pub fn open(name: &str, inp: &str) -> Result<Self> {
+    /// Parses a network file.
+    pub fn open(source: &Source) -> Result<Self> {
         // The parser uses strtok.
         static PARSER: Mutex<()> = Mutex::new(());
         let folder = tempfile::tempdir()?;
         let (input, report) = (folder.path().join("in"), folder.path().join("report"));
-        std::fs::write(&input, inp)?;
+        std::fs::write(&input, &source.plain)?;
+        crash::name_network(&source.name);
         let (c_input, c_report) = (c_path(&input)?, c_path(&report)?);
         let mut engine = Self(std::ptr::null_mut());
         let opened = {
@@ -125,12 +124,12 @@ impl Engine {
             // Closing flushes the report.
             let _ = call!(engine, EN_close);
             let report = std::fs::read(&report).unwrap_or_default();
-            return Err(Error::Input(locate(
-                name,
-                inp,
-                &String::from_utf8_lossy(&report),
-                &error,
-            )));
+            let report = String::from_utf8_lossy(&report);
+            return Err(Error::Input(source.explain(&report, &error)));
+        }
+        // A tenth of a hydraulic step under 10 s rounds to 0, which the engine divides by.
+        if engine.time(sys::EN_TimeParameter_EN_RULESTEP)? == 0 {
+            engine.set_time(sys::EN_TimeParameter_EN_RULESTEP, 1)?;
         }
         call!(engine, EN_setstatusreport, 0)?;
         call!(engine, EN_setreport, c"MESSAGES NO".as_ptr())?;
@@ -187,6 +186,18 @@ impl Engine {
         get!(self, EN_getnodevalue, one_based(node), property as c_int)
     }
 
+    /// One property of every node.
+    pub fn nodes(&self, property: u32, values: &mut Vec<f64>) -> Result<()> {
+        values.resize(self.count(sys::EN_CountType_EN_NODECOUNT)?, 0.0);
+        call!(
+            self,
+            EN_getnodevalues,
+            property as c_int,
+            values.as_mut_ptr()
+        )
+        .map(drop)
+    }
+
     pub fn set_node(&mut self, node: usize, property: u32, value: f64) -> Result<()> {
         call!(
             self,
@@ -241,6 +252,35 @@ impl Engine {
             .collect()
     }
 
+    /// The points of a curve, by the number that the engine gave for it. Empty for none.
+    pub fn curve(&self, number: f64) -> Result<Vec<(f64, f64)>> {
+        let number = number as c_int;
+        if number <= 0 {
+            return Ok(Vec::new());
+        }
+        let point = |point| {
+            let (mut x, mut y) = (0.0, 0.0);
+            call!(self, EN_getcurvevalue, number, point, &mut x, &mut y).map(|_| (x, y))
+        };
+        (1..=get!(self, EN_getcurvelen, number)?)
+            .map(point)
+            .collect()
+    }
+
+    /// If demand depends on pressure: the pressure, in the file's units, that meets all of it.
+    pub fn required_pressure(&self) -> Result<Option<f64>> {
+        let (mut model, mut least, mut required, mut exponent) = (0, 0.0, 0.0, 0.0);
+        call!(
+            self,
+            EN_getdemandmodel,
+            &mut model,
+            &mut least,
+            &mut required,
+            &mut exponent
+        )?;
+        Ok((model as u32 == sys::EN_DemandModel_EN_PDA).then_some(required))
+    }
+
     /// A junction's base demands, each with the number of its pattern, or 0 for the default one.
     pub fn demands(&self, node: usize) -> Result<Vec<(f64, c_int)>> {
         let node = one_based(node);
@@ -277,118 +317,6 @@ impl Engine {
         call!(self, EN_setbasedemand, one_based(node), demand, flow).map(drop)
     }
 
-    /// The link that each simple control acts on.
-    pub fn controls(&self) -> Result<Vec<usize>> {
-        let link_of = |control| {
-            let (mut kind, mut link, mut setting, mut node, mut level) = (0, 0, 0.0, 0, 0.0);
-            call!(
-                self,
-                EN_getcontrol,
-                one_based(control),
-                &mut kind,
-                &mut link,
-                &mut setting,
-                &mut node,
-                &mut level
-            )?;
-            Ok(zero_based(link))
-        };
-        (0..self.count(sys::EN_CountType_EN_CONTROLCOUNT)?)
-            .map(link_of)
-            .collect()
-    }
-
-    /// Deletes a control. Disabling is not enough: the solver still obeys those on a junction's
-    /// pressure.
-    pub fn delete_control(&mut self, control: usize) -> Result<()> {
-        call!(self, EN_deletecontrol, one_based(control)).map(drop)
-    }
-
-    /// Every action of every rule.
-    pub fn rule_actions(&self) -> Result<Vec<RuleAction>> {
-        let mut actions = Vec::new();
-        for rule in (0..self.count(sys::EN_CountType_EN_RULECOUNT)?).map(one_based) {
-            let (mut premises, mut thens, mut elses, mut priority) = (0, 0, 0, 0.0);
-            call!(
-                self,
-                EN_getrule,
-                rule,
-                &mut premises,
-                &mut thens,
-                &mut elses,
-                &mut priority
-            )?;
-            for (otherwise, position) in (1..=thens)
-                .map(|n| (false, n))
-                .chain((1..=elses).map(|n| (true, n)))
-            {
-                let (mut link, mut status, mut setting) = (0, 0, 0.0);
-                if otherwise {
-                    call!(
-                        self,
-                        EN_getelseaction,
-                        rule,
-                        position,
-                        &mut link,
-                        &mut status,
-                        &mut setting
-                    )?;
-                } else {
-                    call!(
-                        self,
-                        EN_getthenaction,
-                        rule,
-                        position,
-                        &mut link,
-                        &mut status,
-                        &mut setting
-                    )?;
-                }
-                actions.push(RuleAction {
-                    rule,
-                    otherwise,
-                    position,
-                    link: zero_based(link),
-                });
-            }
-        }
-        Ok(actions)
-    }
-
-    /// Makes one action do nothing, by giving it no status and no setting. The rest of its rule
-    /// stays.
-    pub fn silence(&mut self, action: RuleAction) -> Result<()> {
-        let RuleAction {
-            rule,
-            position,
-            link,
-            ..
-        } = action;
-        if action.otherwise {
-            call!(
-                self,
-                EN_setelseaction,
-                rule,
-                position,
-                one_based(link),
-                0,
-                MISSING
-            )
-            .map(drop)
-        } else {
-            call!(
-                self,
-                EN_setthenaction,
-                rule,
-                position,
-                one_based(link),
-                0,
-                MISSING
-            )
-            .map(drop)
-        }
-    }
-
     pub fn open_solver(&mut self) -> Result<()> {
         call!(self, EN_openH).and_then(|_| self.restart())
     }
@@ -422,50 +350,5 @@ impl Drop for Engine {
             let _ = call!(self, EN_closeH);
             let _ = call!(self, EN_deleteproject);
         }
-    }
-}
-
-/// One line from the engine's report: its first error, and the line of the file that it quotes.
-fn locate(name: &str, inp: &str, report: &str, fallback: &Error) -> String {
-    let is_error = |line: &&str| line.contains("Error ") && !line.starts_with("Error 200");
-    let mut lines = report
-        .lines()
-        .map(str::trim)
-        .skip_while(|line| !is_error(line));
-    let Some(error) = lines.next() else {
-        return format!("{name}: {fallback}");
-    };
-    let words = |line: &str| {
-        line.split(';')
-            .next()
-            .unwrap_or("")
-            .split_whitespace()
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
-    let quoted = lines
-        .next()
-        .filter(|_| error.ends_with(':'))
-        .map(words)
-        .unwrap_or_default();
-    // The same words may stand in another section, where they are right.
-    let section = error
-        .split_once('[')
-        .and_then(|(_, rest)| rest.get(..4))
-        .map(|start| format!("[{start}"));
-    let start = section.and_then(|section| {
-        inp.lines()
-            .position(|line| line.trim().to_uppercase().starts_with(&section))
-    });
-    let found = inp
-        .lines()
-        .enumerate()
-        .skip(start.unwrap_or(0))
-        .find(|(_, line)| !quoted.is_empty() && words(line) == quoted);
-    match found {
-        Some((index, _)) => format!("{name} line {}: EPANET {error} {quoted}", index + 1),
-        None => format!("{name}: EPANET {error} {quoted}")
-            .trim_end()
-            .to_owned(),
     }
 }

@@ -1,0 +1,165 @@
+//! What a file's controls and rules do to its pumps, in SI units.
+
+use epanet_sys as sys;
+
+use crate::engine::{Control, Engine, Premise, Result, Rule};
+use crate::{Metres, Network, Speed};
+
+/// A state of the network that a control or rule waits for.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub enum Trigger {
+    /// This node's level or pressure is under this.
+    Below(usize, Metres),
+    /// It is over this.
+    Above(usize, Metres),
+    /// This link is shut.
+    Shut(usize),
+    /// It is open.
+    Open(usize),
+}
+
+impl Trigger {
+    fn opposite(self) -> Self {
+        match self {
+            Self::Below(node, limit) => Self::Above(node, limit),
+            Self::Above(node, limit) => Self::Below(node, limit),
+            Self::Shut(link) => Self::Open(link),
+            Self::Open(link) => Self::Shut(link),
+        }
+    }
+}
+
+/// What one control or rule does to one pump.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Automation {
+    /// The pump's place among the links.
+    pub link: usize,
+    /// What it sets the pump to.
+    pub speed: Speed,
+    /// Each of these is enough to set it off, whatever else holds.
+    pub triggers: Vec<Trigger>,
+    /// Whether nothing else sets it off.
+    pub is_only_triggered: bool,
+    /// Whether it goes by the clock alone.
+    pub is_timer: bool,
+    /// Its line in the file, from 1.
+    pub line: usize,
+    /// The words on that line.
+    pub text: String,
+}
+
+impl Network {
+    /// Every control and rule action on a pump, in the file's order.
+    pub fn automations(&self) -> Result<Vec<Automation>> {
+        let engine = Engine::open(&self.source)?;
+        let controls = engine
+            .controls()?
+            .into_iter()
+            .zip(&self.source.control_lines);
+        let mut found: Vec<Automation> = controls
+            .filter(|(control, _)| control.is_enabled && self.links[control.link].is_pump)
+            .map(|(control, &line)| self.of_control(control, line))
+            .collect();
+        for (rule, &line) in engine.rules()?.iter().zip(&self.source.rule_lines) {
+            found.extend(self.of_rule(rule, line));
+        }
+        found.sort_by_key(|automation| automation.line);
+        Ok(found)
+    }
+
+    fn of_control(&self, control: Control, line: usize) -> Automation {
+        let unit = if self.nodes[control.node].is_junction {
+            self.pressure_unit_m
+        } else {
+            self.units.metres
+        };
+        let limit = Metres(control.threshold * unit);
+        let trigger = match control.kind {
+            sys::EN_ControlType_EN_LOWLEVEL => Some(Trigger::Below(control.node, limit)),
+            sys::EN_ControlType_EN_HILEVEL => Some(Trigger::Above(control.node, limit)),
+            _ => None,
+        };
+        Automation {
+            link: control.link,
+            speed: Speed(control.setting.max(0.0)),
+            triggers: trigger.into_iter().collect(),
+            is_only_triggered: trigger.is_some(),
+            is_timer: trigger.is_none(),
+            line,
+            text: self.source.quote(line),
+        }
+    }
+
+    fn of_rule(&self, rule: &Rule, line: usize) -> Vec<Automation> {
+        let later = || rule.premises.iter().skip(1);
+        let is_any = later().all(|premise| premise.follows_or);
+        let is_all = later().all(|premise| !premise.follows_or);
+        let known = || {
+            rule.premises
+                .iter()
+                .filter_map(|premise| self.trigger(premise))
+        };
+        let actions = rule.actions.iter();
+        let on_pumps = actions.filter(|action| rule.is_enabled && self.links[action.link].is_pump);
+        let automations = on_pumps.map(|action| {
+            // ELSE acts as soon as one of the premises that AND joins has failed.
+            let triggers: Vec<Trigger> = match action.otherwise {
+                false if is_any => known().collect(),
+                true if is_all => known().map(Trigger::opposite).collect(),
+                _ => Vec::new(),
+            };
+            Automation {
+                link: action.link,
+                speed: Speed(action.setting.max(0.0)),
+                is_only_triggered: triggers.len() == rule.premises.len(),
+                triggers,
+                is_timer: rule.premises.iter().all(is_on_time),
+                line,
+                text: self.source.quote(line),
+            }
+        });
+        automations.collect()
+    }
+
+    fn trigger(&self, premise: &Premise) -> Option<Trigger> {
+        let (subject, value) = (premise.subject, premise.value);
+        let limit = Metres(match premise.variable {
+            sys::EN_RuleVariable_EN_R_STATUS => return status_trigger(premise),
+            sys::EN_RuleVariable_EN_R_LEVEL => value * self.units.metres,
+            sys::EN_RuleVariable_EN_R_PRESSURE => value * self.pressure_unit_m,
+            sys::EN_RuleVariable_EN_R_HEAD | sys::EN_RuleVariable_EN_R_GRADE => {
+                value * self.units.metres - self.nodes.get(subject)?.elevation.0
+            }
+            _ => return None,
+        });
+        match premise.operator {
+            sys::EN_RuleOperator_EN_R_LT | sys::EN_RuleOperator_EN_R_LE => {
+                Some(Trigger::Below(subject, limit))
+            }
+            sys::EN_RuleOperator_EN_R_GT | sys::EN_RuleOperator_EN_R_GE => {
+                Some(Trigger::Above(subject, limit))
+            }
+            _ => None,
+        }
+    }
+}
+
+fn status_trigger(premise: &Premise) -> Option<Trigger> {
+    let stated = match premise.status {
+        sys::EN_RuleStatus_EN_R_IS_CLOSED => Trigger::Shut(premise.subject),
+        sys::EN_RuleStatus_EN_R_IS_OPEN => Trigger::Open(premise.subject),
+        _ => return None,
+    };
+    let is_denied = premise.operator == sys::EN_RuleOperator_EN_R_NE;
+    Some(if is_denied { stated.opposite() } else { stated })
+}
+
+pub(crate) fn is_on_time(premise: &Premise) -> bool {
+    [
+        sys::EN_RuleVariable_EN_R_TIME,
+        sys::EN_RuleVariable_EN_R_CLOCKTIME,
+    ]
+    .contains(&premise.variable)
+}

@@ -1,0 +1,7 @@
+//! Energy, money and water, added up over every hydraulic step.
+
+mod bill;
+mod water;
+
+pub use bill::{Bill, PumpStep, PumpUse};
+pub use water::{Lowest, TankAccount, WaterAccount};

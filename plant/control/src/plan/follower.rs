@@ -1,0 +1,263 @@
+//! When to ask for a plan, and which plan is in force. It does no I/O, and is handed the time.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use isobar_hydraulics::{Conditions, Draw, Solution, Speed};
+
+use super::forecast::Forecast;
+use super::{Outlook, Planner, PumpOutlook, Timetable};
+use crate::alarm::{Alarm, Kind};
+use crate::cost::Targets;
+use crate::guard::Guard;
+use crate::scenario::Scenario;
+use crate::scenario::planning::PlanSpec;
+use crate::scenario::tariff::Tariff;
+use crate::scenario::values::Time;
+
+/// A simulation takes up a plan this long after asking for it, however long it really took.
+const PLANNING_S: u64 = 300;
+/// A plan that is later than this raises an alarm.
+const PATIENCE_S: u64 = 1800;
+/// A level that is this share of its tank's depth off the plan calls for a new one, though no
+/// sooner than this after the last.
+const ASTRAY: f64 = 0.1;
+const LEAST_INTERVAL_S: u64 = 900;
+/// An agent moves with probability 1/2 in each round, so on average it is this many rounds late.
+const LEAD_ROUNDS: u64 = 1;
+
+/// A round, as a follower sees it.
+pub(crate) struct Seen<'a> {
+    pub scenario: &'a Scenario,
+    pub run_s: f64,
+    /// `None` while a sensor that the twin needs has failed.
+    pub conditions: Option<&'a Conditions>,
+    pub state: &'a Solution,
+    pub speeds: &'a [Speed],
+    pub guards: &'a [Guard],
+    pub targets: &'a Targets,
+    /// With a number that changes whenever it does.
+    pub tariff: (&'a Arc<Tariff>, u64),
+    pub paid_peak_kw: f64,
+    pub reservoirs_m3: &'a [f64],
+}
+
+/// What the last plan was asked for with. A change to any of it calls for another.
+#[derive(PartialEq)]
+struct Premises {
+    are_ours: Vec<bool>,
+    tariff: u64,
+    objective: u32,
+}
+
+/// Keeps a zone supplied with plans.
+pub(crate) struct Follower {
+    planner: Box<dyn Planner>,
+    interval_s: u64,
+    /// In a simulation, which must be repeatable, each plan is waited for at a set time.
+    waits: bool,
+    forecast: Forecast,
+    /// For each pump: whether it runs, and its starts in the last day.
+    starts_s: Vec<(Option<bool>, VecDeque<f64>)>,
+    /// The network file's time, and the run's, when both were last known.
+    clock: Option<(u64, f64)>,
+    now_s: u64,
+    asked: Option<(u64, Premises)>,
+    is_pending: bool,
+    first_asked_s: Option<u64>,
+    failure: Option<String>,
+    plan: Option<Arc<Timetable>>,
+    /// For each pump, the rounds for which it has been off the plan.
+    pub late_rounds: Vec<u32>,
+}
+
+impl Follower {
+    pub fn new(planner: Box<dyn Planner>, spec: PlanSpec, pumps: usize, waits: bool) -> Self {
+        Self {
+            planner,
+            interval_s: (spec.replan_h * 3600.0) as u64,
+            waits,
+            forecast: Forecast::default(),
+            starts_s: vec![Default::default(); pumps],
+            clock: None,
+            now_s: 0,
+            asked: None,
+            is_pending: false,
+            first_asked_s: None,
+            failure: None,
+            plan: None,
+            late_rounds: vec![0; pumps],
+        }
+    }
+
+    /// Takes in a round, and asks for a plan or takes one up if it is time to.
+    pub fn update(&mut self, seen: &Seen<'_>) {
+        self.count_starts(seen);
+        if let (Some(conditions), Some(network)) = (seen.conditions, &seen.scenario.network) {
+            self.forecast.update(network, conditions, &seen.state.tanks);
+            self.clock = Some((conditions.time_s, seen.run_s));
+        }
+        let Some((known_s, run_s)) = self.clock else {
+            return;
+        };
+        self.now_s = known_s + (seen.run_s - run_s) as u64;
+        self.collect();
+        let premises = Premises {
+            are_ours: seen.guards.iter().map(Guard::in_control).collect(),
+            tariff: seen.tariff.1,
+            objective: seen.targets.objective(),
+        };
+        if let Some(conditions) = seen
+            .conditions
+            .filter(|_| !self.is_pending && self.is_due(seen, &premises))
+        {
+            self.planner.ask(self.outlook(seen, conditions));
+            (self.asked, self.is_pending) = (Some((self.now_s, premises)), true);
+            self.first_asked_s.get_or_insert(self.now_s);
+            self.collect();
+        }
+        if let Some(wanted) = self.wanted(seen.scenario) {
+            for ((rounds, wanted), speed) in
+                self.late_rounds.iter_mut().zip(wanted).zip(seen.speeds)
+            {
+                *rounds = if wanted.is_running() == speed.is_running() {
+                    0
+                } else {
+                    *rounds + 1
+                };
+            }
+        }
+    }
+
+    fn count_starts(&mut self, seen: &Seen<'_>) {
+        for ((was_running, starts_s), speed) in self.starts_s.iter_mut().zip(seen.speeds) {
+            if was_running.replace(speed.is_running()) == Some(false) && speed.is_running() {
+                starts_s.push_back(seen.run_s);
+            }
+            starts_s.retain(|start_s| seen.run_s - start_s < Time::DAY_S);
+        }
+    }
+
+    fn collect(&mut self) {
+        let Some((asked_s, _)) = self.asked.as_ref().filter(|_| self.is_pending) else {
+            return;
+        };
+        let is_first = self.plan.is_none() && self.failure.is_none();
+        if self.waits && !is_first && self.now_s < asked_s + PLANNING_S {
+            return;
+        }
+        if let Some(answer) = self.planner.answer(self.waits) {
+            self.is_pending = false;
+            self.failure = answer.as_ref().err().map(|error| format!("{error:#}"));
+            self.plan = answer.ok().map(Arc::new).or(self.plan.take());
+        }
+    }
+
+    fn is_due(&self, seen: &Seen<'_>, premises: &Premises) -> bool {
+        let Some((asked_s, before)) = &self.asked else {
+            return true;
+        };
+        let since_s = self.now_s.saturating_sub(*asked_s);
+        let is_astray = |plan: &Arc<Timetable>| {
+            let tanks = seen
+                .scenario
+                .network
+                .iter()
+                .flat_map(|network| &network.tanks);
+            tanks
+                .zip(&seen.state.tanks)
+                .enumerate()
+                .any(|(place, (tank, now))| {
+                    (now.level - plan.level(place, self.now_s)).0.abs()
+                        > ASTRAY * (tank.max_level - tank.min_level).0
+                })
+        };
+        let is_early_due = since_s >= LEAST_INTERVAL_S && self.plan.as_ref().is_none_or(is_astray);
+        since_s >= self.interval_s || premises != before || is_early_due
+    }
+
+    fn outlook(&self, seen: &Seen<'_>, conditions: &Conditions) -> Outlook {
+        let mut conditions = conditions.clone();
+        // A burst that a simulation was told of is no more foreseen than a real one.
+        conditions.demand.draws.fill(Draw::default());
+        conditions.demand.factor = self.forecast.factor();
+        let pumps = seen.guards.iter().zip(seen.speeds).zip(&self.starts_s);
+        let pumps = pumps.map(|((guard, &speed), (_, starts_s))| PumpOutlook {
+            speed,
+            is_ours: guard.in_control(),
+            switched_ago_s: seen.run_s - guard.switched_s(),
+            starts_ago_s: starts_s
+                .iter()
+                .map(|start_s| seen.run_s - start_s)
+                .collect(),
+        });
+        let round_s = seen.scenario.file.round_s;
+        Outlook {
+            conditions,
+            run_s: seen.run_s,
+            delay_s: round_s
+                + if self.plan.is_some() {
+                    PLANNING_S.next_multiple_of(round_s)
+                } else {
+                    0
+                },
+            pumps: pumps.collect(),
+            targets: seen.targets.clone(),
+            tariff: Arc::clone(seen.tariff.0),
+            paid_peak_kw: seen.paid_peak_kw,
+            reservoirs_m3: seen.reservoirs_m3.to_vec(),
+            extra_demand_m3: self.forecast.extra_m3,
+        }
+    }
+
+    /// The latest plan, until it runs out.
+    pub fn plan(&self) -> Option<&Arc<Timetable>> {
+        self.plan.as_ref().filter(|plan| self.now_s < plan.end_s)
+    }
+
+    /// Demand as it is forecast, as a multiple of the file's.
+    pub fn demand_factor(&self) -> f64 {
+        self.forecast.factor()
+    }
+
+    /// The speeds that agents should ask for now.
+    pub fn wanted(&self, scenario: &Scenario) -> Option<Vec<Speed>> {
+        let (plan, time_s) = (
+            self.plan()?,
+            self.now_s + (1 + LEAD_ROUNDS) * scenario.file.round_s,
+        );
+        Some(
+            (0..plan.changes.len())
+                .map(|pump| plan.speed(pump, time_s))
+                .collect(),
+        )
+    }
+
+    /// An alarm while there is no fresh plan.
+    pub fn alarm(&self) -> Option<Alarm> {
+        let due_s = self
+            .plan
+            .as_ref()
+            .map(|plan| plan.start_s + self.interval_s)
+            .or(self.first_asked_s)?;
+        let cause = match &self.failure {
+            Some(failure) => format!("planning failed ({failure})"),
+            None if self.now_s > due_s + PATIENCE_S
+                || (self.plan.is_some() && self.plan().is_none()) =>
+            {
+                "no fresh plan has come".to_owned()
+            }
+            None => return None,
+        };
+        let instead = if self.plan().is_some() {
+            "the last plan"
+        } else {
+            "the tanks' level targets"
+        };
+        Some(Alarm {
+            kind: Kind::Model,
+            subject: "plan".to_owned(),
+            message: format!("{cause}, so pumps follow {instead}"),
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! How far demand is from the network file's, by a balance of the zone's water.
+
+use isobar_hydraulics::{Conditions, Network, Storage};
+
+/// What was measured this long ago counts for 1/e. Noise averages out in less, and a hot day lasts
+/// longer.
+const MEMORY_S: f64 = 4.0 * 3600.0;
+/// Before anything is measured, the file counts as this long a measurement.
+const PRIOR_S: f64 = 1800.0;
+/// Beyond these, a sensor or the model is wrong, and not the forecast.
+const FACTORS: (f64, f64) = (0.3, 3.0);
+/// Within this share of its depth from either end, a tank may shut between two readings.
+const BRIM: f64 = 0.02;
+
+struct Before {
+    time_s: u64,
+    factor: f64,
+    tanks: Vec<Storage>,
+}
+
+/// Demand as a multiple of the file's.
+#[derive(Default)]
+pub struct Forecast {
+    before: Option<Before>,
+    /// Fading sums of what was used, and of what the file expected.
+    used_m3: f64,
+    expected_m3: f64,
+    /// What has been used beyond the file's demand since the start.
+    pub extra_m3: f64,
+}
+
+impl Forecast {
+    /// Takes a round: the demand that the twin was given, and the tanks with their measured levels
+    /// and the twin's inflows. What the tanks lack of those inflows, consumers have taken.
+    pub fn update(&mut self, network: &Network, conditions: &Conditions, tanks: &[Storage]) {
+        let now = Before {
+            time_s: conditions.time_s,
+            factor: conditions.demand.factor,
+            tanks: tanks.to_vec(),
+        };
+        let Some(before) = self.before.replace(now) else {
+            self.expected_m3 = network.demand_lps(conditions.time_s) * PRIOR_S / 1000.0;
+            self.used_m3 = self.expected_m3;
+            return;
+        };
+        let seconds = conditions.time_s.saturating_sub(before.time_s) as f64;
+        let expected_m3 = network.demand_lps(before.time_s) * seconds / 1000.0;
+        let mut used_m3 = before.factor * expected_m3;
+        for (place, (tank, (then, now))) in network
+            .tanks
+            .iter()
+            .zip(before.tanks.iter().zip(tanks))
+            .enumerate()
+        {
+            let brim_m = BRIM * (tank.max_level - tank.min_level).0;
+            let inside = tank.min_level.0 + brim_m..tank.max_level.0 - brim_m;
+            if inside.contains(&then.level.0) && inside.contains(&now.level.0) {
+                let gained_m3 =
+                    network.volume_m3(place, now.level) - network.volume_m3(place, then.level);
+                used_m3 += then.inflow_lps * seconds / 1000.0 - gained_m3;
+            }
+        }
+        // After a long gap, one instant's inflows say nothing of what happened.
+        if used_m3.is_finite() && seconds <= 3600.0 {
+            let kept = (-seconds / MEMORY_S).exp();
+            self.used_m3 = kept * self.used_m3 + used_m3;
+            self.expected_m3 = kept * self.expected_m3 + expected_m3;
+            self.extra_m3 += used_m3 - expected_m3;
+        }
+    }
+
+    pub fn factor(&self) -> f64 {
+        let factor = self.used_m3 / self.expected_m3;
+        if factor.is_finite() {
+            factor.clamp(FACTORS.0, FACTORS.1)
+        } else {
+            1.0
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! A zone that follows a rolling plan.
+
+use std::sync::Arc;
+
+use super::Zone;
+use crate::feedback::FeedbackMode;
+use crate::guard::{Reason, Request};
+use crate::plan::{Follower, Planner, Seen, Timetable};
+use crate::scenario::planning::PlanSpec;
+use isobar_hydraulics::Speed;
+
+impl Zone {
+    /// The same zone, following the plans of this planner.
+    pub fn with_planner(mut self, planner: Box<dyn Planner>, spec: PlanSpec) -> Self {
+        let is_simulated = self.equipment.water().is_some();
+        self.follower = Some(Follower::new(
+            planner,
+            spec,
+            self.guards.len(),
+            is_simulated,
+        ));
+        self
+    }
+
+    /// Whether it has a planner.
+    pub fn is_planned(&self) -> bool {
+        self.follower.is_some()
+    }
+
+    /// The plan in force.
+    pub fn plan(&self) -> Option<&Arc<Timetable>> {
+        self.follower.as_ref()?.plan()
+    }
+
+    /// Demand as the plan forecasts it, as a multiple of the network file's.
+    pub fn demand_forecast(&self) -> Option<f64> {
+        self.follower.as_ref().map(Follower::demand_factor)
+    }
+
+    pub(super) fn follow_plan(&mut self) {
+        let Some(mut follower) = self.follower.take() else {
+            return;
+        };
+        follower.update(&Seen {
+            scenario: &self.scenario,
+            run_s: self.reading.time_s,
+            conditions: self.reading.conditions.as_ref(),
+            state: self.estimator.state(),
+            speeds: self.estimator.speeds(),
+            guards: &self.guards,
+            targets: &self.targets,
+            tariff: (&self.billing.tariff, self.billing.revision),
+            paid_peak_kw: self.bill().month_peak_kw(),
+            reservoirs_m3: self.water().map_or(&[], |water| &water.reservoirs_m3),
+        });
+        self.reading.alarms.extend(follower.alarm());
+        self.follower = Some(follower);
+    }
+
+    /// The speeds that the plan wants, if the agents' costs come from it. An agent that is told
+    /// only what it paid could not find them.
+    pub(super) fn wanted_speeds(&self) -> Option<Vec<Speed>> {
+        let is_told = self.feedback() == FeedbackMode::Full;
+        self.follower
+            .as_ref()
+            .filter(|_| is_told)?
+            .wanted(&self.scenario)
+    }
+
+    /// A plan has weighed its switches together, so only pumps at one station take turns.
+    pub(super) fn queue_by_station(&self, requests: &mut [Request]) {
+        let mut busy = Vec::new();
+        for ((request, guard), station) in requests.iter_mut().zip(&self.guards).zip(&self.stations)
+        {
+            if station.is_some()
+                && matches!(*request, Request::Act(action) if guard.switches(action))
+            {
+                if busy.contains(&station) {
+                    *request = Request::Hold(Reason::Queued);
+                }
+                busy.push(station);
+            }
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! The day's plan for pumps that fill tanks: when to run each, and how fast.
+//!
+//! This crate is internal, and may change in any release. [`plan_ahead`] makes one plan, and
+//! [`Rolling`] makes them again and again for a zone.
+//!
+//! Only a whole simulation ever judges a schedule, so a plan obeys all that EPANET knows: full
+//! tanks, valves, and the controls that stay with the file. The search goes round this loop:
+//!
+//! | Module | Step |
+//! |---|---|
+//! | `rehearsal`, `merit` | simulate a schedule, and add its bill to a penalty for each broken limit |
+//! | `sensitivity` | ask what each small change would do: a pump on or off for longer, or faster |
+//! | `programme` | choose the best set of those changes, by a linear programme |
+//! | `descent` | make them, and begin again with smaller ones |
+//! | `search` | do that from several beginnings, and from shaken copies of the best so far |
+//!
+//! Effort is counted in the solver's iterations and never in seconds, so a plan is the same on any
+//! machine and with any number of threads.
+
+mod ahead;
+mod descent;
+mod engines;
+mod merit;
+mod problem;
+mod programme;
+mod rehearsal;
+mod rolling;
+mod rules;
+mod schedule;
+mod search;
+mod sensitivity;
+mod shake;
+mod starts;
+
+pub use ahead::{Planned, plan_ahead};
+pub use rolling::Rolling;
+pub use rules::floor_m;

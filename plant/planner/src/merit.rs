@@ -1,0 +1,230 @@
+//! One figure for a schedule: its bill, and a penalty for each limit that it breaks.
+//!
+//! A penalty must outweigh what breaking its limit would save, and no more, or the search could
+//! never pass through a schedule that is a little out.
+
+use std::sync::Arc;
+
+use isobar_control::plan::Breach;
+use isobar_control::scenario::interlocks::Watched;
+use isobar_control::scenario::values::Time;
+
+use crate::problem::{Due, Problem};
+use crate::rehearsal::{Closest, Window};
+use crate::schedule::{Schedule, stretches};
+use crate::starts::StartRules;
+
+/// For each m³ that a store lacks, as a multiple of what one usually costs to lift.
+const SHORT_WATER: f64 = 12.0;
+/// These are shares of a day's bill. For each metre under a floor, in each window:
+const LOW_PRESSURE: f64 = 0.1;
+/// For each hour of a pump that is off its curve, or of a network with no solution:
+const STRAIN: f64 = 0.1;
+/// For each start too many, and each run or rest that is too short:
+const BAD_START: f64 = 0.05;
+/// For any start, shared among the pumps, so that none is made for nothing:
+const START: f64 = 0.0003;
+/// A pressure that is further out than this counts by its logarithm: the node is cut off, and the
+/// figure means little.
+const FAR_OUT_M: f64 = 5.0;
+
+/// How good a schedule is. Less is better.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Merit {
+    /// Energy and the demand charge.
+    pub bill: f64,
+    /// What is better avoided, and breaks no limit.
+    pub wear: f64,
+    /// For limits on water and pressure.
+    pub service: f64,
+    /// For limits on starts.
+    pub starts: f64,
+}
+
+impl Merit {
+    pub fn of(problem: &Problem<'_>, schedule: &Schedule, windows: &[Arc<Window>]) -> Self {
+        let (day, mut merit) = (problem.day_cost(), Self::default());
+        let past = |closest: &Closest| (-closest.room_m).max(0.0);
+        for window in windows {
+            merit.bill += window.cost;
+            merit.wear += strain_price(problem) * (window.strain_h + window.unsolved_h);
+            merit.service += pressure_price(problem) * softened_m(past(&window.pressure));
+            for (tank, closest) in window.reserves.iter().enumerate() {
+                merit.service += level_price(problem, tank) * past(closest);
+            }
+            for (interlock, closest) in window.interlocks.iter().enumerate() {
+                merit.service += interlock_price(problem, interlock) * softened_m(past(closest));
+            }
+        }
+        for due in &problem.dues {
+            merit.service += due_price(problem, due.store) * lacking_m3(due, windows).max(0.0);
+        }
+        merit.bill += problem.demand_charge * (peak_kw(windows) - problem.paid_peak_kw).max(0.0);
+        for (pump, rungs) in schedule.0.iter().enumerate() {
+            let (rules, all) = (StartRules::of(problem, pump), stretches(rungs));
+            merit.wear += START * day * rules.starts(&all).len() as f64 / schedule.0.len() as f64;
+            merit.starts +=
+                BAD_START * day * (rules.excess(&all).len() + rules.short(&all).len()) as f64;
+        }
+        merit
+    }
+
+    /// Without the limits on starts.
+    pub fn relaxed(self) -> f64 {
+        self.bill + self.wear + self.service
+    }
+
+    pub fn total(self) -> f64 {
+        self.relaxed() + self.starts
+    }
+
+    /// For choosing among finished schedules. One that keeps every limit beats any that does not.
+    pub fn rank(self) -> (bool, f64) {
+        (self.service + self.starts > 0.0, self.total())
+    }
+}
+
+pub fn peak_kw(windows: &[Arc<Window>]) -> f64 {
+    windows
+        .iter()
+        .map(|window| window.peak_kw)
+        .fold(0.0, f64::max)
+}
+
+pub fn lacking_m3(due: &Due, windows: &[Arc<Window>]) -> f64 {
+    due.volume_m3 - windows[due.window].volumes_m3[due.store]
+}
+
+pub fn softened_m(past_m: f64) -> f64 {
+    if past_m <= FAR_OUT_M {
+        past_m
+    } else {
+        FAR_OUT_M * (1.0 + (past_m / FAR_OUT_M).ln())
+    }
+}
+
+/// For each metre, in each window.
+pub fn pressure_price(problem: &Problem<'_>) -> f64 {
+    LOW_PRESSURE * problem.day_cost()
+}
+
+/// For each pump-hour.
+pub fn strain_price(problem: &Problem<'_>) -> f64 {
+    STRAIN * problem.day_cost() / problem.rules.pumps.len() as f64
+}
+
+/// For each metre of a tank's level. A small tank counts like one of middling size: its water is
+/// cheap, and its consumers matter as much.
+pub fn level_price(problem: &Problem<'_>, tank: usize) -> f64 {
+    let tanks = &problem.rules.network.tanks;
+    let mean_m2 = tanks.iter().map(|tank| tank.area_m2).sum::<f64>() / tanks.len() as f64;
+    SHORT_WATER * problem.water_cost() * tanks[tank].area_m2.max(mean_m2)
+}
+
+/// For each m³ that a store lacks when it is due.
+pub fn due_price(problem: &Problem<'_>, store: usize) -> f64 {
+    match problem.rules.network.tanks.get(store) {
+        Some(tank) => level_price(problem, store) / tank.area_m2.max(0.01),
+        None => SHORT_WATER * problem.water_cost(),
+    }
+}
+
+/// For each metre past an interlock, in each window.
+pub fn interlock_price(problem: &Problem<'_>, interlock: usize) -> f64 {
+    match problem.rules.interlocks[interlock].watched {
+        Watched::Tank(tank) => level_price(problem, tank),
+        _ => pressure_price(problem),
+    }
+}
+
+/// Each limit that a schedule breaks, margins aside, at the first time that it does.
+pub fn breaches(
+    problem: &Problem<'_>,
+    schedule: &Schedule,
+    windows: &[Arc<Window>],
+) -> Vec<Breach> {
+    /// Less than this is rounding.
+    const TRIFLE_M: f64 = 1e-3;
+    let (rules, network) = (problem.rules, &problem.rules.network);
+    let mut found = Vec::new();
+    let first = |closest: &dyn Fn(&Window) -> Closest, margin_m: f64| {
+        windows
+            .iter()
+            .map(|window| closest(window))
+            .find(|closest| closest.room_m + margin_m < -TRIFLE_M)
+    };
+    if let Some(Closest {
+        room_m,
+        time_s,
+        node,
+        is_upper,
+    }) = first(&|window| window.pressure, problem.pressure_margin_m)
+    {
+        let (id, by_m) = (&network.nodes[node].id, -room_m - problem.pressure_margin_m);
+        let limit = if is_upper {
+            "over its hard maximum"
+        } else {
+            "under its least pressure"
+        };
+        found.push(Breach::new(
+            time_s,
+            format!("node {id} is {by_m:.2} m {limit}"),
+        ));
+    }
+    for (tank, limits) in rules.tanks.iter().enumerate() {
+        let reserve_m = limits.reserve_m.min(problem.start.levels()[tank].0);
+        if let Some(closest) = first(
+            &|window| window.reserves[tank],
+            problem.reserves_m[tank] - reserve_m,
+        ) {
+            let id = &network.nodes[network.tanks[tank].node].id;
+            found.push(Breach::new(
+                closest.time_s,
+                format!("tank {id} falls under its reserve of {reserve_m:.2} m"),
+            ));
+        }
+    }
+    for (index, interlock) in rules.interlocks.iter().enumerate() {
+        let closest = first(
+            &|window| window.interlocks[index],
+            problem.interlock_margins_m[index],
+        );
+        found.extend(closest.map(|closest| {
+            Breach::new(
+                closest.time_s,
+                format!("a pump runs while {}", interlock.cause),
+            )
+        }));
+    }
+    for (pump, rungs) in schedule.0.iter().enumerate() {
+        let (limits, all, id) = (
+            StartRules::of(problem, pump),
+            stretches(rungs),
+            &rules.pumps[pump].id,
+        );
+        if let Some(&tick) = limits.excess(&all).first() {
+            let most = problem.starts_per_day;
+            found.push(Breach::new(
+                problem.time_s(tick),
+                format!("pump {id} starts more often than it may ({most} a day)"),
+            ));
+        }
+        if let Some(&(index, _)) = limits.short(&all).first() {
+            let (ticks, what) = (
+                &all[index].ticks,
+                if all[index].is_running {
+                    "runs"
+                } else {
+                    "rests"
+                },
+            );
+            let length = Time(problem.hours(ticks.len()) * 3600.0);
+            found.push(Breach::new(
+                problem.time_s(ticks.start),
+                format!("pump {id} {what} for only {length}"),
+            ));
+        }
+    }
+    found.sort_by_key(|breach| breach.time_s);
+    found
+}

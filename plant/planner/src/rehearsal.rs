@@ -1,0 +1,337 @@
+//! A schedule, simulated, and all that the search needs to know of what happened.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::Result;
+use isobar_control::scenario::interlocks::Watched;
+use isobar_hydraulics::{Conditions, Metres, Simulation, Snapshot};
+
+use crate::engines::Engines;
+use crate::merit::Merit;
+use crate::problem::Problem;
+use crate::schedule::Schedule;
+
+/// Where tanks keep filling and closing in turn, the engine's steps fall to a second. After this
+/// many such steps in a window, the rest of it is not solved so often.
+const MOST_EXTRA_STEPS: usize = 40;
+/// A tank this near its top is full.
+pub const BRIM_M: f64 = 1e-3;
+
+/// The closest that something came to its limit.
+#[derive(Debug, Clone, Copy)]
+pub struct Closest {
+    /// Negative past the limit.
+    pub room_m: f64,
+    pub time_s: u64,
+    /// For a pressure: the node, and whether the limit is its upper one.
+    pub node: usize,
+    pub is_upper: bool,
+}
+
+impl Closest {
+    const FAR: Self = Self {
+        room_m: f64::INFINITY,
+        time_s: 0,
+        node: 0,
+        is_upper: false,
+    };
+
+    fn see(&mut self, room_m: f64, time_s: u64) {
+        if room_m < self.room_m {
+            (self.room_m, self.time_s) = (room_m, time_s);
+        }
+    }
+}
+
+/// Ticks in which no pump changes.
+pub struct Piece {
+    pub ticks: Range<usize>,
+    /// The instant that it begins with.
+    pub start: Conditions,
+}
+
+/// About an hour of a rehearsal.
+pub struct Window {
+    pub pieces: Vec<Piece>,
+    pub cost: f64,
+    pub kwh: f64,
+    pub peak_kw: f64,
+    /// Each tank's level at its end.
+    pub levels: Vec<Metres>,
+    /// Each store's water at its end.
+    pub volumes_m3: Vec<f64>,
+    /// For each tank, against its reserve.
+    pub reserves: Vec<Closest>,
+    /// For each interlock, while any of its pumps runs.
+    pub interlocks: Vec<Closest>,
+    pub pressure: Closest,
+    /// Pump-hours off their curves, and the first pump and time at which one had too little flow.
+    pub strain_h: f64,
+    pub starved: Option<(usize, u64)>,
+    pub unsolved_h: f64,
+    /// For each tank, how long it was full, and its highest inflow.
+    pub full_h: Vec<f64>,
+    pub most_inflow_m3_h: Vec<f64>,
+}
+
+/// A schedule, and what comes of it.
+#[derive(Clone)]
+pub struct Rehearsal {
+    pub schedule: Schedule,
+    pub windows: Vec<Arc<Window>>,
+    pub merit: Merit,
+}
+
+impl Rehearsal {
+    pub fn run(problem: &Problem<'_>, engines: &Engines, schedule: Schedule) -> Result<Self> {
+        Self::after(problem, engines, schedule, &[], &problem.start)
+    }
+
+    /// Rehearses another schedule for the same problem, from the window in which it first differs.
+    pub fn vary(
+        &self,
+        problem: &Problem<'_>,
+        engines: &Engines,
+        schedule: Schedule,
+    ) -> Result<Self> {
+        let Some(tick) = self.schedule.first_difference(&schedule) else {
+            return Ok(self.clone());
+        };
+        let same = tick / problem.window_ticks;
+        Self::after(
+            problem,
+            engines,
+            schedule,
+            &self.windows[..same],
+            &self.windows[same].pieces[0].start,
+        )
+    }
+
+    fn after(
+        problem: &Problem<'_>,
+        engines: &Engines,
+        schedule: Schedule,
+        same: &[Arc<Window>],
+        start: &Conditions,
+    ) -> Result<Self> {
+        let mut windows = same.to_vec();
+        engines.simulate(|simulation| {
+            simulation.restore(start)?;
+            let mut stage = Stage {
+                problem,
+                schedule: &schedule,
+                simulation,
+                now: Snapshot::default(),
+            };
+            for index in same.len()..problem.windows() {
+                let window = stage.window(index, windows.last().map(Arc::as_ref))?;
+                windows.push(Arc::new(window));
+            }
+            Ok(())
+        })?;
+        Ok(Self {
+            merit: Merit::of(problem, &schedule, &windows),
+            schedule,
+            windows,
+        })
+    }
+
+    /// The better of two. The first wins a tie.
+    pub fn or_better(self, other: Self) -> Self {
+        if other.merit.rank() < self.merit.rank() {
+            other
+        } else {
+            self
+        }
+    }
+}
+
+/// The node that is closest to one of its bounds in a window.
+pub fn closest_pressure(problem: &Problem<'_>, window: usize, now: &Snapshot) -> Closest {
+    let mut closest = Closest::FAR;
+    for bounds in problem
+        .rules
+        .floors
+        .iter()
+        .chain(&problem.node_bounds[window])
+    {
+        let pressure_m = now.pressures_m[bounds.node];
+        let (over_m, under_m) = (pressure_m - bounds.low_m, bounds.high_m - pressure_m);
+        if over_m.min(under_m) < closest.room_m {
+            closest = Closest {
+                room_m: over_m.min(under_m),
+                time_s: 0,
+                node: bounds.node,
+                is_upper: under_m < over_m,
+            };
+        }
+    }
+    closest.room_m -= problem.pressure_margin_m;
+    closest
+}
+
+/// How far the pumps are off their curves, summed, and the first that has too little flow.
+pub fn strain(problem: &Problem<'_>, now: &Snapshot) -> (f64, Option<usize>) {
+    let (mut sum, mut starved) = (0.0, None);
+    for (index, pump) in problem.rules.pumps.iter().enumerate() {
+        let duty = now.pumps[pump.place];
+        if duty.speed.is_running() && duty.flow_lps < pump.min_flow_lps {
+            (sum, starved) = (sum + 1.0, starved.or(Some(index)));
+        } else if duty.speed.is_running() {
+            sum += (duty.flow_lps / (pump.max_flow_lps * duty.speed.0) - 1.0).clamp(0.0, 1.0);
+        }
+    }
+    (sum, starved)
+}
+
+/// What an hour like this instant costs, at the mean prices between two times.
+pub fn cost_per_hour(problem: &Problem<'_>, now: &Snapshot, from_s: u64, to_s: u64) -> f64 {
+    let running = now
+        .pumps
+        .iter()
+        .enumerate()
+        .filter(|(_, duty)| duty.power_kw > 0.0);
+    running
+        .map(|(place, duty)| duty.power_kw * problem.price(place, from_s, to_s))
+        .sum()
+}
+
+pub fn power_kw(now: &Snapshot) -> f64 {
+    now.pumps.iter().map(|duty| duty.power_kw).sum()
+}
+
+/// How far inside an interlock's limit an instant is, if any of its pumps runs.
+pub fn interlock_room_m(
+    problem: &Problem<'_>,
+    index: usize,
+    now: &Snapshot,
+    start: &Conditions,
+    levels: &[Metres],
+) -> Option<f64> {
+    let (rules, interlock) = (problem.rules, &problem.rules.interlocks[index]);
+    let runs = |pump: usize| now.pumps[rules.pumps[pump].place].speed.is_running();
+    if !interlock.pumps.iter().any(|&pump| runs(pump)) {
+        return None;
+    }
+    let room_m = match interlock.watched {
+        Watched::Tank(tank) => interlock.room_m(levels[tank].0),
+        Watched::Node(node) => {
+            interlock.room_m(now.pressures_m[rules.setup.scenario.plan.nodes[node]])
+        }
+        Watched::Link(link) => {
+            let own = rules.plan.pumps.iter().position(|&pump| pump == link);
+            let is_shut = own.map_or(start.is_shut(link), |pump| !runs(pump));
+            return is_shut.then_some(-1.0);
+        }
+        _ => return None,
+    };
+    Some(room_m - problem.interlock_margins_m[index])
+}
+
+struct Stage<'a> {
+    problem: &'a Problem<'a>,
+    schedule: &'a Schedule,
+    simulation: &'a mut Simulation,
+    now: Snapshot,
+}
+
+impl Stage<'_> {
+    fn window(&mut self, index: usize, before: Option<&Window>) -> Result<Window> {
+        let (problem, rules) = (self.problem, self.problem.rules);
+        let tanks = rules.tanks.len();
+        let mut window = Window {
+            pieces: Vec::new(),
+            cost: 0.0,
+            kwh: 0.0,
+            peak_kw: 0.0,
+            levels: Vec::new(),
+            volumes_m3: before.map_or_else(
+                || vec![0.0; rules.stores()],
+                |before| before.volumes_m3.clone(),
+            ),
+            reserves: vec![Closest::FAR; tanks],
+            interlocks: vec![Closest::FAR; rules.interlocks.len()],
+            pressure: Closest::FAR,
+            strain_h: 0.0,
+            starved: None,
+            unsolved_h: 0.0,
+            full_h: vec![0.0; tanks],
+            most_inflow_m3_h: vec![0.0; tanks],
+        };
+        let mut extra_steps = 0;
+        for ticks in self.schedule.pieces(problem.window(index)) {
+            let (end_s, start) = (problem.time_s(ticks.end), self.simulation.conditions()?);
+            self.simulation
+                .set_speeds(&self.schedule.speeds(rules, ticks.start))?;
+            while self.simulation.time_s() < end_s {
+                let from_s = self.simulation.time_s();
+                let until_s = ((from_s / problem.step_s + 1) * problem.step_s).min(end_s);
+                self.simulation.solve_into(&mut self.now)?;
+                let to_s = self.step(until_s, &mut extra_steps)?;
+                window.levels = self.simulation.levels()?;
+                self.add_step(&mut window, index, &start, from_s..to_s);
+            }
+            window.pieces.push(Piece { ticks, start });
+        }
+        for (tank, &level) in window.levels.iter().enumerate() {
+            window.volumes_m3[tank] = rules.network.volume_m3(tank, level);
+        }
+        Ok(window)
+    }
+
+    fn step(&mut self, until_s: u64, extra_steps: &mut usize) -> Result<u64> {
+        let mut reached_s = self.simulation.step_towards(until_s)?;
+        *extra_steps += usize::from(reached_s < until_s);
+        let rules = self.problem.rules;
+        if *extra_steps > MOST_EXTRA_STEPS + 4 * rules.tanks.len() {
+            let least_s = until_s.min(reached_s + self.problem.step_s / 8);
+            while reached_s < least_s {
+                reached_s = self.simulation.step_towards(least_s)?;
+            }
+        }
+        Ok(reached_s)
+    }
+
+    /// Adds the step that began with `self.now`, and led to `window.levels`.
+    fn add_step(&self, window: &mut Window, index: usize, start: &Conditions, span_s: Range<u64>) {
+        let (problem, rules, now) = (self.problem, self.problem.rules, &self.now);
+        let hours = (span_s.end - span_s.start) as f64 / 3600.0;
+        let kw = power_kw(now);
+        if kw.is_finite() {
+            window.cost += hours * cost_per_hour(problem, now, span_s.start, span_s.end);
+            window.kwh += hours * kw;
+            window.peak_kw = window.peak_kw.max(kw);
+        }
+        for store in rules.tanks.len()..rules.stores() {
+            window.volumes_m3[store] += hours * rules.inflow_m3_h(now, store);
+        }
+        for (tank, level) in window.levels.iter().enumerate() {
+            window.reserves[tank].see(level.0 - problem.reserves_m[tank], span_s.end);
+            window.most_inflow_m3_h[tank] =
+                window.most_inflow_m3_h[tank].max(rules.inflow_m3_h(now, tank));
+            if now.tanks[tank].level.0 > rules.network.tanks[tank].max_level.0 - BRIM_M {
+                window.full_h[tank] += hours;
+            }
+        }
+        for (interlock, closest) in window.interlocks.iter_mut().enumerate() {
+            if let Some(room_m) = interlock_room_m(problem, interlock, now, start, &window.levels) {
+                closest.see(room_m, span_s.end);
+            }
+        }
+        if !now.converged {
+            window.unsolved_h += hours;
+            return;
+        }
+        let (off_curve, starved) = strain(problem, now);
+        window.strain_h += hours * off_curve;
+        window.starved = window.starved.or(starved.map(|pump| (pump, span_s.start)));
+        let pressure = closest_pressure(problem, index, now);
+        if pressure.room_m < window.pressure.room_m {
+            window.pressure = Closest {
+                time_s: span_s.start,
+                ..pressure
+            };
+        }
+    }
+}

@@ -1,0 +1,496 @@
+//! Plans made again and again for a zone, each from the last, on a thread of their own.
+
+use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
+
+use anyhow::{Context, Result, anyhow};
+use isobar_control::plan::{Outlook, Planner, Timetable};
+use isobar_control::scenario::Setup;
+use isobar_control::scenario::interlocks::Watched;
+use isobar_control::scenario::planning::PlanSpec;
+
+use crate::ahead::{dues, seeds, timetable};
+use crate::descent::Descent;
+use crate::engines::Engines;
+use crate::merit::peak_kw;
+use crate::problem::{Due, Past, Problem};
+use crate::rehearsal::Rehearsal;
+use crate::rules::Rules;
+use crate::schedule::Schedule;
+use crate::search::{Search, budget, knob, the_files_way};
+use crate::sensitivity::Freedom;
+use crate::starts::mend;
+
+const DAY_S: u64 = 86_400;
+/// A plan's ticks are whole rounds, and at least this long.
+const LEAST_TICK_S: u64 = 300;
+const STEP_S: u64 = 1200;
+/// The first plan gets this share of the work of `plant plan`.
+const FIRST_SHARE: f64 = 0.4;
+/// The work that each later one may take for each hour since the last. What is not used is saved
+/// up, to this many hours' worth.
+const WORK_PER_HOUR: f64 = 4e6;
+const SAVED_HOURS: f64 = 8.0;
+/// An agent takes a round or two to follow, so each level keeps the room that it could use up in
+/// this many rounds, within this share of the tank's depth.
+const LATE_ROUNDS: f64 = 2.5;
+const MOST_MARGIN: f64 = 0.15;
+const PRESSURE_MARGIN_M: f64 = 0.2;
+/// Penalties of more than this share of a day's bill call for a wider search.
+const TROUBLE: f64 = 0.02;
+
+/// A [`Planner`] whose work never holds up its caller.
+pub struct Rolling {
+    outlooks: Sender<Outlook>,
+    plans: Receiver<Result<Timetable>>,
+}
+
+impl Rolling {
+    /// Starts the thread. It ends once this is dropped and its last plan is done.
+    pub fn start(setup: &Setup, spec: PlanSpec) -> Result<Self> {
+        let ((outlooks, asked), (answers, plans)) = (channel::<Outlook>(), channel());
+        let setup = setup.clone();
+        // A pool of its own: a round's what-ifs must never queue behind a plan.
+        let pool = rayon::ThreadPoolBuilder::new().build()?;
+        let work = move || {
+            let mut memory = pool.install(|| Rules::new(&setup, spec).map(Memory::new));
+            for outlook in asked {
+                let plan = match &mut memory {
+                    Ok(memory) => pool.install(|| memory.plan(&outlook)),
+                    Err(error) => Err(anyhow!("{error:#}")),
+                };
+                if answers.send(plan).is_err() {
+                    return;
+                }
+            }
+        };
+        std::thread::Builder::new()
+            .name("planner".to_owned())
+            .spawn(work)
+            .context("cannot start the planner")?;
+        Ok(Self { outlooks, plans })
+    }
+}
+
+impl Planner for Rolling {
+    fn ask(&mut self, outlook: Outlook) {
+        // If the thread has ended, the answer says so.
+        let _ = self.outlooks.send(outlook);
+    }
+
+    fn answer(&mut self, wait: bool) -> Option<Result<Timetable>> {
+        let answer = if wait {
+            self.plans.recv().map_err(TryRecvError::from)
+        } else {
+            self.plans.try_recv()
+        };
+        match answer {
+            Ok(plan) => Some(plan),
+            Err(TryRecvError::Empty) => None,
+            Err(TryRecvError::Disconnected) => Some(Err(anyhow!("the planner has stopped"))),
+        }
+    }
+}
+
+/// A plan that repeats. Later plans end where it would be, so that none puts its pumping off.
+struct Cycle {
+    start_s: u64,
+    period_s: u64,
+    schedule: Schedule,
+    /// Each store's water, from its start to its end.
+    volumes_m3: Vec<(u64, Vec<f64>)>,
+    /// How far each tank's level rises and falls in a tick, at most.
+    paces_m: Vec<(f64, f64)>,
+}
+
+impl Cycle {
+    fn volume_m3(&self, store: usize, time_s: u64) -> f64 {
+        let into_s = self.start_s + time_s.saturating_sub(self.start_s + 1) % self.period_s + 1;
+        let next = self
+            .volumes_m3
+            .partition_point(|point| point.0 < into_s)
+            .clamp(1, self.volumes_m3.len() - 1);
+        let (before, after) = (&self.volumes_m3[next - 1], &self.volumes_m3[next]);
+        let share = (into_s - before.0) as f64 / (after.0 - before.0) as f64;
+        before.1[store] + share.min(1.0) * (after.1[store] - before.1[store])
+    }
+}
+
+/// The latest plan.
+struct Last {
+    start_s: u64,
+    rehearsal: Rehearsal,
+}
+
+/// What the planner keeps from one plan to the next.
+struct Memory {
+    rules: Rules,
+    engines: Engines,
+    tick_s: u64,
+    cycle: Option<Cycle>,
+    last: Option<Last>,
+    /// The work that may be done, counted as the engines count it.
+    allowed: u64,
+    plans: u64,
+    /// What each reservoir has been given, by the plans, where nothing measures it.
+    given_m3: Vec<f64>,
+}
+
+impl Memory {
+    fn new(rules: Rules) -> Self {
+        let round_s = rules.setup.scenario.file.round_s;
+        Self {
+            engines: Engines::new(&rules),
+            tick_s: LEAST_TICK_S.div_ceil(round_s) * round_s,
+            cycle: None,
+            last: None,
+            allowed: 0,
+            plans: 0,
+            given_m3: vec![0.0; rules.reservoirs.len()],
+            rules,
+        }
+    }
+
+    fn plan(&mut self, outlook: &Outlook) -> Result<Timetable> {
+        let cycle = match self.cycle.take() {
+            Some(cycle) => cycle,
+            None => self.find_cycle(outlook)?,
+        };
+        self.count_time(outlook);
+        let planned = self.plan_with(&cycle, outlook);
+        self.cycle = Some(cycle);
+        let (timetable, rehearsal) = planned?;
+        self.last = Some(Last {
+            start_s: timetable.start_s,
+            rehearsal,
+        });
+        self.plans += 1;
+        Ok(timetable)
+    }
+
+    /// Earns the work, and counts the water, of the time since the last plan.
+    fn count_time(&mut self, outlook: &Outlook) {
+        let since_s = self
+            .last
+            .as_ref()
+            .map(|last| outlook.conditions.time_s.saturating_sub(last.start_s));
+        let hours = since_s.map_or(SAVED_HOURS, |since_s| since_s as f64 / 3600.0);
+        let work = |hours: f64| (hours * WORK_PER_HOUR * self.rules.spec.effort) as u64;
+        self.allowed = (self.allowed + work(hours)).min(self.engines.work() + work(SAVED_HOURS));
+        for (index, &(reservoir, _)) in self.rules.reservoirs.iter().enumerate() {
+            let planned = self.last.as_ref().map_or(0.0, |last| {
+                let window = (hours.ceil() as usize).clamp(1, last.rehearsal.windows.len());
+                last.rehearsal.windows[window - 1].volumes_m3[self.rules.tanks.len() + index]
+                    * hours
+                    / window as f64
+            });
+            let measured = outlook.reservoirs_m3.get(reservoir).copied();
+            self.given_m3[index] = measured.unwrap_or(self.given_m3[index] + planned);
+        }
+    }
+
+    /// The task from an outlook, with room at each limit for levels that move at these paces.
+    fn problem(&self, outlook: &Outlook, paces_m: &[(f64, f64)]) -> Problem<'_> {
+        let rules = &self.rules;
+        let mut problem = Problem::new(
+            rules,
+            outlook.conditions.clone(),
+            self.tick_s,
+            &outlook.tariff,
+        );
+        problem.step_s = STEP_S.max(self.tick_s);
+        (problem.paid_peak_kw, problem.pressure_margin_m) =
+            (outlook.paid_peak_kw, PRESSURE_MARGIN_M);
+        problem.follow(&outlook.targets, outlook.run_s);
+        let late_ticks = knob("LATE", LATE_ROUNDS) * rules.setup.scenario.file.round_s as f64
+            / self.tick_s as f64;
+        let margin_m = |tank: usize, is_upper: bool| {
+            let (limits, (rise_m, fall_m)) = (&rules.network.tanks[tank], paces_m[tank]);
+            (late_ticks * if is_upper { rise_m } else { fall_m })
+                .min(MOST_MARGIN * (limits.max_level - limits.min_level).0)
+        };
+        for (tank, reserve_m) in problem.reserves_m.iter_mut().enumerate() {
+            let wanted_m = rules.tanks[tank].reserve_m;
+            let is_kept = wanted_m > rules.network.tanks[tank].min_level.0 + 0.01;
+            *reserve_m = wanted_m + if is_kept { margin_m(tank, false) } else { 0.0 };
+        }
+        for (interlock, room_m) in rules
+            .interlocks
+            .iter()
+            .zip(&mut problem.interlock_margins_m)
+        {
+            if let Watched::Tank(tank) = interlock.watched {
+                *room_m = margin_m(tank, interlock.is_upper);
+            }
+        }
+        problem
+    }
+
+    /// The first plan, which takes the longest.
+    fn find_cycle(&mut self, outlook: &Outlook) -> Result<Cycle> {
+        let (rules, engines) = (&self.rules, &self.engines);
+        let bare = self.problem(outlook, &vec![(0.0, 0.0); rules.tanks.len()]);
+        let seeds = seeds(&bare, engines)?;
+        let paces_m = paces_m(&bare, &Rehearsal::run(&bare, engines, seeds[0].clone())?);
+        let mut problem = self.problem(outlook, &paces_m);
+        problem.dues = dues(&problem, 0.0);
+        for due in problem
+            .dues
+            .iter_mut()
+            .filter(|due| due.store < rules.tanks.len())
+        {
+            let margins = rules.interlocks.iter().zip(&problem.interlock_margins_m);
+            let tops = margins
+                .filter(|(lock, _)| lock.is_upper && lock.watched == Watched::Tank(due.store));
+            // A tank that starts in the room left under its top cannot be brought back there.
+            if let Some((lock, margin_m)) = tops.max_by(|a, b| a.0.limit_m.total_cmp(&b.0.limit_m))
+            {
+                let highest = isobar_hydraulics::Metres(lock.limit_m - 1.5 * margin_m);
+                due.volume_m3 = due
+                    .volume_m3
+                    .min(rules.network.volume_m3(due.store, highest));
+            }
+        }
+        // A start is left over for what the day may bring.
+        problem.starts_per_day -= usize::from(problem.starts_per_day > 2);
+        let search = Search {
+            descent: Descent {
+                problem: &problem,
+                engines,
+            },
+            progress: &|_| (),
+        };
+        let until = engines.work() + (FIRST_SHARE * budget(&problem) as f64) as u64;
+        let best = search.run(seeds, until)?.swap_remove(0);
+
+        let first = (0..rules.stores()).map(|store| match problem.start.levels().get(store) {
+            Some(&level) => rules.network.volume_m3(store, level),
+            None => 0.0,
+        });
+        let ends = best.windows.iter().enumerate();
+        let ends = ends.map(|(index, window)| {
+            (
+                problem.time_s(problem.window(index).end),
+                window.volumes_m3.clone(),
+            )
+        });
+        let length_s = problem.ticks as u64 * self.tick_s;
+        let cycle = Cycle {
+            start_s: problem.time_s(0),
+            period_s: if length_s >= DAY_S {
+                length_s / DAY_S * DAY_S
+            } else {
+                length_s
+            },
+            volumes_m3: [(problem.time_s(0), first.collect())]
+                .into_iter()
+                .chain(ends)
+                .collect(),
+            schedule: best.schedule,
+            paces_m,
+        };
+        self.allowed = self.engines.work();
+        Ok(cycle)
+    }
+
+    fn plan_with(&self, cycle: &Cycle, outlook: &Outlook) -> Result<(Timetable, Rehearsal)> {
+        let mut problem = self.problem(outlook, &cycle.paces_m);
+        let ticks = |seconds: f64| (seconds / self.tick_s as f64).min(1e6) as usize;
+        let past = outlook.pumps.iter().map(|pump| Past {
+            is_running: pump.speed.is_running(),
+            since: ticks(pump.switched_ago_s),
+            starts: pump
+                .starts_ago_s
+                .iter()
+                .map(|&ago_s| ticks(ago_s))
+                .collect(),
+            is_held: !pump.is_ours,
+        });
+        problem.past = Some(past.collect());
+        problem.frozen = problem
+            .ticks_in(outlook.delay_s as f64)
+            .min(problem.ticks - 1);
+        problem.dues = self.dues(&problem, cycle, outlook);
+
+        let (problem, engines) = (&problem, &self.engines);
+        let descent = Descent { problem, engines };
+        let rehearse =
+            |schedule| Rehearsal::run(problem, engines, self.begun(problem, outlook, schedule));
+        let mut best = rehearse(self.continued(problem, cycle))?;
+        let is_troubled =
+            |at: &Rehearsal| at.merit.service + at.merit.starts > TROUBLE * problem.day_cost();
+        let may_work = || engines.work() < self.allowed;
+        let better = |a: Rehearsal, b: Rehearsal| {
+            if b.merit.total() < a.merit.total() {
+                b
+            } else {
+                a
+            }
+        };
+        let cap_kw = if problem.demand_charge > 0.0 {
+            problem.paid_peak_kw.max(peak_kw(&best.windows))
+        } else {
+            f64::INFINITY
+        };
+        let improve = |best: Rehearsal, passes: &[Freedom], cap_kw: f64| -> Result<Rehearsal> {
+            let (mut at, mut best) = (best.clone(), best);
+            for &pass in passes {
+                // What is begun is finished, at a cost to later plans.
+                if !may_work() && at.schedule == best.schedule {
+                    break;
+                }
+                if !pass.adds_starts && at.merit.starts > 0.0 {
+                    at = descent.mended(&at)?;
+                }
+                at = descent.pass(at, Freedom { cap_kw, ..pass })?;
+                best = better(best, at.clone());
+            }
+            Ok(best)
+        };
+        let rungs = u16::from(self.rules.pumps.iter().any(|pump| pump.is_variable()));
+        let wide = [
+            Freedom::anywhere(2.5).with_rungs(2 * rungs),
+            Freedom::anywhere(1.2).with_rungs(rungs),
+            Freedom::edges(1.0),
+            Freedom::edges(0.4),
+        ];
+        best = improve(
+            best,
+            &[Freedom::edges(0.7).with_rungs(rungs), Freedom::edges(0.3)],
+            cap_kw,
+        )?;
+        if is_troubled(&best) {
+            let speeds: Vec<_> = outlook.pumps.iter().map(|pump| pump.speed).collect();
+            best = better(
+                best,
+                rehearse(the_files_way(problem, engines, Some(&speeds))?)?,
+            );
+            best = improve(best, &wide, f64::INFINITY)?;
+        } else if self.plans.is_multiple_of(3) {
+            best = improve(best, &wide, cap_kw)?;
+        }
+        if knob("DEBUG", 0.0) > 0.0 {
+            eprintln!(
+                "t={:.1} f={:.3} work {:.2e}/{:.2e} {:.1?} {:?}",
+                problem.start.time_s as f64 / 3600.0,
+                problem.start.demand.factor,
+                engines.work() as f64,
+                self.allowed as f64,
+                best.merit,
+                timetable(problem, &best).breaches.first()
+            );
+        }
+        Ok((timetable(problem, &best), best))
+    }
+
+    /// Tanks end where the cycle has them. Reservoirs do too, and are paid up at the end of each
+    /// day of the run.
+    fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<Due> {
+        let (rules, last) = (&self.rules, problem.windows() - 1);
+        let end_s = |window: usize| problem.time_s(problem.window(window).end);
+        let tanks = (0..rules.tanks.len()).map(|store| Due {
+            store,
+            window: last,
+            volume_m3: cycle.volume_m3(store, end_s(last)),
+        });
+        let mut dues: Vec<Due> = tanks.collect();
+        let periods = |time_s: u64| time_s.saturating_sub(cycle.start_s + 1) / cycle.period_s;
+        let ends_period =
+            |&window: &usize| window == last || periods(end_s(window + 1)) > periods(end_s(window));
+        for window in (0..=last).filter(ends_period) {
+            for (index, &(_, owed_m3)) in rules.reservoirs.iter().enumerate() {
+                let (store, time_s) = (rules.tanks.len() + index, end_s(window));
+                let period_m3 = owed_m3 * cycle.period_s as f64 / DAY_S as f64;
+                let in_cycle_m3 = cycle.volume_m3(store, cycle.start_s + cycle.period_s);
+                let share = (time_s - cycle.start_s - periods(time_s) * cycle.period_s) as f64
+                    / cycle.period_s as f64;
+                let due_m3 = periods(time_s) as f64 * period_m3 + cycle.volume_m3(store, time_s)
+                    - share * (in_cycle_m3 - period_m3).max(0.0);
+                // What consumers take beyond the file's demand has to come from somewhere.
+                let ahead_m3 = (problem.start.demand.factor - 1.0) * demand_m3(problem, window);
+                let extra_m3 = (outlook.extra_demand_m3 + ahead_m3).max(0.0);
+                dues.push(Due {
+                    store,
+                    window,
+                    volume_m3: due_m3 - extra_m3 - self.given_m3[index],
+                });
+            }
+        }
+        dues
+    }
+
+    /// The last plan from now on, and after its end what it did a period before.
+    fn continued(&self, problem: &Problem<'_>, cycle: &Cycle) -> Schedule {
+        let (start_s, schedule) = self
+            .last
+            .as_ref()
+            .map_or((cycle.start_s, &cycle.schedule), |last| {
+                (last.start_s, &last.rehearsal.schedule)
+            });
+        let passed = (problem.time_s(0).saturating_sub(start_s) as f64 / self.tick_s as f64).round()
+            as usize;
+        let period = ((cycle.period_s / self.tick_s) as usize).clamp(1, problem.ticks);
+        let continued = |rungs: &Vec<u16>| {
+            let known = |tick: usize| {
+                tick - (tick + 1)
+                    .saturating_sub(rungs.len())
+                    .next_multiple_of(period)
+            };
+            (passed..passed + problem.ticks)
+                .map(|tick| rungs[known(tick)])
+                .collect()
+        };
+        Schedule(schedule.0.iter().map(continued).collect())
+    }
+
+    /// A schedule that begins with what the pumps are doing, and leaves alone those that are not
+    /// ours.
+    fn begun(&self, problem: &Problem<'_>, outlook: &Outlook, mut schedule: Schedule) -> Schedule {
+        for (pump, (rungs, now)) in schedule.0.iter_mut().zip(&outlook.pumps).enumerate() {
+            let rules = &self.rules.pumps[pump];
+            let rung = if now.speed.is_running() {
+                rules.rung(now.speed)
+            } else {
+                0
+            };
+            if !now.is_ours {
+                rungs.fill(rung);
+                continue;
+            }
+            if !rules.can_stop {
+                rungs
+                    .iter_mut()
+                    .filter(|rung| **rung == 0)
+                    .for_each(|rung| *rung = rules.nominal);
+            }
+            rungs[..problem.frozen.min(1)].fill(rung);
+        }
+        mend(problem, &mut schedule, false);
+        schedule
+    }
+}
+
+/// What the file's consumers ask for from a problem's start to the end of a window.
+fn demand_m3(problem: &Problem<'_>, window: usize) -> f64 {
+    let lps = (0..problem.window(window).end)
+        .map(|tick| problem.rules.network.demand_lps(problem.time_s(tick)));
+    lps.sum::<f64>() * problem.tick_s as f64 / 1000.0
+}
+
+/// For each tank, the most that it rises and falls in a tick.
+fn paces_m(problem: &Problem<'_>, rehearsal: &Rehearsal) -> Vec<(f64, f64)> {
+    let pieces: Vec<_> = rehearsal
+        .windows
+        .iter()
+        .flat_map(|window| &window.pieces)
+        .collect();
+    let of_tank = |tank: usize| {
+        let level_m = |piece: &crate::rehearsal::Piece| piece.start.levels()[tank].0;
+        let paces = pieces
+            .windows(2)
+            .map(|pair| (level_m(pair[1]) - level_m(pair[0])) / pair[0].ticks.len() as f64);
+        paces.fold((0.0_f64, 0.0_f64), |(rise, fall), pace| {
+            (rise.max(pace), fall.max(-pace))
+        })
+    };
+    (0..problem.rules.tanks.len()).map(of_tank).collect()
+}

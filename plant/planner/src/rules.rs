@@ -1,0 +1,230 @@
+//! What every plan for a scenario must keep to, whenever it is made.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use anyhow::Result;
+use isobar_control::account::{Bill, PumpStep, WaterAccount};
+use isobar_control::scenario::Setup;
+use isobar_control::scenario::interlocks::Interlock;
+use isobar_control::scenario::planning::PlanSpec;
+use isobar_hydraulics::{Conditions, Network, Plan, Simulation, Snapshot, Speed};
+
+/// The file's own controls are run for a week, in steps of this length at most.
+const SURVEY_DAYS: u64 = 7;
+const SURVEY_STEP_S: u64 = 900;
+/// A consumer that the file gives little pressure may get this much less than its lowest.
+const LEEWAY_M: f64 = 0.5;
+/// The share of its depth that a tank with no `hard_min_m` keeps, if the file's controls do.
+const DEFAULT_RESERVE: f64 = 0.05;
+/// To lift a cubic metre by 30 m. It stands in where the file's pumps lift nothing.
+const LEAST_KWH_PER_M3: f64 = 0.1;
+
+/// The pressure that a consumer keeps, given the lowest that the file's own controls give it.
+pub fn floor_m(wanted_m: f64, lowest_m: f64) -> f64 {
+    wanted_m.min(lowest_m - LEEWAY_M)
+}
+
+/// One pump under the plan.
+pub struct Pump {
+    pub id: String,
+    /// Its place among all of the network's pumps.
+    pub place: usize,
+    /// Its speeds. The first is always 0, even if it may not stop.
+    pub ladder: Vec<Speed>,
+    pub can_stop: bool,
+    /// The rung nearest to nominal speed.
+    pub nominal: u16,
+    pub min_run_s: f64,
+    pub min_rest_s: f64,
+    pub starts_per_hour: usize,
+    pub min_flow_lps: f64,
+    /// At nominal speed.
+    pub max_flow_lps: f64,
+}
+
+impl Pump {
+    pub fn is_variable(&self) -> bool {
+        self.ladder.len() > 2
+    }
+
+    /// The rung nearest to a speed, among those that the pump may have.
+    pub fn rung(&self, speed: Speed) -> u16 {
+        let first = usize::from(speed.is_running() || !self.can_stop);
+        let distance = |rung: &usize| (self.ladder[*rung].0 - speed.0).abs();
+        let nearest = (first..self.ladder.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.unwrap_or(0) as u16
+    }
+}
+
+/// The pressures between which a node must stay.
+#[derive(Debug, Clone, Copy)]
+pub struct Bounds {
+    pub node: usize,
+    pub low_m: f64,
+    pub high_m: f64,
+}
+
+/// One tank of the network.
+pub struct Tank {
+    /// It stays over this.
+    pub reserve_m: f64,
+    /// The least level at the end, if that is not the level at the start.
+    pub end_m: Option<f64>,
+}
+
+/// A scenario, as a planner sees it.
+pub struct Rules {
+    pub setup: Setup,
+    pub spec: PlanSpec,
+    pub network: Arc<Network>,
+    pub plan: Plan,
+    /// The network at time 0.
+    pub start: Conditions,
+    pub pumps: Vec<Pump>,
+    pub tanks: Vec<Tank>,
+    /// Each is a place among the network's reservoirs, and the m³ that it is owed in a day.
+    pub reservoirs: Vec<(usize, f64)>,
+    /// Of the consumers. A `[[node]]`'s own come on top, and may change during a run.
+    pub floors: Vec<Bounds>,
+    /// The file's own, and one for each tank's hard maximum.
+    pub interlocks: Vec<Interlock>,
+    /// What the file's own controls use in a day, and for each m³ that they lift. Penalties are
+    /// scaled by these.
+    pub day_kwh: f64,
+    pub kwh_per_m3: f64,
+}
+
+impl Rules {
+    pub fn new(setup: &Setup, spec: PlanSpec) -> Result<Self> {
+        let (scenario, planning) = (&setup.scenario, &setup.planning);
+        let network = Arc::clone(scenario.model()?);
+        let plan = Plan {
+            nodes: Vec::new(),
+            ..scenario.plan.clone()
+        };
+        let (start, water, bill) = survey(setup, &network, &plan)?;
+        let required_m = network
+            .required_pressure()
+            .map_or(0.0, |required| required.0);
+        let wanted_m = spec.min_pressure_m.max(required_m);
+        // A node of the scenario has the limits that the user gave it.
+        let others = water
+            .consumers
+            .iter()
+            .filter(|lowest| !scenario.plan.nodes.contains(&lowest.node));
+        let floors = others.map(|lowest| Bounds {
+            node: lowest.node,
+            low_m: floor_m(wanted_m, lowest.pressure_m),
+            high_m: f64::INFINITY,
+        });
+        let reserves: BTreeMap<usize, Option<f64>> = scenario
+            .tanks
+            .iter()
+            .zip(&scenario.file.tanks)
+            .map(|(&tank, spec)| (tank, spec.hard_min_m))
+            .collect();
+        let tanks = network.tanks.iter().enumerate().map(|(place, tank)| {
+            let usual_m = tank.min_level.0 + DEFAULT_RESERVE * (tank.max_level - tank.min_level).0;
+            let usual_m = usual_m.min(water.tanks[place].lowest.0);
+            Tank {
+                reserve_m: reserves.get(&place).copied().flatten().unwrap_or(usual_m),
+                end_m: planning.end_m.get(&place).copied(),
+            }
+        });
+        let used = bill.total();
+        let supplied_m3 = used.pumped_m3.min(water.delivered_m3.max(1.0));
+        let kwh_per_m3 =
+            (used.kwh / supplied_m3.max(1.0)).clamp(LEAST_KWH_PER_M3, 100.0 * LEAST_KWH_PER_M3);
+        Ok(Self {
+            pumps: (0..scenario.limits.len())
+                .map(|pump| pump_rules(setup, &network, pump))
+                .collect(),
+            tanks: tanks.collect(),
+            reservoirs: planning.owed_m3_per_day.clone().into_iter().collect(),
+            floors: floors.collect(),
+            interlocks: setup.protection.with_tank_maxima(scenario),
+            day_kwh: (kwh_per_m3 * supplied_m3 / SURVEY_DAYS as f64).max(1.0),
+            kwh_per_m3,
+            setup: setup.clone(),
+            spec,
+            network,
+            plan,
+            start,
+        })
+    }
+
+    /// Tanks and then reservoirs: all whose water is counted.
+    pub fn stores(&self) -> usize {
+        self.tanks.len() + self.reservoirs.len()
+    }
+
+    /// What flows into a store, in m³ an hour.
+    pub fn inflow_m3_h(&self, now: &Snapshot, store: usize) -> f64 {
+        3.6 * match store.checked_sub(self.tanks.len()) {
+            None => now.tanks[store].inflow_lps,
+            Some(reservoir) => now.reservoirs_lps[self.reservoirs[reservoir].0],
+        }
+    }
+
+    /// A tank's cross-section at a level.
+    pub fn area_m2(&self, tank: usize, level_m: f64) -> f64 {
+        const SLICE_M: f64 = 0.01;
+        let volume_m3 = |level_m| {
+            self.network
+                .volume_m3(tank, isobar_hydraulics::Metres(level_m))
+        };
+        ((volume_m3(level_m + SLICE_M) - volume_m3(level_m - SLICE_M)) / (2.0 * SLICE_M)).max(0.01)
+    }
+}
+
+fn pump_rules(setup: &Setup, network: &Network, pump: usize) -> Pump {
+    let scenario = &setup.scenario;
+    let (spec, limits) = (&scenario.file.pumps[pump], &scenario.limits[pump]);
+    let running = limits
+        .ladder
+        .iter()
+        .copied()
+        .filter(|speed| speed.is_running());
+    let mut rules = Pump {
+        id: spec.id.clone(),
+        place: network
+            .pumps()
+            .position(|link| link == scenario.plan.pumps[pump])
+            .unwrap_or(0),
+        ladder: [Speed::OFF].into_iter().chain(running).collect(),
+        can_stop: limits.switching.is_some(),
+        nominal: 0,
+        min_run_s: limits.switching.map_or(0.0, |rules| rules.min_run_s),
+        min_rest_s: limits.switching.map_or(0.0, |rules| rules.min_rest_s),
+        starts_per_hour: limits.switching.map_or(1, |rules| rules.starts_per_hour),
+        min_flow_lps: limits.min_flow_lps.unwrap_or(0.0),
+        max_flow_lps: spec.max_flow_lps.unwrap_or(f64::INFINITY),
+    };
+    rules.nominal = rules.rung(Speed(1.0));
+    rules
+}
+
+/// Runs the file's own controls. Also returns the instant that they start from.
+fn survey(
+    setup: &Setup,
+    network: &Arc<Network>,
+    plan: &Plan,
+) -> Result<(Conditions, WaterAccount, Bill)> {
+    let mut simulation = Simulation::new(network, plan, SURVEY_STEP_S, false)?;
+    let start = simulation.conditions()?;
+    let mut water = WaterAccount::new(network, start.levels());
+    let mut bill = Bill::new(network.pumps().map(Some).collect());
+    let mut snapshot = Snapshot::default();
+    for _ in 0..SURVEY_DAYS * 86_400 / SURVEY_STEP_S {
+        simulation.solve()?;
+        simulation.advance_with(&mut snapshot, |now, time_s, length_s| {
+            water.add(now, time_s, length_s);
+            bill.add(
+                &[PumpStep::new(time_s, length_s, now.pumps.clone())],
+                &setup.tariff,
+            );
+        })?;
+    }
+    Ok((start, water, bill))
+}

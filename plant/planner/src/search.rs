@@ -1,0 +1,246 @@
+//! The search for a whole new plan, within a budget of work.
+
+use anyhow::Result;
+use isobar_hydraulics::{Simulation, Snapshot, Speed};
+use rand::{Rng, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use rayon::prelude::*;
+
+use crate::descent::Descent;
+use crate::engines::Engines;
+use crate::merit::peak_kw;
+use crate::problem::Problem;
+use crate::rehearsal::Rehearsal;
+use crate::schedule::Schedule;
+use crate::sensitivity::Freedom;
+use crate::shake::shaken;
+
+pub fn knob(name: &str, usual: f64) -> f64 {
+    std::env::var(name)
+        .ok()
+        .and_then(|v| v.parse().ok())
+        .unwrap_or(usual)
+}
+
+/// The work for a plan with one pump. It grows with the pumps to this power, up to a most.
+const WORK: f64 = 1.5e7;
+const GROWTH: f64 = 1.5;
+const MOST_WORK: f64 = 8e8;
+/// The most schedules that are improved side by side. It does not follow the number of threads, so
+/// that the result does not either.
+const MOST_LINES: usize = 8;
+
+/// The work that a whole search may take.
+pub fn budget(problem: &Problem<'_>) -> u64 {
+    let switchable = problem.rules.pumps.len() as f64;
+    ((WORK * switchable.powf(GROWTH)).min(MOST_WORK) * problem.rules.spec.effort) as u64
+}
+
+/// What the network file's own controls would do from the problem's start.
+pub fn the_files_way(
+    problem: &Problem<'_>,
+    engines: &Engines,
+    speeds: Option<&[Speed]>,
+) -> Result<Schedule> {
+    let rules = problem.rules;
+    let mut simulation = Simulation::new(&rules.network, &rules.plan, 1 << 30, false)?;
+    simulation.restore(&problem.start)?;
+    speeds
+        .map(|speeds| simulation.set_speeds(speeds))
+        .transpose()?;
+    let (mut now, mut schedule) = (Snapshot::default(), vec![Vec::new(); rules.pumps.len()]);
+    let end_s = problem.time_s(problem.ticks);
+    while simulation.time_s() < end_s {
+        simulation.solve_into(&mut now)?;
+        let reached_s =
+            simulation.step_towards((simulation.time_s() + problem.step_s).min(end_s))?;
+        let ticks =
+            ((reached_s - problem.start.time_s) as f64 / problem.tick_s as f64).round() as usize;
+        for (rungs, pump) in schedule.iter_mut().zip(&rules.pumps) {
+            rungs.resize(
+                ticks.min(problem.ticks),
+                pump.rung(now.pumps[pump.place].speed),
+            );
+        }
+    }
+    engines.count_iterations(simulation.iterations());
+    Ok(Schedule(schedule))
+}
+
+/// A search, and how far it has got.
+pub struct Search<'a> {
+    pub descent: Descent<'a>,
+    /// Told the work done so far.
+    pub progress: &'a (dyn Fn(u64) + Sync),
+}
+
+impl Search<'_> {
+    /// The best few schedules that can be found from these, until the engines have done this work.
+    /// The best comes first.
+    pub fn run(&self, seeds: Vec<Schedule>, until: u64) -> Result<Vec<Rehearsal>> {
+        let Descent { problem, engines } = self.descent;
+        let (began, has_speeds) = (
+            engines.work(),
+            problem.rules.pumps.iter().any(|pump| pump.is_variable()),
+        );
+        let first = |seed| {
+            self.descent
+                .through(Rehearsal::run(problem, engines, seed)?, &passes(6.0, 0))
+        };
+        let mut lines = sorted(seeds.into_par_iter().map(first).collect::<Result<_>>()?);
+        // Speeds are held until all else is settled, so that they can only improve on fixed ones.
+        let descents = until.saturating_sub(began) / (engines.work() - began).max(1);
+        let width = (descents as usize / 4).clamp(2, MOST_LINES);
+        lines = self.evolve(lines, width, 0, until)?;
+        if has_speeds {
+            let with_speeds = |line| self.descent.through(line, &passes(3.0, 3));
+            lines.truncate(2);
+            lines = sorted(
+                lines
+                    .into_par_iter()
+                    .map(with_speeds)
+                    .collect::<Result<_>>()?,
+            );
+            lines = self.evolve(lines, width, 2, until + until.saturating_sub(began) / 2)?;
+        }
+        Ok(lines)
+    }
+
+    /// Tries to improve each of the best schedules in turn, again and again.
+    fn evolve(
+        &self,
+        mut lines: Vec<Rehearsal>,
+        width: usize,
+        rungs: u16,
+        until: u64,
+    ) -> Result<Vec<Rehearsal>> {
+        let (engines, began) = (self.descent.engines, self.descent.engines.work());
+        let (mut generation, mut last_work) = (0_u64, 0);
+        while engines.work() + last_work / 2 < until && generation < 400 {
+            let before = engines.work();
+            (self.progress)(before);
+            let done = (before - began) as f64 / (until - began) as f64;
+            // The worse lines give way to copies of the better ones as the work runs out.
+            let kept =
+                ((width as f64 * (1.0 - done).powi(2)).ceil() as usize).clamp(1, lines.len());
+            let improve = |line: usize| {
+                let mut rng = Pcg64Mcg::seed_from_u64(
+                    generation * MOST_LINES as u64
+                        + line as u64
+                        + 100000 * knob("SEED", 0.0) as u64,
+                );
+                let parent = &lines[line % kept];
+                let child = self.attempt(parent, rungs, done, &mut rng)?;
+                Ok(if line < kept {
+                    child.or_better(parent.clone())
+                } else {
+                    child
+                })
+            };
+            lines = sorted(
+                (0..width)
+                    .into_par_iter()
+                    .map(improve)
+                    .collect::<Result<_>>()?,
+            );
+            (generation, last_work) = (generation + 1, engines.work() - before);
+            if knob("DEBUG", 0.0) > 0.0 {
+                eprintln!(
+                    "gen {generation} work {:.2e} {:?}",
+                    engines.work() as f64,
+                    lines
+                        .iter()
+                        .map(|l| format!(
+                            "{:.1}+{:.1}+{:.1}+{:.0}",
+                            l.merit.bill, l.merit.wear, l.merit.service, l.merit.starts
+                        ))
+                        .collect::<Vec<_>>()
+                );
+            }
+        }
+        Ok(lines)
+    }
+
+    /// One try at a better schedule. It may well be worse.
+    fn attempt(
+        &self,
+        parent: &Rehearsal,
+        rungs: u16,
+        done: f64,
+        rng: &mut Pcg64Mcg,
+    ) -> Result<Rehearsal> {
+        let Descent { problem, engines } = self.descent;
+        let mut at = parent.clone();
+        let choice: f64 = rng.random();
+        let mut passes = if choice < knob("ANNEAL", 0.3) {
+            at = self.anneal(
+                at,
+                knob("MOVES", 200.0) as usize,
+                knob("HEAT", 0.002) * (1.0 - done),
+                rng,
+            )?;
+            closing_passes(0.3, 0)
+        } else {
+            let mut schedule = at.schedule.clone();
+            for _ in 0..rng.random_range(0..=knob("KICKS", 3.0) as usize) {
+                schedule = shaken(problem, &schedule, 6.0, rng);
+            }
+            at = at.vary(problem, engines, schedule)?;
+            let hours = rng.random_range(1.0..4.0);
+            if rng.random::<f64>() < knob("RELAX", 0.5) {
+                passes(hours, rungs)
+            } else {
+                closing_passes(hours, rungs)
+            }
+        };
+        if problem.demand_charge > 0.0 {
+            let peak_kw = peak_kw(&parent.windows);
+            let cap_kw = (peak_kw * rng.random_range(0.5..1.3)).max(problem.paid_peak_kw);
+            passes.iter_mut().for_each(|pass| pass.cap_kw = cap_kw);
+        }
+        self.descent.through(at, &passes)
+    }
+
+    /// Makes random changes, and keeps those that help, or that harm by about `heat` times a day's
+    /// bill or less.
+    pub fn anneal(
+        &self,
+        mut at: Rehearsal,
+        moves: usize,
+        heat: f64,
+        rng: &mut Pcg64Mcg,
+    ) -> Result<Rehearsal> {
+        let Descent { problem, engines } = self.descent;
+        for step in 0..moves {
+            let next = at.vary(problem, engines, shaken(problem, &at.schedule, 3.0, rng))?;
+            let cooled = heat * (1.0 - step as f64 / moves as f64);
+            let allowance = -cooled * problem.day_cost() * rng.random::<f64>().max(1e-9).ln();
+            if next.merit.total() <= at.merit.total() + allowance {
+                at = next;
+            }
+        }
+        Ok(at)
+    }
+}
+
+fn sorted(mut lines: Vec<Rehearsal>) -> Vec<Rehearsal> {
+    lines.sort_by(|a, b| a.merit.total().total_cmp(&b.merit.total()));
+    lines
+}
+
+/// Passes that may rearrange a schedule, from changes of this many hours down.
+fn passes(hours: f64, rungs: u16) -> Vec<Freedom> {
+    let sizes = std::iter::successors(Some(hours), |hours| Some(hours * 0.75))
+        .take_while(|&hours| hours >= 1.0);
+    let opening = sizes.map(|hours| Freedom::anywhere(hours).with_rungs(rungs));
+    opening.chain(closing_passes(1.5, rungs.min(1))).collect()
+}
+
+/// Passes that only move starts and stops, from this many hours down to minutes.
+pub fn closing_passes(hours: f64, rungs: u16) -> Vec<Freedom> {
+    let sizes = std::iter::successors(Some(hours), |hours| Some(hours * 0.55))
+        .take_while(|&hours| hours >= 0.08);
+    sizes
+        .map(|hours| Freedom::edges(hours).with_rungs(if hours > 0.4 { rungs } else { 0 }))
+        .collect()
+}

@@ -1,0 +1,251 @@
+//! Which pumps get agents, and what each may do.
+
+use std::fmt;
+
+use anyhow::{Result, ensure};
+use isobar_control::scenario::check::find_pump;
+use isobar_hydraulics::{Automation, Duty, Snapshot, Speed, Trigger, WhatIf};
+
+use super::Drives;
+use super::draft::{quoted, rounded};
+use super::survey::{Samples, Survey};
+use super::tuning::*;
+
+/// Pumps are tried at speeds of so many parts in this.
+const SPEED_PARTS: u8 = 20;
+/// How many instants each pump is tried at.
+const TRIALS: usize = 4;
+
+/// The pumps that the user names, or all but the standby ones, each of which gets a warning.
+pub fn choose(
+    survey: &Survey,
+    named: &[String],
+    automations: &[Automation],
+    warnings: &mut Vec<String>,
+) -> Result<Vec<usize>> {
+    let network = &survey.network;
+    if !named.is_empty() {
+        return named.iter().map(|id| find_pump(network, id)).collect();
+    }
+    let (standby, chosen): (Vec<usize>, Vec<usize>) = network
+        .pumps()
+        .partition(|&link| is_standby(survey, link, automations));
+    ensure!(
+        !chosen.is_empty(),
+        "every pump is closed, and nothing opens one; name those to run with --pump"
+    );
+    warnings.extend(standby.into_iter().map(|link| {
+        let id = &network.links[link].id;
+        format!(
+            "pump {id} is left out as a standby: it is closed, and nothing in the file opens it"
+        )
+    }));
+    Ok(chosen)
+}
+
+fn is_standby(survey: &Survey, link: usize, automations: &[Automation]) -> bool {
+    let network = &survey.network;
+    let own = || {
+        automations
+            .iter()
+            .filter(|automation| automation.link == link)
+    };
+    let has_pattern = network.pump_model(link).has_speed_pattern;
+    let tank_at = |node| network.tanks.iter().find(|tank| tank.node == node);
+    let could_happen = |trigger: &Trigger| match *trigger {
+        Trigger::Below(node, level) => tank_at(node).is_none_or(|tank| level >= tank.min_level),
+        Trigger::Above(node, level) => tank_at(node).is_none_or(|tank| level <= tank.max_level),
+        _ => true,
+    };
+    let could_start = own().any(|automation| {
+        automation.speed.is_running()
+            && (!automation.is_only_triggered || automation.triggers.iter().any(could_happen))
+    });
+    survey.water.fastest[survey.place(link)] == 0.0 && !has_pattern && !could_start
+}
+
+/// One `[[pump]]`.
+pub struct PumpDraft {
+    pub link: usize,
+    pub id: String,
+    /// At nominal speed.
+    pub rated: Duty,
+    pub min_speed: f64,
+    pub max_speed: f64,
+    pub may_stop: bool,
+    initial_speed: f64,
+    has_least_flow: bool,
+    has_most_flow: bool,
+    steps: Defaults,
+}
+
+/// What decides each pump's limits.
+pub struct Kit<'a> {
+    pub survey: &'a Survey,
+    pub drives: Drives,
+    /// Whether tanks or reservoirs hold the pressure up.
+    pub has_stores: bool,
+    pub is_planned: bool,
+    pub is_alone: bool,
+}
+
+impl Kit<'_> {
+    pub fn draft(&self, link: usize, what_if: &mut WhatIf) -> Result<PumpDraft> {
+        let (survey, network) = (self.survey, &self.survey.network);
+        let (rated, slowest) = try_speeds(survey, link, what_if)?;
+        let running = survey.duties(link).map(|duty| duty.speed.0);
+        let running =
+            Samples::new(running.filter(|speed| (LEAST_SPEED..=FASTEST_SPEED).contains(speed)));
+        let (least, usual, most) = (
+            running.quantile(0.0),
+            running.median(),
+            running.quantile(1.0),
+        );
+        let outlet = network.links[link].ends.1;
+        let has_tank = survey.zones.has_tank(network, outlet);
+        let holds_pressure = !has_tank
+            && (network.tanks.is_empty() || survey.zones.joins(outlet, network.consumers()));
+        let is_variable = match self.drives {
+            Drives::Auto => holds_pressure || least < most,
+            drives => drives == Drives::Variable,
+        };
+        let steps = defaults(self.has_stores);
+        let (min_speed, max_speed) = if is_variable {
+            let surveyed = ((slowest.0 - SPEED_ALLOWANCE) / steps.step).floor() * steps.step;
+            // With no tank to hold the head up, a pump can go much slower than the survey found.
+            let min = if self.has_stores {
+                surveyed.max(SLOWEST_SPEED)
+            } else {
+                SLOWEST_SPEED
+            };
+            (
+                min,
+                ((most.max(1.0) / steps.step - 1e-6).ceil() * steps.step).min(FASTEST_SPEED),
+            )
+        } else {
+            let speed = if least < most { most } else { usual };
+            if speed > 0.0 {
+                (speed, speed)
+            } else {
+                (1.0, 1.0)
+            }
+        };
+        let file_stops = network.links[link].automations > 0
+            || survey.duties(link).any(|duty| !duty.speed.is_running());
+        // A plan foresees what a stop does. Without one, a pump that the file never stops may feed
+        // others, which could not restart it.
+        let may_stop =
+            file_stops || (self.is_planned && !holds_pressure) || (!is_variable && !self.is_alone);
+        let first = survey.duties(link).next().unwrap_or_default().speed;
+        let idles = survey.duties(link).any(|duty| {
+            duty.speed.is_running() && duty.flow_lps <= LEAST_FLOW_SHARE * rated.flow_lps
+        });
+        Ok(PumpDraft {
+            link,
+            id: network.links[link].id.clone(),
+            initial_speed: if first.is_running() || !may_stop {
+                first.0.clamp(min_speed, max_speed)
+            } else {
+                0.0
+            },
+            has_least_flow: rated.flow_lps > 0.0 && (may_stop || !idles),
+            has_most_flow: rated.flow_lps > 0.0 && self.has_stores && is_variable,
+            rated,
+            min_speed,
+            max_speed,
+            may_stop,
+            steps,
+        })
+    }
+}
+
+/// Tries a pump at falling speeds, at a few instants of the run. Returns the most that it does at
+/// nominal speed, and the slowest speed at which it delivers a tenth of that.
+fn try_speeds(survey: &Survey, link: usize, what_if: &mut WhatIf) -> Result<(Duty, Speed)> {
+    let speed_of = |parts: u8| Speed(f64::from(parts) / f64::from(SPEED_PARTS));
+    let place = survey.place(link);
+    let delivers = |now: &Snapshot| now.pumps[place].flow_lps > 0.0;
+    let ever_delivers = survey.instants.iter().any(|(_, now)| delivers(now));
+    let instants: Vec<_> = survey
+        .instants
+        .iter()
+        .filter(|(_, now)| delivers(now) || !ever_delivers)
+        .collect();
+    let (mut rated, mut slowest) = (Duty::default(), SPEED_PARTS);
+    for (conditions, now) in instants.iter().step_by(instants.len().div_ceil(TRIALS)) {
+        what_if.load(conditions)?;
+        let mut speeds: Vec<Speed> = now.pumps.iter().map(|duty| duty.speed).collect();
+        let mut at = |parts: u8| {
+            speeds[place] = speed_of(parts);
+            what_if
+                .solve(&speeds)
+                .map(|solution| solution.pumps[place])
+                .unwrap_or_default()
+        };
+        let full = at(SPEED_PARTS);
+        rated = if full.flow_lps > rated.flow_lps {
+            full
+        } else {
+            rated
+        };
+        while speed_of(slowest).0 > SLOWEST_SPEED
+            && at(slowest - 1).flow_lps > DELIVERING_SHARE * rated.flow_lps
+        {
+            slowest -= 1;
+        }
+    }
+    Ok((rated, speed_of(slowest)))
+}
+
+impl PumpDraft {
+    pub fn is_variable(&self) -> bool {
+        self.min_speed < self.max_speed
+    }
+}
+
+impl fmt::Display for PumpDraft {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Duty {
+            flow_lps, power_kw, ..
+        } = self.rated;
+        let speed = |speed: f64| (speed * 1e4).round() / 1e4;
+        writeln!(
+            f,
+            "\n[[pump]]   # {flow_lps:.1} L/s and {power_kw:.1} kW at full speed\nid = {}",
+            quoted(&self.id)
+        )?;
+        writeln!(
+            f,
+            "min_speed = {:?}\nmax_speed = {:?}",
+            speed(self.min_speed),
+            speed(self.max_speed)
+        )?;
+        if self.is_variable() {
+            writeln!(
+                f,
+                "step = {}\nramp = {}   # in one round",
+                self.steps.step, self.steps.ramp
+            )?;
+        }
+        writeln!(f, "initial_speed = {:?}", speed(self.initial_speed))?;
+        let limit = |share: f64| rounded((share * flow_lps).max(LEAST_FLOW_LIMIT_LPS));
+        if self.has_least_flow {
+            writeln!(
+                f,
+                "min_flow_lps = {:?}   # under this, the guard steps in",
+                limit(LEAST_FLOW_SHARE)
+            )?;
+        }
+        if self.has_most_flow {
+            writeln!(
+                f,
+                "max_flow_lps = {:?}   # at full speed; keeps it from run-out",
+                limit(RUN_OUT)
+            )?;
+        }
+        if self.may_stop {
+            writeln!(f, "off = {SWITCHING}")?;
+        }
+        Ok(())
+    }
+}
