@@ -4,7 +4,7 @@ import statistics
 from typing import Any
 
 from harness import ROOT, Lab
-from speed import NETWORKS, Rows
+from speed import Rows
 
 FIGURES = [("rms_error_m", 3), ("within_2m_pct", 1), ("kwh", 0), ("moves_per_pump_hour", 0)]
 
@@ -41,16 +41,6 @@ def seeds(lab: Lab) -> Rows:
             values = [sign * day[key] for day in days]
             row.append(f"{sign * max(values):.{places}f}; {sum(value <= sign * bound for value in values)} pass")
         yield row
-
-
-def networks(lab: Lab) -> Rows:
-    """Seven days from `init`'s defaults: `tracking` / the file's own controls."""
-    yield ["Network", "kWh per m³", "kWh", "Stored at the end, m³", "Hours under the band", "Rounds with a tank empty"]
-    keys = [("kwh_per_m3", 4), ("kwh", 0), ("stored_m3", 0), ("below_target_h", 1), ("tank_empty_rounds", 0)]
-    for name in ["Net1", "Net3", "C-Town", "BWSN1", "L-Town", "Micropolis", "Richmond_skeleton"]:
-        scenario = lab.write("week.toml", lab.run("plant", "init", NETWORKS / f"{name}.inp"))
-        ours, theirs = (study(lab, controller, scenario, "--rounds", 2016) for controller in ["tracking", "file"])
-        yield [name, *(f"{ours[key]:.{places}f} / {theirs[key]:.{places}f}" for key, places in keys)]
 
 
 def games(lab: Lab) -> Rows:

@@ -7,26 +7,30 @@ import tempfile
 from pathlib import Path
 
 import control
+import networks
 import sites
 import speed
+import tariffs
 from harness import ROOT, TARGET, Lab
 
 TABLES = [control.controllers, control.seeds, sites.late_sensors, sites.staging, sites.schedules]
-TABLES += [control.networks, control.games]
+TARIFFS = [tariffs.plans, tariffs.weeks, tariffs.upsets, tariffs.planner]
+TABLES += [networks.networks, *TARIFFS, control.games]
 TABLES += [speed.broker, speed.day, speed.what_ifs, speed.scale, speed.memory, speed.learn]
 
 
 def main() -> int:
     sections = {table.__name__.replace("_", "-"): table for table in TABLES}
-    names = [*sections, "solve"]
+    names = [*sections, "solve", "tariffs"]
     parser = argparse.ArgumentParser(prog="bench/run")
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(names)} (default: all)")
     wanted = parser.parse_args().sections or names
+    wanted += [table.__name__ for table in TARIFFS if "tariffs" in wanted and table.__name__ not in wanted]
     if unknown := set(wanted) - set(names):
         parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
     for name in filter(sections.__contains__, wanted):
         print(f"\n## {name}\n\n{sections[name].__doc__}\n")
-        if name in ("networks", "what-ifs") and not speed.NETWORKS.exists():
+        if (name in ("networks", "what-ifs") or sections[name] in TARIFFS) and not speed.NETWORKS.exists():
             print("Skipped: ../shared/networks is missing.")
             continue
         with tempfile.TemporaryDirectory() as folder, Lab(Path(folder), TARGET / "release") as lab:

@@ -1,4 +1,4 @@
-//! What a file's controls and rules do to its pumps, in SI units.
+//! What a file's controls and rules do, in SI units.
 
 use epanet_sys as sys;
 
@@ -30,13 +30,13 @@ impl Trigger {
     }
 }
 
-/// What one control or rule does to one pump.
+/// What one control or rule does to one link.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Automation {
-    /// The pump's place among the links.
+    /// The link's place.
     pub link: usize,
-    /// What it sets the pump to.
+    /// What it sets a pump to.
     pub speed: Speed,
     /// Each of these is enough to set it off, whatever else holds.
     pub triggers: Vec<Trigger>,
@@ -51,7 +51,7 @@ pub struct Automation {
 }
 
 impl Network {
-    /// Every control and rule action on a pump, in the file's order.
+    /// Every control and rule action, in the file's order.
     pub fn automations(&self) -> Result<Vec<Automation>> {
         let engine = Engine::open(&self.source)?;
         let controls = engine
@@ -59,7 +59,7 @@ impl Network {
             .into_iter()
             .zip(&self.source.control_lines);
         let mut found: Vec<Automation> = controls
-            .filter(|(control, _)| control.is_enabled && self.links[control.link].is_pump)
+            .filter(|(control, _)| control.is_enabled)
             .map(|(control, &line)| self.of_control(control, line))
             .collect();
         for (rule, &line) in engine.rules()?.iter().zip(&self.source.rule_lines) {
@@ -101,9 +101,8 @@ impl Network {
                 .iter()
                 .filter_map(|premise| self.trigger(premise))
         };
-        let actions = rule.actions.iter();
-        let on_pumps = actions.filter(|action| rule.is_enabled && self.links[action.link].is_pump);
-        let automations = on_pumps.map(|action| {
+        let actions = rule.actions.iter().filter(|_| rule.is_enabled);
+        let automations = actions.map(|action| {
             // ELSE acts as soon as one of the premises that AND joins has failed.
             let triggers: Vec<Trigger> = match action.otherwise {
                 false if is_any => known().collect(),

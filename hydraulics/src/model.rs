@@ -15,6 +15,9 @@ const ACCURACY: f64 = 1e-5;
 /// EPANET's default.
 const LOOSE_ACCURACY: f64 = 1e-3;
 const MIN_TRIALS: f64 = 100.0;
+/// For a search, which solves very often, and can do without an instant that is hard.
+const HURRIED_ACCURACY: f64 = 2e-4;
+const HURRIED_TRIALS: f64 = 30.0;
 /// A node cut off from every source comes out at minus millions of metres.
 const LOWEST_PRESSURE: f64 = -1000.0;
 /// The engine's status of a link that was shut on purpose, and not by a full tank or too much head.
@@ -108,6 +111,7 @@ pub(crate) struct Model {
     draws: Vec<(i32, f64)>,
     multiplier: f64,
     trials: f64,
+    is_hurried: bool,
 }
 
 impl Model {
@@ -156,9 +160,19 @@ impl Model {
             engine_time: Duration::ZERO,
             iterations: 0,
             converged: false,
+            is_hurried: false,
             draws,
             trials,
         })
+    }
+
+    /// From now on, solves less exactly and gives up sooner.
+    pub fn hurry(&mut self) -> Result<()> {
+        (self.is_hurried, self.trials) = (true, HURRIED_TRIALS);
+        self.engine
+            .set_option(sys::EN_Option_EN_TRIALS, HURRIED_TRIALS)?;
+        self.engine
+            .set_option(sys::EN_Option_EN_ACCURACY, HURRIED_ACCURACY)
     }
 
     pub fn set_demand(&mut self, demand: &Demand) -> Result<()> {
@@ -216,6 +230,7 @@ impl Model {
         let mut converged = converges(&mut self.engine);
         // Where almost no water moves, rounding alone can keep the solver from our accuracy.
         if !converged
+            && !self.is_hurried
             && self
                 .engine
                 .set_option(sys::EN_Option_EN_ACCURACY, LOOSE_ACCURACY)

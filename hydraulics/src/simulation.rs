@@ -264,6 +264,11 @@ impl Simulation {
         Ok(shut)
     }
 
+    /// The same engine for a search: it solves less exactly, and gives up sooner.
+    pub fn hurried(mut self) -> Result<Self> {
+        self.model.hurry().map(|()| self)
+    }
+
     /// The solver's iterations so far. Unlike its time, they are the same in every run.
     pub fn iterations(&self) -> u64 {
         self.model.iterations

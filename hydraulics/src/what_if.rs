@@ -159,6 +159,11 @@ impl WhatIf {
         self.forget()
     }
 
+    /// The same engine for a search: it solves less exactly, and gives up sooner.
+    pub fn hurried(mut self) -> Result<Self> {
+        self.model.hurry().map(|()| self)
+    }
+
     /// The solver's iterations so far. Unlike its time, they are the same in every run.
     pub fn iterations(&self) -> u64 {
         self.model.iterations

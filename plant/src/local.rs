@@ -63,15 +63,26 @@ impl Local {
         players: &[String],
         agent_options: &AgentOptions,
     ) -> Result<Self> {
+        Self::start_with(listen, site, players, agent_options, false)
+    }
+
+    /// The same, and with `takes_prices` an identity for a feed of them.
+    pub(crate) fn start_with(
+        listen: SocketAddr,
+        site: &Site,
+        players: &[String],
+        agent_options: &AgentOptions,
+        takes_prices: bool,
+    ) -> Result<Self> {
+        let password = || Alphanumeric.sample_string(&mut rand::rng(), 24);
         let viewers = ["status", "sub"].map(|name| Role::Monitor(name.to_owned()));
         let roles = [Role::Plant, Role::Operator]
             .into_iter()
             .chain(viewers)
             .chain(players.iter().cloned().map(Role::Agent));
-        let passwords: Vec<_> = roles
-            .map(|role| (role, Alphanumeric.sample_string(&mut rand::rng(), 24)))
-            .collect();
-        let broker = Broker::start(listen, site, &passwords)?;
+        let passwords: Vec<_> = roles.map(|role| (role, password())).collect();
+        let feed = takes_prices.then(password);
+        let broker = Broker::start_with_prices(listen, site, &passwords, feed.as_deref())?;
         let (ip, port) = (broker.address.ip(), broker.address.port());
         let host = if ip.is_unspecified() {
             "localhost".to_owned()
@@ -99,14 +110,31 @@ impl Local {
             _broker: broker,
         };
 
+        let options = |identity: &str, password: &str| {
+            format!("-h {host}\n-p {port}\n-i {identity}\n-u {identity}\n-P {password}\n")
+        };
+        if let Some(password) = feed {
+            let folder = local.folder().join("prices");
+            std::fs::create_dir(&folder)?;
+            files::create_private(
+                &folder.join("mosquitto_pub"),
+                options(&site.prices_identity(), &password).as_bytes(),
+            )?;
+            let (folder, topic) = (
+                shell_word(&folder.to_string_lossy()),
+                shell_word(&site.prices()),
+            );
+            tracing::info!(
+                "send prices: XDG_CONFIG_HOME={folder} mosquitto_pub -r -t {topic} -f FILE"
+            );
+        }
         for (role, password) in &passwords[1..] {
             let identity = role.identity(site);
             let (name, site, broker) = (identity.as_str(), site.name(), url.to_string());
             let password = password.as_str();
             let mut settings =
                 toml::toml! { broker = broker site = site username = name password = password };
-            let options =
-                format!("-h {host}\n-p {port}\n-i {identity}\n-u {identity}\n-P {password}\n");
+            let options = options(&identity, password);
             let (path, contents) = match role {
                 Role::Agent(id) => {
                     settings.insert("id".to_owned(), id.as_str().into());

@@ -1,6 +1,6 @@
 //! The one trait behind which a matrix game, the simulator and the bridge look alike.
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Metres;
 use isobar_wire::{Cost, Round};
@@ -41,6 +41,11 @@ pub trait Process: Send {
     fn set_point(&mut self, node: &str, _value: Option<Metres>) -> Result<()> {
         bail!("there is no node {node:?}")
     }
+
+    /// Takes a message from the site's `prices` topic. `None` is one that was too long to read.
+    fn take_prices(&mut self, _message: Option<&[u8]>) -> Result<()> {
+        bail!("there is no tariff")
+    }
 }
 
 impl Process for Zone {
@@ -71,6 +76,13 @@ impl Process for Zone {
 
     fn set_point(&mut self, node: &str, value: Option<Metres>) -> Result<()> {
         Zone::override_set_point(self, node, value)
+    }
+
+    fn take_prices(&mut self, message: Option<&[u8]>) -> Result<()> {
+        let quotes = message
+            .context("it is too long")
+            .and_then(|message| Ok(serde_json::from_slice(message)?));
+        Zone::take_prices(self, quotes)
     }
 }
 

@@ -81,6 +81,16 @@ impl Site {
         self.named("setpoint", node)
     }
 
+    /// Where a feed publishes market prices.
+    pub fn prices(&self) -> String {
+        self.topic("prices")
+    }
+
+    /// The identity that may publish there, and do nothing else.
+    pub fn prices_identity(&self) -> String {
+        format!("prices@{}", escape(&self.0))
+    }
+
     /// Where the plant, or its last will, says which run holds the site.
     pub fn status(&self) -> String {
         self.topic("monitor/status")

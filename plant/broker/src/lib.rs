@@ -137,17 +137,43 @@ pub struct Broker {
 impl Broker {
     /// Starts a broker that admits these roles of one site, each by its password.
     pub fn start(address: SocketAddr, site: &Site, passwords: &[(Role, String)]) -> Result<Self> {
+        Self::start_with_prices(address, site, passwords, None)
+    }
+
+    /// The same. With a password for it, a feed may publish prices, and the plant may read them.
+    pub fn start_with_prices(
+        address: SocketAddr,
+        site: &Site,
+        passwords: &[(Role, String)],
+        feed: Option<&str>,
+    ) -> Result<Self> {
         let account = |(role, password): &(Role, String)| {
             (
                 role.identity(site),
                 Account {
                     password: password.clone(),
-                    reads: role.reads(site),
+                    reads: role
+                        .reads(site)
+                        .into_iter()
+                        .chain(feed.filter(|_| *role == Role::Plant).map(|_| site.prices()))
+                        .collect(),
                     writes: role.writes(site),
                 },
             )
         };
-        let gate = Gate(Arc::new(passwords.iter().map(account).collect()));
+        let feed = feed.map(|password| {
+            (
+                site.prices_identity(),
+                Account {
+                    password: password.to_owned(),
+                    reads: Vec::new(),
+                    writes: vec![site.prices()],
+                },
+            )
+        });
+        let gate = Gate(Arc::new(
+            passwords.iter().map(account).chain(feed).collect(),
+        ));
         // The runtime lives and dies on its thread: dropping one inside the caller's would panic.
         let ((stop, stopped), (tell, bound)) = (oneshot::channel(), std::sync::mpsc::channel());
         std::thread::Builder::new()

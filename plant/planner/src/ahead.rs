@@ -28,6 +28,12 @@ const SEARCH_SHARE: f64 = 0.75;
 const LEVEL_MARGIN_M: f64 = 0.003;
 const PRESSURE_MARGIN_M: f64 = 0.02;
 
+/// A schedule that still breaks a limit is mended under penalties that are heavier by these factors.
+const SEVERITIES: [f64; 5] = [3.0, 10.0, 30.0, 100.0, 300.0];
+/// At the final step, each generation tries this many random changes.
+const TRIMS: usize = 20;
+const MOST_GENERATIONS: u64 = 50;
+
 /// A plan, and the step at which it keeps its limits.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -116,29 +122,71 @@ fn finish(search: &Search<'_>, candidates: Vec<Schedule>, until: u64) -> Result<
         .iter()
         .cloned()
         .fold(lines[0].clone(), Rehearsal::or_better);
-    for generation in 0..200 {
-        let is_mending = best.merit.rank().0 && generation < 4;
-        if engines.work() >= until && !is_mending {
-            break;
-        }
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!("fine {:.2e} {:?}", engines.work() as f64, best.merit);
-        }
+    best = mend(search.descent, best)?;
+    for generation in (0..MOST_GENERATIONS).take_while(|_| engines.work() < until) {
         (search.progress)(engines.work());
         let trim = |line: u64| {
             let mut rng = Pcg64Mcg::seed_from_u64(2 * generation + line);
-            let at = if line == 0 && generation > 0 {
-                best.clone()
+            let at = if line == 0 {
+                &best
             } else {
-                lines[line as usize % lines.len()].clone()
+                &lines[lines.len() - 1]
             };
-            let at = search.anneal(at, if is_mending { 2 } else { 20 }, 0.0, &mut rng)?;
+            let at = search.anneal(at.clone(), TRIMS, 0.0, &mut rng)?;
             search
                 .descent
-                .through(at, &[Freedom::edges(0.25), Freedom::edges(0.1)])
+                .through(at, &[Freedom::edges(0.25), Freedom::edges(0.1).mending()])
         };
         lines = (0..2).into_par_iter().map(trim).collect::<Result<_>>()?;
         best = lines.iter().cloned().fold(best, Rehearsal::or_better);
+    }
+    Ok(best)
+}
+
+/// Gives up some of the saving, if need be, to keep every limit.
+fn mend(descent: Descent<'_>, mut best: Rehearsal) -> Result<Rehearsal> {
+    let Descent { problem, engines } = descent;
+    let ways = [
+        [
+            Freedom::edges(0.5),
+            Freedom::edges(0.2),
+            Freedom::edges(0.2),
+        ]
+        .map(Freedom::mending),
+        [
+            Freedom::anywhere(1.5),
+            Freedom::edges(0.7),
+            Freedom::edges(0.3),
+        ]
+        .map(Freedom::mending),
+    ];
+    for severity in SEVERITIES {
+        if !best.merit.rank().0 {
+            break;
+        }
+        let severe = &Problem {
+            severity,
+            ..problem.clone()
+        };
+        let (descent, at) = (
+            Descent {
+                problem: severe,
+                engines,
+            },
+            best.clone().judged(severe),
+        );
+        let rungs = u16::from(problem.rules.pumps.iter().any(|pump| pump.is_variable()));
+        let tried = ways
+            .par_iter()
+            .map(|passes| descent.through(at.clone(), &passes.map(|pass| pass.with_rungs(rungs))));
+        let tried: Vec<Rehearsal> = tried.collect::<Result<_>>()?;
+        best = tried
+            .into_iter()
+            .fold(at, Rehearsal::or_better)
+            .judged(problem);
+        if knob("DEBUG", 0.0) > 0.0 {
+            eprintln!("fine {:.2e} {:?}", engines.work() as f64, best.merit);
+        }
     }
     Ok(best)
 }
@@ -166,6 +214,7 @@ pub(crate) fn dues(problem: &Problem<'_>, margin_m: f64) -> Vec<Due> {
             store,
             window,
             volume_m3,
+            weight: 1.0,
         })
         .collect()
 }

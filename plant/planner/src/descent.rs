@@ -10,13 +10,13 @@ use crate::programme::choose;
 use crate::rehearsal::Rehearsal;
 use crate::schedule::Schedule;
 use crate::sensitivity::{Alternative, Change, Freedom, linearise};
-use crate::starts::mend;
+use crate::starts::{StartRules, mend};
 
 /// A pass may leave a schedule worse by this share of a day's bill for each hour that it may
 /// change. The next, which is smaller, usually mends what it broke and keeps what it gained.
 const TOLERATED: f64 = 0.1;
 /// A part of a tick is rounded towards pumping by this much, since limits mostly ask for water.
-const BIAS: f64 = 0.3;
+const BIAS: f64 = 0.1;
 
 impl Freedom {
     /// Starts and stops may move by this many hours.
@@ -24,6 +24,7 @@ impl Freedom {
         Self {
             hours,
             adds_starts: false,
+            only_mends: false,
             rungs: 0,
             cap_kw: f64::INFINITY,
         }
@@ -34,6 +35,14 @@ impl Freedom {
         Self {
             adds_starts: true,
             ..Self::edges(hours)
+        }
+    }
+
+    /// The same, for keeping limits and nothing else.
+    pub fn mending(self) -> Self {
+        Self {
+            only_mends: true,
+            ..self
         }
     }
 
@@ -53,22 +62,43 @@ pub struct Descent<'a> {
 impl Descent<'_> {
     /// Makes these passes in turn. Returns the best schedule on the way, which keeps to the limits
     /// on starts if it can.
-    pub fn through(self, mut at: Rehearsal, passes: &[Freedom]) -> Result<Rehearsal> {
-        let mut best = at.clone();
+    pub fn through(self, at: Rehearsal, passes: &[Freedom]) -> Result<Rehearsal> {
+        self.through_by(at, passes, Rehearsal::or_better)
+    }
+
+    /// The same, where `better` says which of two schedules is to be kept.
+    pub fn through_by(
+        self,
+        mut at: Rehearsal,
+        passes: &[Freedom],
+        better: fn(Rehearsal, Rehearsal) -> Rehearsal,
+    ) -> Result<Rehearsal> {
+        let (mut best, mut has_added) = (at.clone(), at.merit.starts > 0.0);
         for &freedom in passes {
-            if !freedom.adds_starts && at.merit.starts > 0.0 {
+            if !freedom.adds_starts && std::mem::take(&mut has_added) {
                 at = self.mended(&at)?;
-                best = best.or_better(at.clone());
+                best = better(best, at.clone());
             }
+            has_added |= freedom.adds_starts;
             at = self.pass(at, freedom)?;
-            best = best.or_better(at.clone());
+            best = better(best, at.clone());
         }
         Ok(best)
     }
 
-    /// The same schedule with few enough starts.
+    /// The same schedule with few enough starts to leave the spare ones.
     pub fn mended(self, at: &Rehearsal) -> Result<Rehearsal> {
         let mut schedule = at.schedule.clone();
+        for (pump, rungs) in schedule
+            .0
+            .iter_mut()
+            .enumerate()
+            .filter(|(pump, _)| self.problem.is_free(*pump))
+        {
+            StartRules::of(self.problem, pump)
+                .sparing(self.problem)
+                .mend_starts(rungs);
+        }
         mend(self.problem, &mut schedule, true);
         at.vary(self.problem, self.engines, schedule)
     }

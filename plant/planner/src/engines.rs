@@ -11,7 +11,7 @@ use crate::rules::Rules;
 /// An iteration costs as much again as this many links would, whatever the network's size.
 const OVERHEAD_LINKS: u64 = 10;
 /// The engine ends a step at each multiple of this. The planner sets its own steps.
-const LONGEST_STEP_S: u64 = 1 << 30;
+pub const LONGEST_STEP_S: u64 = 1 << 30;
 
 /// Whoever borrows an engine starts it afresh, so no result depends on which one they get.
 pub struct Engines {
@@ -48,7 +48,7 @@ impl Engines {
 
     /// A simulation in which the file no longer acts on the plan's pumps.
     pub fn simulate<T>(&self, task: impl FnOnce(&mut Simulation) -> Result<T>) -> Result<T> {
-        let open = || Simulation::new(&self.network, &self.plan, LONGEST_STEP_S, true);
+        let open = || Simulation::new(&self.network, &self.plan, LONGEST_STEP_S, true)?.hurried();
         borrow(&self.simulations, open, |simulation| {
             let before = simulation.iterations();
             let result = task(simulation);
@@ -60,7 +60,7 @@ impl Engines {
     pub fn what_if<T>(&self, task: impl FnOnce(&mut WhatIf) -> Result<T>) -> Result<T> {
         borrow(
             &self.what_ifs,
-            || WhatIf::new(&self.network, &self.plan),
+            || WhatIf::new(&self.network, &self.plan)?.hurried(),
             |what_if| {
                 let before = what_if.iterations();
                 let result = task(what_if);

@@ -18,12 +18,14 @@
 //! machine and with any number of threads.
 
 mod ahead;
+mod baseline;
 mod descent;
 mod engines;
 mod merit;
 mod problem;
 mod programme;
 mod rehearsal;
+mod revision;
 mod rolling;
 mod rules;
 mod schedule;
@@ -33,5 +35,5 @@ mod shake;
 mod starts;
 
 pub use ahead::{Planned, plan_ahead};
+pub use baseline::{Baseline, Run};
 pub use rolling::Rolling;
-pub use rules::floor_m;

@@ -22,8 +22,8 @@ const LOW_PRESSURE: f64 = 0.1;
 const STRAIN: f64 = 0.1;
 /// For each start too many, and each run or rest that is too short:
 const BAD_START: f64 = 0.05;
-/// For any start, shared among the pumps, so that none is made for nothing:
-const START: f64 = 0.0003;
+/// A start that should have been left spare counts as this many more.
+const SPARE_START: usize = 2;
 /// A pressure that is further out than this counts by its logarithm: the node is cut off, and the
 /// figure means little.
 const FAR_OUT_M: f64 = 5.0;
@@ -57,14 +57,18 @@ impl Merit {
             }
         }
         for due in &problem.dues {
-            merit.service += due_price(problem, due.store) * lacking_m3(due, windows).max(0.0);
+            merit.service += due_price(problem, due) * lacking_m3(due, windows).max(0.0);
         }
         merit.bill += problem.demand_charge * (peak_kw(windows) - problem.paid_peak_kw).max(0.0);
         for (pump, rungs) in schedule.0.iter().enumerate() {
             let (rules, all) = (StartRules::of(problem, pump), stretches(rungs));
-            merit.wear += START * day * rules.starts(&all).len() as f64 / schedule.0.len() as f64;
-            merit.starts +=
-                BAD_START * day * (rules.excess(&all).len() + rules.short(&all).len()) as f64;
+            let worn =
+                rules.starts(&all).len() + SPARE_START * rules.sparing(problem).excess(&all).len();
+            merit.wear += problem.start_wear * day * worn as f64 / schedule.0.len() as f64;
+            merit.starts += BAD_START
+                * problem.severity.max(1.0)
+                * day
+                * (rules.excess(&all).len() + rules.short(&all).len()) as f64;
         }
         merit
     }
@@ -105,7 +109,7 @@ pub fn softened_m(past_m: f64) -> f64 {
 
 /// For each metre, in each window.
 pub fn pressure_price(problem: &Problem<'_>) -> f64 {
-    LOW_PRESSURE * problem.day_cost()
+    LOW_PRESSURE * problem.severity * problem.day_cost()
 }
 
 /// For each pump-hour.
@@ -118,15 +122,17 @@ pub fn strain_price(problem: &Problem<'_>) -> f64 {
 pub fn level_price(problem: &Problem<'_>, tank: usize) -> f64 {
     let tanks = &problem.rules.network.tanks;
     let mean_m2 = tanks.iter().map(|tank| tank.area_m2).sum::<f64>() / tanks.len() as f64;
-    SHORT_WATER * problem.water_cost() * tanks[tank].area_m2.max(mean_m2)
+    SHORT_WATER * problem.severity * problem.water_cost() * tanks[tank].area_m2.max(mean_m2)
 }
 
 /// For each m³ that a store lacks when it is due.
-pub fn due_price(problem: &Problem<'_>, store: usize) -> f64 {
-    match problem.rules.network.tanks.get(store) {
-        Some(tank) => level_price(problem, store) / tank.area_m2.max(0.01),
-        None => SHORT_WATER * problem.water_cost(),
-    }
+pub fn due_price(problem: &Problem<'_>, due: &Due) -> f64 {
+    let store = due.store;
+    due.weight
+        * match problem.rules.network.tanks.get(store) {
+            Some(tank) => level_price(problem, store) / tank.area_m2.max(0.01),
+            None => SHORT_WATER * problem.severity * problem.water_cost(),
+        }
 }
 
 /// For each metre past an interlock, in each window.

@@ -10,6 +10,9 @@ use crate::rules::{Bounds, Rules};
 /// Limits are watched, and levels linearised, in windows of about this length.
 const WINDOW_S: u64 = 3600;
 
+/// Just enough that no start is made for nothing.
+const START_WEAR: f64 = 0.0003;
+
 /// What a pump did before the plan begins. Times are in ticks before its start.
 #[derive(Debug, Clone, Default)]
 pub struct Past {
@@ -28,6 +31,8 @@ pub struct Due {
     pub window: usize,
     /// For a reservoir, what has flowed in since the plan's start.
     pub volume_m3: f64,
+    /// The share of the usual penalty for lacking it.
+    pub weight: f64,
 }
 
 /// A plan's task. Time goes in ticks from its start.
@@ -45,8 +50,14 @@ pub struct Problem<'a> {
     /// For each pump. With `None` the plan repeats, and so comes after its own end.
     pub past: Option<Vec<Past>>,
     pub starts_per_day: usize,
+    /// So many of those are better left unplanned, for what the day may bring.
+    pub spare_starts: usize,
+    /// The cost of a start, as a share of one pump's part of a day's bill.
+    pub start_wear: f64,
+    /// No run or rest is planned shorter than this, whatever its pump allows.
+    pub least_ticks: usize,
     /// For each of the network's pumps, the sum of its prices before each tick.
-    price_sums: Vec<Vec<f64>>,
+    pub price_sums: Vec<Vec<f64>>,
     /// The mean size of a price.
     pub usual_price: f64,
     pub demand_charge: f64,
@@ -60,6 +71,8 @@ pub struct Problem<'a> {
     pub interlock_margins_m: Vec<f64>,
     pub pressure_margin_m: f64,
     pub dues: Vec<Due>,
+    /// Multiplies every penalty for water and pressure.
+    pub severity: f64,
 }
 
 impl<'a> Problem<'a> {
@@ -89,6 +102,10 @@ impl<'a> Problem<'a> {
             interlock_margins_m: vec![0.0; rules.interlocks.len()],
             pressure_margin_m: 0.0,
             dues: Vec::new(),
+            severity: 1.0,
+            spare_starts: 0,
+            start_wear: START_WEAR,
+            least_ticks: 0,
             start,
         };
         problem.follow(
@@ -118,13 +135,19 @@ impl<'a> Problem<'a> {
                 .zip(targets.current());
             let bounds = nodes.map(|((spec, &node), target)| {
                 let wanted_m = (spec.weight > 0.0).then_some(target.low.0);
+                // A set point counts as a floor: power alone keeps a plan from going over it.
+                let top_m =
+                    (spec.weight > 0.0 && target.low < target.high).then_some(target.high.0);
                 Bounds {
                     node,
                     low_m: wanted_m
                         .into_iter()
                         .chain(spec.hard_min_m)
                         .fold(f64::NEG_INFINITY, f64::max),
-                    high_m: spec.hard_max_m.unwrap_or(f64::INFINITY),
+                    high_m: top_m
+                        .into_iter()
+                        .chain(spec.hard_max_m)
+                        .fold(f64::INFINITY, f64::min),
                 }
             });
             bounds.collect()

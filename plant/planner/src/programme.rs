@@ -22,10 +22,14 @@ const NEGLIGIBLE: f64 = 1e-8;
 /// Each hour of change costs this share of a day's bill among the pumps, so that a tie changes
 /// nothing.
 const INERTIA: f64 = 2e-4;
+/// This is more than an hour of any pump saves.
+const MENDING_INERTIA: f64 = 0.15;
 /// What a full tank takes in to make up for a shortfall is dearer than usual by this factor.
 const REFILL: f64 = 1.5;
 /// The programme aims this far inside each limit, for what it cannot see.
 const AIM_M: f64 = 0.002;
+/// And this many ticks' worth of a tank's inflow.
+const ROUNDING_TICKS: f64 = 0.8;
 /// Solving costs about as much as this many links' iterations, for each entry and once.
 const WORK_PER_ENTRY: u64 = 15;
 const WORK_PER_SOLVE: u64 = 4000;
@@ -126,7 +130,12 @@ impl<'a> Programme<'a> {
         for linear in self.linear {
             let mut columns = Vec::new();
             for alternative in &linear.alternatives {
-                let cost = alternative.cost * self.scale + INERTIA * DAY_COST / pumps as f64;
+                let inertia = if freedom.only_mends {
+                    MENDING_INERTIA
+                } else {
+                    INERTIA
+                };
+                let cost = alternative.cost * self.scale + inertia * DAY_COST / pumps as f64;
                 let column = self
                     .lp
                     .add_column(cost, 0.0..=problem.hours(alternative.ticks.len()));
@@ -186,12 +195,8 @@ impl<'a> Programme<'a> {
                 // A full tank turns water away, and takes it again if it has had less.
                 let cost = problem.water_cost() * self.scale;
                 terms.push((self.lp.add_column(cost, 0.0..), 1.0));
-                let inflows = self
-                    .rehearsal
-                    .windows
-                    .iter()
-                    .map(|window| window.most_inflow_m3_h[store]);
-                let refused_m3 = happened.full_h[store] * inflows.fold(0.0, f64::max) / 2.0;
+
+                let refused_m3 = happened.full_h[store] * self.most_inflow_m3_h(store) / 2.0;
                 if refused_m3 > 0.0 {
                     terms.push((self.lp.add_column(REFILL * cost, 0.0..=refused_m3), -1.0));
                 }
@@ -231,12 +236,32 @@ impl<'a> Programme<'a> {
         terms
     }
 
+    /// What rounding a start or stop to a tick may put in a store, or leave out of it.
+    fn rounding_m3(&self, store: usize) -> f64 {
+        crate::search::knob("ROUND", ROUNDING_TICKS)
+            * self.problem.hours(1)
+            * self.most_inflow_m3_h(store)
+    }
+
+    fn most_inflow_m3_h(&self, store: usize) -> f64 {
+        let inflows = self
+            .rehearsal
+            .windows
+            .iter()
+            .filter_map(|window| window.most_inflow_m3_h.get(store));
+        inflows.copied().fold(0.0, f64::max)
+    }
+
     /// Keeps a tank's level from a limit. `sign` is 1 for a lower one.
     fn keep_level(&mut self, window: usize, tank: usize, closest: Closest, sign: f64, price: f64) {
         let (problem, level_m) = (self.problem, self.rehearsal.windows[window].levels[tank].0);
         let per_m3 = sign / problem.rules.area_m2(tank, level_m);
         let terms = self.water_at(window, tank, closest.time_s, per_m3);
-        self.soft_row(AIM_M - closest.room_m, terms, price);
+        self.soft_row(
+            AIM_M + self.rounding_m3(tank) * per_m3.abs() - closest.room_m,
+            terms,
+            price,
+        );
     }
 
     fn keep_limits(&mut self, window: usize) {
@@ -299,7 +324,11 @@ impl<'a> Programme<'a> {
         for due in &self.problem.dues {
             let lacking_m3 = lacking_m3(due, &self.rehearsal.windows);
             let terms = vec![(self.water[due.window][due.store], 1.0)];
-            self.soft_row(lacking_m3, terms, due_price(self.problem, due.store));
+            self.soft_row(
+                lacking_m3 + self.rounding_m3(due.store) / 2.0,
+                terms,
+                due_price(self.problem, due),
+            );
         }
     }
 

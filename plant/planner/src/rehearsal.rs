@@ -70,9 +70,10 @@ pub struct Window {
     pub strain_h: f64,
     pub starved: Option<(usize, u64)>,
     pub unsolved_h: f64,
-    /// For each tank, how long it was full, and its highest inflow.
+    /// For each tank, how long it was full, and its highest flows.
     pub full_h: Vec<f64>,
     pub most_inflow_m3_h: Vec<f64>,
+    pub most_outflow_m3_h: Vec<f64>,
 }
 
 /// A schedule, and what comes of it.
@@ -135,6 +136,14 @@ impl Rehearsal {
             schedule,
             windows,
         })
+    }
+
+    /// The same, with its merit under other penalties.
+    pub fn judged(self, problem: &Problem<'_>) -> Self {
+        Self {
+            merit: Merit::of(problem, &self.schedule, &self.windows),
+            ..self
+        }
     }
 
     /// The better of two. The first wins a tie.
@@ -258,6 +267,7 @@ impl Stage<'_> {
             unsolved_h: 0.0,
             full_h: vec![0.0; tanks],
             most_inflow_m3_h: vec![0.0; tanks],
+            most_outflow_m3_h: vec![0.0; tanks],
         };
         let mut extra_steps = 0;
         for ticks in self.schedule.pieces(problem.window(index)) {
@@ -308,8 +318,9 @@ impl Stage<'_> {
         }
         for (tank, level) in window.levels.iter().enumerate() {
             window.reserves[tank].see(level.0 - problem.reserves_m[tank], span_s.end);
-            window.most_inflow_m3_h[tank] =
-                window.most_inflow_m3_h[tank].max(rules.inflow_m3_h(now, tank));
+            let inflow_m3_h = rules.inflow_m3_h(now, tank);
+            window.most_inflow_m3_h[tank] = window.most_inflow_m3_h[tank].max(inflow_m3_h);
+            window.most_outflow_m3_h[tank] = window.most_outflow_m3_h[tank].max(-inflow_m3_h);
             if now.tanks[tank].level.0 > rules.network.tanks[tank].max_level.0 - BRIM_M {
                 window.full_h[tank] += hours;
             }

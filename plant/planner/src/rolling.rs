@@ -8,16 +8,17 @@ use isobar_control::scenario::Setup;
 use isobar_control::scenario::interlocks::Watched;
 use isobar_control::scenario::planning::PlanSpec;
 
+use isobar_hydraulics::{Metres, Speed};
+
 use crate::ahead::{dues, seeds, timetable};
 use crate::descent::Descent;
 use crate::engines::Engines;
-use crate::merit::peak_kw;
 use crate::problem::{Due, Past, Problem};
-use crate::rehearsal::Rehearsal;
+use crate::rehearsal::{Rehearsal, Window};
+use crate::revision::Revision;
 use crate::rules::Rules;
 use crate::schedule::Schedule;
 use crate::search::{Search, budget, knob, the_files_way};
-use crate::sensitivity::Freedom;
 use crate::starts::mend;
 
 const DAY_S: u64 = 86_400;
@@ -26,17 +27,25 @@ const LEAST_TICK_S: u64 = 300;
 const STEP_S: u64 = 1200;
 /// The first plan gets this share of the work of `plant plan`.
 const FIRST_SHARE: f64 = 0.4;
-/// The work that each later one may take for each hour since the last. What is not used is saved
-/// up, to this many hours' worth.
-const WORK_PER_HOUR: f64 = 4e6;
+/// The work that each later one may take for each pump and each hour since the last, and the most
+/// for all pumps. What is not used is saved up, to this many hours' worth.
+const WORK_PER_HOUR: f64 = 4e5;
+const MOST_WORK_PER_HOUR: f64 = 4e6;
 const SAVED_HOURS: f64 = 8.0;
 /// An agent takes a round or two to follow, so each level keeps the room that it could use up in
 /// this many rounds, within this share of the tank's depth.
 const LATE_ROUNDS: f64 = 2.5;
 const MOST_MARGIN: f64 = 0.15;
-const PRESSURE_MARGIN_M: f64 = 0.2;
-/// Penalties of more than this share of a day's bill call for a wider search.
-const TROUBLE: f64 = 0.02;
+/// Nor can it follow a run or rest of fewer rounds than this.
+const LEAST_ROUNDS: f64 = 4.0;
+/// Each start is a chance to be late, so it costs more than in a plan that is kept to the letter.
+const START_WEAR: f64 = 0.003;
+const PRESSURE_MARGIN_M: f64 = 0.1;
+/// Limits count for less than in a plan that is made once, as each has margins and further plans.
+const SEVERITY: f64 = 0.4;
+/// Tanks should also end each day as they began it, or they would always be about to refill. That
+/// counts for less than the plan's end: it is not worth pumping at the dearest hours for.
+const DAY_END_WEIGHT: f64 = 0.15;
 
 /// A [`Planner`] whose work never holds up its caller.
 pub struct Rolling {
@@ -167,6 +176,11 @@ impl Memory {
         Ok(timetable)
     }
 
+    fn work(&self, hours: f64) -> u64 {
+        let per_hour = (WORK_PER_HOUR * self.rules.pumps.len() as f64).min(MOST_WORK_PER_HOUR);
+        (hours * per_hour * self.rules.spec.effort) as u64
+    }
+
     /// Earns the work, and counts the water, of the time since the last plan.
     fn count_time(&mut self, outlook: &Outlook) {
         let since_s = self
@@ -174,8 +188,9 @@ impl Memory {
             .as_ref()
             .map(|last| outlook.conditions.time_s.saturating_sub(last.start_s));
         let hours = since_s.map_or(SAVED_HOURS, |since_s| since_s as f64 / 3600.0);
-        let work = |hours: f64| (hours * WORK_PER_HOUR * self.rules.spec.effort) as u64;
-        self.allowed = (self.allowed + work(hours)).min(self.engines.work() + work(SAVED_HOURS));
+        let (done, saved) = (self.engines.work(), self.work(SAVED_HOURS));
+        self.allowed =
+            (self.allowed + self.work(hours)).clamp(done.saturating_sub(saved), done + saved);
         for (index, &(reservoir, _)) in self.rules.reservoirs.iter().enumerate() {
             let planned = self.last.as_ref().map_or(0.0, |last| {
                 let window = (hours.ceil() as usize).clamp(1, last.rehearsal.windows.len());
@@ -200,6 +215,12 @@ impl Memory {
         problem.step_s = STEP_S.max(self.tick_s);
         (problem.paid_peak_kw, problem.pressure_margin_m) =
             (outlook.paid_peak_kw, PRESSURE_MARGIN_M);
+        problem.spare_starts = (knob("SPARE", 2.0) as usize).min(problem.starts_per_day / 3);
+        problem.severity = knob("SEV", SEVERITY);
+        problem.start_wear = knob("WEAR", START_WEAR);
+        problem.least_ticks = problem
+            .ticks_in(LEAST_ROUNDS * rules.setup.scenario.file.round_s as f64)
+            .min(problem.window_ticks / 2);
         problem.follow(&outlook.targets, outlook.run_s);
         let late_ticks = knob("LATE", LATE_ROUNDS) * rules.setup.scenario.file.round_s as f64
             / self.tick_s as f64;
@@ -211,7 +232,11 @@ impl Memory {
         for (tank, reserve_m) in problem.reserves_m.iter_mut().enumerate() {
             let wanted_m = rules.tanks[tank].reserve_m;
             let is_kept = wanted_m > rules.network.tanks[tank].min_level.0 + 0.01;
-            *reserve_m = wanted_m + if is_kept { margin_m(tank, false) } else { 0.0 };
+            // The file's lowest may be where one of its valves opens, which no pump can change.
+            let most_m = rules.tanks[tank]
+                .files_lowest_m
+                .map_or(f64::INFINITY, |lowest_m| (lowest_m - 0.01).max(wanted_m));
+            *reserve_m = (wanted_m + if is_kept { margin_m(tank, false) } else { 0.0 }).min(most_m);
         }
         for (interlock, room_m) in rules
             .interlocks
@@ -230,7 +255,11 @@ impl Memory {
         let (rules, engines) = (&self.rules, &self.engines);
         let bare = self.problem(outlook, &vec![(0.0, 0.0); rules.tanks.len()]);
         let seeds = seeds(&bare, engines)?;
-        let paces_m = paces_m(&bare, &Rehearsal::run(&bare, engines, seeds[0].clone())?);
+        let rehearse = |seed: &Schedule| Rehearsal::run(&bare, engines, seed.clone());
+        let paces_m = paces_m(
+            &bare,
+            &seeds.iter().map(rehearse).collect::<Result<Vec<_>>>()?,
+        );
         let mut problem = self.problem(outlook, &paces_m);
         problem.dues = dues(&problem, 0.0);
         for due in problem
@@ -244,14 +273,12 @@ impl Memory {
             // A tank that starts in the room left under its top cannot be brought back there.
             if let Some((lock, margin_m)) = tops.max_by(|a, b| a.0.limit_m.total_cmp(&b.0.limit_m))
             {
-                let highest = isobar_hydraulics::Metres(lock.limit_m - 1.5 * margin_m);
+                let highest = Metres(lock.limit_m - 1.5 * margin_m);
                 due.volume_m3 = due
                     .volume_m3
                     .min(rules.network.volume_m3(due.store, highest));
             }
         }
-        // A start is left over for what the day may bring.
-        problem.starts_per_day -= usize::from(problem.starts_per_day > 2);
         let search = Search {
             descent: Descent {
                 problem: &problem,
@@ -312,62 +339,20 @@ impl Memory {
         problem.dues = self.dues(&problem, cycle, outlook);
 
         let (problem, engines) = (&problem, &self.engines);
-        let descent = Descent { problem, engines };
         let rehearse =
             |schedule| Rehearsal::run(problem, engines, self.begun(problem, outlook, schedule));
-        let mut best = rehearse(self.continued(problem, cycle))?;
-        let is_troubled =
-            |at: &Rehearsal| at.merit.service + at.merit.starts > TROUBLE * problem.day_cost();
-        let may_work = || engines.work() < self.allowed;
-        let better = |a: Rehearsal, b: Rehearsal| {
-            if b.merit.total() < a.merit.total() {
-                b
-            } else {
-                a
-            }
+        let speeds: Vec<Speed> = outlook.pumps.iter().map(|pump| pump.speed).collect();
+        let files_way = || rehearse(the_files_way(problem, engines, Some(&speeds))?);
+        let revision = Revision {
+            descent: Descent { problem, engines },
+            allowed: self.allowed,
+            overdraft: self.work(SAVED_HOURS / 2.0),
         };
-        let cap_kw = if problem.demand_charge > 0.0 {
-            problem.paid_peak_kw.max(peak_kw(&best.windows))
-        } else {
-            f64::INFINITY
-        };
-        let improve = |best: Rehearsal, passes: &[Freedom], cap_kw: f64| -> Result<Rehearsal> {
-            let (mut at, mut best) = (best.clone(), best);
-            for &pass in passes {
-                // What is begun is finished, at a cost to later plans.
-                if !may_work() && at.schedule == best.schedule {
-                    break;
-                }
-                if !pass.adds_starts && at.merit.starts > 0.0 {
-                    at = descent.mended(&at)?;
-                }
-                at = descent.pass(at, Freedom { cap_kw, ..pass })?;
-                best = better(best, at.clone());
-            }
-            Ok(best)
-        };
-        let rungs = u16::from(self.rules.pumps.iter().any(|pump| pump.is_variable()));
-        let wide = [
-            Freedom::anywhere(2.5).with_rungs(2 * rungs),
-            Freedom::anywhere(1.2).with_rungs(rungs),
-            Freedom::edges(1.0),
-            Freedom::edges(0.4),
-        ];
-        best = improve(
-            best,
-            &[Freedom::edges(0.7).with_rungs(rungs), Freedom::edges(0.3)],
-            cap_kw,
+        let best = revision.revise(
+            rehearse(self.continued(problem, cycle))?,
+            self.plans,
+            files_way,
         )?;
-        if is_troubled(&best) {
-            let speeds: Vec<_> = outlook.pumps.iter().map(|pump| pump.speed).collect();
-            best = better(
-                best,
-                rehearse(the_files_way(problem, engines, Some(&speeds))?)?,
-            );
-            best = improve(best, &wide, f64::INFINITY)?;
-        } else if self.plans.is_multiple_of(3) {
-            best = improve(best, &wide, cap_kw)?;
-        }
         if knob("DEBUG", 0.0) > 0.0 {
             eprintln!(
                 "t={:.1} f={:.3} work {:.2e}/{:.2e} {:.1?} {:?}",
@@ -382,21 +367,33 @@ impl Memory {
         Ok((timetable(problem, &best), best))
     }
 
-    /// Tanks end where the cycle has them. Reservoirs do too, and are paid up at the end of each
-    /// day of the run.
+    /// Each store is where the cycle has it at the plan's end, and at the end of each day of the run.
     fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<Due> {
         let (rules, last) = (&self.rules, problem.windows() - 1);
         let end_s = |window: usize| problem.time_s(problem.window(window).end);
-        let tanks = (0..rules.tanks.len()).map(|store| Due {
-            store,
-            window: last,
-            volume_m3: cycle.volume_m3(store, end_s(last)),
-        });
-        let mut dues: Vec<Due> = tanks.collect();
+        let mut dues = Vec::new();
         let periods = |time_s: u64| time_s.saturating_sub(cycle.start_s + 1) / cycle.period_s;
         let ends_period =
             |&window: &usize| window == last || periods(end_s(window + 1)) > periods(end_s(window));
         for window in (0..=last).filter(ends_period) {
+            let weight = if window == last {
+                1.0
+            } else {
+                knob("MID", DAY_END_WEIGHT)
+            };
+            let due = |store| Due {
+                store,
+                window,
+                volume_m3: cycle
+                    .volume_m3(store, end_s(window))
+                    .min(if knob("CAP", 1.0) > 0.0 {
+                        cycle.volumes_m3[0].1[store]
+                    } else {
+                        f64::MAX
+                    }),
+                weight,
+            };
+            dues.extend((0..rules.tanks.len()).map(due));
             for (index, &(_, owed_m3)) in rules.reservoirs.iter().enumerate() {
                 let (store, time_s) = (rules.tanks.len() + index, end_s(window));
                 let period_m3 = owed_m3 * cycle.period_s as f64 / DAY_S as f64;
@@ -412,6 +409,7 @@ impl Memory {
                     store,
                     window,
                     volume_m3: due_m3 - extra_m3 - self.given_m3[index],
+                    weight: 1.0,
                 });
             }
         }
@@ -476,21 +474,26 @@ fn demand_m3(problem: &Problem<'_>, window: usize) -> f64 {
     lps.sum::<f64>() * problem.tick_s as f64 / 1000.0
 }
 
-/// For each tank, the most that it rises and falls in a tick.
-fn paces_m(problem: &Problem<'_>, rehearsal: &Rehearsal) -> Vec<(f64, f64)> {
-    let pieces: Vec<_> = rehearsal
-        .windows
-        .iter()
-        .flat_map(|window| &window.pieces)
-        .collect();
+/// For each tank, how far it rises and falls in a tick when it moves fast. The very fastest may be
+/// two tanks coming level at the start.
+fn paces_m(problem: &Problem<'_>, rehearsals: &[Rehearsal]) -> Vec<(f64, f64)> {
     let of_tank = |tank: usize| {
-        let level_m = |piece: &crate::rehearsal::Piece| piece.start.levels()[tank].0;
-        let paces = pieces
-            .windows(2)
-            .map(|pair| (level_m(pair[1]) - level_m(pair[0])) / pair[0].ticks.len() as f64);
-        paces.fold((0.0_f64, 0.0_f64), |(rise, fall), pace| {
-            (rise.max(pace), fall.max(-pace))
-        })
+        let area_m2 = problem.rules.network.tanks[tank].area_m2.max(0.01);
+        let fast = |flow_m3_h: fn(&Window, usize) -> f64| {
+            let windows = rehearsals.iter().flat_map(|rehearsal| &rehearsal.windows);
+            let mut flows: Vec<f64> = windows
+                .map(|window| flow_m3_h(window, tank))
+                .filter(|flow| *flow > 0.0)
+                .collect();
+            flows.sort_by(f64::total_cmp);
+            flows
+                .get(flows.len() * 9 / 10)
+                .map_or(0.0, |flow| flow * problem.hours(1) / area_m2)
+        };
+        (
+            fast(|window, tank| window.most_inflow_m3_h[tank]),
+            fast(|window, tank| window.most_outflow_m3_h[tank]),
+        )
     };
     (0..problem.rules.tanks.len()).map(of_tank).collect()
 }

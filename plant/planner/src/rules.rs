@@ -4,26 +4,17 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_control::account::{Bill, PumpStep, WaterAccount};
 use isobar_control::scenario::Setup;
 use isobar_control::scenario::interlocks::Interlock;
 use isobar_control::scenario::planning::PlanSpec;
 use isobar_hydraulics::{Conditions, Network, Plan, Simulation, Snapshot, Speed};
 
-/// The file's own controls are run for a week, in steps of this length at most.
-const SURVEY_DAYS: u64 = 7;
-const SURVEY_STEP_S: u64 = 900;
-/// A consumer that the file gives little pressure may get this much less than its lowest.
-const LEEWAY_M: f64 = 0.5;
+use crate::baseline::{Baseline, Run};
+
 /// The share of its depth that a tank with no `hard_min_m` keeps, if the file's controls do.
 const DEFAULT_RESERVE: f64 = 0.05;
 /// To lift a cubic metre by 30 m. It stands in where the file's pumps lift nothing.
 const LEAST_KWH_PER_M3: f64 = 0.1;
-
-/// The pressure that a consumer keeps, given the lowest that the file's own controls give it.
-pub fn floor_m(wanted_m: f64, lowest_m: f64) -> f64 {
-    wanted_m.min(lowest_m - LEEWAY_M)
-}
 
 /// One pump under the plan.
 pub struct Pump {
@@ -69,6 +60,8 @@ pub struct Bounds {
 pub struct Tank {
     /// It stays over this.
     pub reserve_m: f64,
+    /// The lowest that the file's own controls let it fall without emptying it.
+    pub files_lowest_m: Option<f64>,
     /// The least level at the end, if that is not the level at the start.
     pub end_m: Option<f64>,
 }
@@ -103,7 +96,22 @@ impl Rules {
             nodes: Vec::new(),
             ..scenario.plan.clone()
         };
-        let (start, water, bill) = survey(setup, &network, &plan)?;
+        let pumps: Vec<Pump> = (0..scenario.limits.len())
+            .map(|pump| pump_rules(setup, &network, pump))
+            .collect();
+        let nominal: Vec<Speed> = pumps
+            .iter()
+            .map(|pump| pump.ladder[usize::from(pump.nominal)])
+            .collect();
+        let (file, flat_out) = rayon::join(
+            || Run::of_file(&network, |_, _| ()),
+            || Run::flat_out(&network, plan.pumps.clone(), &nominal),
+        );
+        let baseline = Baseline::new(file?, flat_out?);
+        let (start, water) = (
+            Simulation::new(&network, &plan, 1, false)?.conditions()?,
+            &baseline.file.water,
+        );
         let required_m = network
             .required_pressure()
             .map_or(0.0, |required| required.0);
@@ -115,7 +123,7 @@ impl Rules {
             .filter(|lowest| !scenario.plan.nodes.contains(&lowest.node));
         let floors = others.map(|lowest| Bounds {
             node: lowest.node,
-            low_m: floor_m(wanted_m, lowest.pressure_m),
+            low_m: baseline.floor_m(lowest.node, wanted_m).unwrap_or(wanted_m),
             high_m: f64::INFINITY,
         });
         let reserves: BTreeMap<usize, Option<f64>> = scenario
@@ -129,22 +137,26 @@ impl Rules {
             let usual_m = usual_m.min(water.tanks[place].lowest.0);
             Tank {
                 reserve_m: reserves.get(&place).copied().flatten().unwrap_or(usual_m),
+                files_lowest_m: Some(water.tanks[place])
+                    .filter(|run| run.emptied_s.is_none())
+                    .map(|run| run.lowest.0),
                 end_m: planning.end_m.get(&place).copied(),
             }
         });
-        let used = bill.total();
-        let supplied_m3 = used.pumped_m3.min(water.delivered_m3.max(1.0));
-        let kwh_per_m3 =
-            (used.kwh / supplied_m3.max(1.0)).clamp(LEAST_KWH_PER_M3, 100.0 * LEAST_KWH_PER_M3);
+        let typical = baseline.typical();
+        // Water that two pumps lift in turn counts once.
+        let supplied_m3 = typical
+            .pumped_m3_per_day
+            .min(typical.water.delivered_m3 / typical.days());
+        let kwh_per_m3 = (typical.kwh_per_day / supplied_m3.max(1.0))
+            .clamp(LEAST_KWH_PER_M3, 100.0 * LEAST_KWH_PER_M3);
         Ok(Self {
-            pumps: (0..scenario.limits.len())
-                .map(|pump| pump_rules(setup, &network, pump))
-                .collect(),
+            pumps,
             tanks: tanks.collect(),
             reservoirs: planning.owed_m3_per_day.clone().into_iter().collect(),
             floors: floors.collect(),
             interlocks: setup.protection.with_tank_maxima(scenario),
-            day_kwh: (kwh_per_m3 * supplied_m3 / SURVEY_DAYS as f64).max(1.0),
+            day_kwh: (kwh_per_m3 * supplied_m3).max(1.0),
             kwh_per_m3,
             setup: setup.clone(),
             spec,
@@ -203,28 +215,4 @@ fn pump_rules(setup: &Setup, network: &Network, pump: usize) -> Pump {
     };
     rules.nominal = rules.rung(Speed(1.0));
     rules
-}
-
-/// Runs the file's own controls. Also returns the instant that they start from.
-fn survey(
-    setup: &Setup,
-    network: &Arc<Network>,
-    plan: &Plan,
-) -> Result<(Conditions, WaterAccount, Bill)> {
-    let mut simulation = Simulation::new(network, plan, SURVEY_STEP_S, false)?;
-    let start = simulation.conditions()?;
-    let mut water = WaterAccount::new(network, start.levels());
-    let mut bill = Bill::new(network.pumps().map(Some).collect());
-    let mut snapshot = Snapshot::default();
-    for _ in 0..SURVEY_DAYS * 86_400 / SURVEY_STEP_S {
-        simulation.solve()?;
-        simulation.advance_with(&mut snapshot, |now, time_s, length_s| {
-            water.add(now, time_s, length_s);
-            bill.add(
-                &[PumpStep::new(time_s, length_s, now.pumps.clone())],
-                &setup.tariff,
-            );
-        })?;
-    }
-    Ok((start, water, bill))
 }

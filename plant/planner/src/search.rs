@@ -7,7 +7,7 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use crate::descent::Descent;
-use crate::engines::Engines;
+use crate::engines::{Engines, LONGEST_STEP_S};
 use crate::merit::peak_kw;
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
@@ -23,8 +23,8 @@ pub fn knob(name: &str, usual: f64) -> f64 {
 }
 
 /// The work for a plan with one pump. It grows with the pumps to this power, up to a most.
-const WORK: f64 = 1.5e7;
-const GROWTH: f64 = 1.5;
+const WORK: f64 = 2.5e7;
+const GROWTH: f64 = 1.4;
 const MOST_WORK: f64 = 8e8;
 /// The most schedules that are improved side by side. It does not follow the number of threads, so
 /// that the result does not either.
@@ -43,7 +43,8 @@ pub fn the_files_way(
     speeds: Option<&[Speed]>,
 ) -> Result<Schedule> {
     let rules = problem.rules;
-    let mut simulation = Simulation::new(&rules.network, &rules.plan, 1 << 30, false)?;
+    let mut simulation =
+        Simulation::new(&rules.network, &rules.plan, LONGEST_STEP_S, false)?.hurried()?;
     simulation.restore(&problem.start)?;
     speeds
         .map(|speeds| simulation.set_speeds(speeds))
@@ -54,13 +55,17 @@ pub fn the_files_way(
         simulation.solve_into(&mut now)?;
         let reached_s =
             simulation.step_towards((simulation.time_s() + problem.step_s).min(end_s))?;
-        let ticks =
-            ((reached_s - problem.start.time_s) as f64 / problem.tick_s as f64).round() as usize;
         for (rungs, pump) in schedule.iter_mut().zip(&rules.pumps) {
-            rungs.resize(
-                ticks.min(problem.ticks),
-                pump.rung(now.pumps[pump.place].speed),
-            );
+            // A run is rounded up, so that it still reaches the level that ended it.
+            let rung = pump.rung(now.pumps[pump.place].speed);
+            let ticks = (reached_s - problem.start.time_s
+                + if rung > 0 {
+                    problem.tick_s - 1
+                } else {
+                    problem.tick_s / 2
+                })
+                / problem.tick_s;
+            rungs.resize((ticks as usize).clamp(rungs.len(), problem.ticks), rung);
         }
     }
     engines.count_iterations(simulation.iterations());

@@ -32,6 +32,8 @@ pub struct Freedom {
     pub hours: f64,
     /// Whether runs and rests may be begun anywhere, whatever that does to the starts.
     pub adds_starts: bool,
+    /// Whether to change no more than the limits ask, whatever it would save.
+    pub only_mends: bool,
     /// How many rungs a speed may move.
     pub rungs: u16,
     /// No change may take the power over this, and those that bring it under are rewarded.

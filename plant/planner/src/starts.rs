@@ -19,8 +19,8 @@ impl<'a> StartRules<'a> {
     pub fn of(problem: &'a Problem<'_>, pump: usize) -> Self {
         let rules = &problem.rules.pumps[pump];
         Self {
-            min_run: problem.ticks_in(rules.min_run_s),
-            min_rest: problem.ticks_in(rules.min_rest_s),
+            min_run: problem.ticks_in(rules.min_run_s).max(problem.least_ticks),
+            min_rest: problem.ticks_in(rules.min_rest_s).max(problem.least_ticks),
             most: [
                 (problem.ticks_in(86_400.0), problem.starts_per_day),
                 (problem.ticks_in(3600.0), rules.starts_per_hour),
@@ -28,6 +28,13 @@ impl<'a> StartRules<'a> {
             frozen: problem.frozen,
             past: problem.past.as_ref().map(|past| &past[pump]),
         }
+    }
+
+    /// The same without the spare starts, and without a past, so that what has been spent of those
+    /// is not taken from the plan as well.
+    pub fn sparing(mut self, problem: &Problem<'_>) -> Self {
+        self.most[0].1 -= problem.spare_starts;
+        Self { past: None, ..self }
     }
 
     /// The ticks at which the pump starts.

@@ -14,7 +14,7 @@ use isobar_hydraulics::Network;
 use super::operate::{self, RunSettings};
 use super::print;
 use crate::provision::{Ledger, days_left};
-use crate::run::{ModelStore, PumpStore, SavedSetPoints};
+use crate::run::{ModelStore, PriceStore, PumpStore, SavedSetPoints};
 use crate::subject::{Input, Subject, has_extension};
 
 use isobar_control::scenario::series::Series;
@@ -81,6 +81,12 @@ fn describe(path: &Path, encoding: Option<CodePage>) -> Result<String> {
         if json.get("curves").is_some() {
             let hours = ModelStore::read(path)?.hours();
             return Ok(format!("a learned model, from {hours:.1} h of learning"));
+        }
+        if json.get("messages").is_some() {
+            return Ok(format!(
+                "{} messages of prices",
+                PriceStore::read(path)?.messages.len()
+            ));
         }
         if json.get("saved_ms").is_some() {
             return Ok(format!(
@@ -187,7 +193,7 @@ fn check_identity(settings: &Settings, certificate: &Certificate) -> Result<()> 
     let is_ours = ["agent.", "monitor.", "probe."]
         .iter()
         .any(|kind| role.starts_with(kind))
-        || ["plant", "operator", "scada"].contains(&role);
+        || ["plant", "operator", "scada", "prices"].contains(&role);
     let agent = settings
         .get::<String>("id")?
         .map(|id| Role::Agent(id).identity(&site));

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use isobar_hydraulics::{Automation, Network, Trigger};
+use isobar_hydraulics::{Automation, Network, Tank, Trigger};
 
 use super::draft::quoted;
 use super::pumps::PumpDraft;
@@ -64,7 +64,12 @@ impl<'a> Carried<'a> {
                 .iter()
                 .filter(|automation| automation.link == pump.link)
             {
-                carried.take(pump, automation, is_plain);
+                carried.take(
+                    pump,
+                    automation,
+                    partner(network, automations, automation),
+                    is_plain,
+                );
             }
         }
         carried.dropped.dedup();
@@ -72,7 +77,13 @@ impl<'a> Carried<'a> {
         carried
     }
 
-    fn take(&mut self, pump: &PumpDraft, automation: &Automation, is_plain: bool) {
+    fn take(
+        &mut self,
+        pump: &PumpDraft,
+        automation: &Automation,
+        partner: Option<usize>,
+        is_plain: bool,
+    ) {
         let Automation {
             line,
             text,
@@ -107,7 +118,16 @@ impl<'a> Carried<'a> {
                 pump.id
             ));
         }
-        for (watch, limit_m) in watches {
+        for (watch, mut limit_m) in watches {
+            let is_watched = |tank: &&Tank| watch == Watch::High(tank.node);
+            if let Some((link, tank)) = partner.zip(self.network.tanks.iter().find(is_watched)) {
+                limit_m = to_millimetres(limit_m.midpoint(tank.max_level.0).max(limit_m));
+                let link = &self.network.links[link].id;
+                self.dropped.push(format!(
+                    "line {line}, which stops pump {}, is moved up to {limit_m} m, as the level must still reach the file's control on link {link}: {text}",
+                    pump.id
+                ));
+            }
             let stop = self.stops.entry(watch).or_insert(Stop {
                 limit_m,
                 ..Stop::default()
@@ -133,8 +153,8 @@ impl<'a> Carried<'a> {
             {
                 None
             }
-            Trigger::Below(node, limit) => Some((Watch::Low(node), (limit.0 * 1e3).ceil() / 1e3)),
-            Trigger::Above(node, limit) => Some((Watch::High(node), (limit.0 * 1e3).floor() / 1e3)),
+            Trigger::Below(node, limit) => Some((Watch::Low(node), to_millimetres(limit.0))),
+            Trigger::Above(node, limit) => Some((Watch::High(node), to_millimetres(limit.0))),
             Trigger::Shut(link) => Some((Watch::Shut(link), 0.0)),
             _ => None,
         }
@@ -154,6 +174,25 @@ impl<'a> Carried<'a> {
     pub fn highest(&self, node: usize) -> Option<&Stop> {
         self.stops.get(&Watch::High(node))
     }
+}
+
+/// A pipe or valve that the file switches along with a pump, such as its bypass.
+pub fn partner(network: &Network, all: &[Automation], of: &Automation) -> Option<usize> {
+    let shares_a_trigger = |other: &&Automation| {
+        other
+            .triggers
+            .iter()
+            .any(|trigger| of.triggers.contains(trigger))
+    };
+    let is_on_a_pipe = |other: &&Automation| !network.links[other.link].is_pump;
+    all.iter()
+        .filter(is_on_a_pipe)
+        .find(shares_a_trigger)
+        .map(|other| other.link)
+}
+
+fn to_millimetres(metres: f64) -> f64 {
+    (metres * 1e3).round() / 1e3
 }
 
 pub fn list(pumps: &[String]) -> String {

@@ -4,16 +4,16 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use isobar_control::account::WaterAccount;
 use isobar_control::scenario::check::find_junction;
 use isobar_control::scenario::planning::PlanSpec;
 use isobar_host::code_page::CodePage;
 use isobar_hydraulics::Speed;
+use isobar_planner::{Baseline, Run};
 
 use super::carried::Carried;
 use super::nodes::{self, NodeDraft};
 use super::pumps::{self, Kit, PumpDraft};
-use super::survey::{DAYS, Samples, Survey};
+use super::survey::{Samples, Survey};
 use super::tuning::*;
 use super::{Choices, stores};
 
@@ -45,6 +45,7 @@ pub struct Draft<'a> {
     pub pumps: Vec<PumpDraft>,
     pub nodes: Vec<NodeDraft>,
     pub carried: Carried<'a>,
+    pub baseline: Baseline,
     pub typical_kw: f64,
     /// What the user should check.
     pub warnings: Vec<String>,
@@ -53,7 +54,6 @@ pub struct Draft<'a> {
     site: String,
     network_path: String,
     code_page: Option<CodePage>,
-    flat_out: WaterAccount,
 }
 
 impl<'a> Draft<'a> {
@@ -85,10 +85,14 @@ impl<'a> Draft<'a> {
             is_alone: links.len() == 1,
         };
         let mut what_if = survey.what_if()?;
-        let pumps: Vec<PumpDraft> = links
+        let mut pumps: Vec<PumpDraft> = links
             .iter()
             .map(|&link| kit.draft(link, &mut what_if))
             .collect::<Result<_>>()?;
+        if choices.overrides.pumps.is_empty() {
+            pumps::leave_paired(network, &mut pumps, &automations, &mut warnings);
+        }
+        let links = pumps.iter().map(|pump| pump.link).collect();
         let powers = Samples::new(
             pumps
                 .iter()
@@ -120,7 +124,10 @@ impl<'a> Draft<'a> {
                 .context("the network's path must be UTF-8")?
                 .to_owned(),
             code_page: code_page.filter(|_| !choices.is_plain),
-            flat_out: survey.day_at(links, &nominal)?,
+            baseline: Baseline::new(
+                survey.run.clone(),
+                Run::flat_out(&survey.network, links, &nominal)?,
+            ),
         };
         draft.choose_nodes()?;
         Ok(draft)
@@ -152,12 +159,14 @@ impl<'a> Draft<'a> {
 
     /// Adds a node, unless it is there.
     pub fn watch(&mut self, node: usize, emphasis: f64, reason: &'static str) {
-        if self.nodes.iter().all(|known| known.node != node) {
-            self.nodes.push(NodeDraft {
+        match self.nodes.iter_mut().find(|known| known.node == node) {
+            Some(known) => known.emphasis = known.emphasis.max(emphasis),
+            None => self.nodes.push(NodeDraft {
                 node,
                 emphasis,
+                lift_m: 0.0,
                 reason,
-            });
+            }),
         }
     }
 
@@ -169,7 +178,7 @@ impl<'a> Draft<'a> {
         let overrides = &self.choices.overrides;
         writeln!(
             f,
-            "# Proposed by `plant init` from {DAYS} days under the network's own controls."
+            "# Proposed by `plant init` from a week under the network's own controls."
         )?;
         writeln!(
             f,
@@ -272,7 +281,7 @@ impl fmt::Display for Draft<'_> {
         self.write_top(f)?;
         self.nodes.iter().try_for_each(|node| node.write(f, self))?;
         (0..self.survey.network.tanks.len())
-            .try_for_each(|tank| stores::write_tank(f, self, tank, &self.flat_out))?;
+            .try_for_each(|tank| stores::write_tank(f, self, tank))?;
         if self.style == Style::Planned {
             stores::write_reservoirs(f, self.survey)?;
         }

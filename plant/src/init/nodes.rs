@@ -6,7 +6,6 @@ use std::fmt::{self, Write};
 use anyhow::Result;
 use isobar_control::scenario::planning::PlanSpec;
 use isobar_hydraulics::{Conditions, Snapshot, Speed};
-use isobar_planner::floor_m;
 
 use super::carried::list;
 use super::draft::{Draft, Style, quoted, rounded};
@@ -19,18 +18,22 @@ const TRIALS: usize = 4;
 const SLOWING_STEPS: u8 = 25;
 
 /// The least pressure that a junction should have under agents.
-pub fn least_m(survey: &Survey, style: Style, node: usize) -> f64 {
+pub fn least_m(draft: &Draft<'_>, node: usize) -> f64 {
+    let survey = draft.survey;
     let required_m = survey
         .network
         .required_pressure()
         .map(|required| required.0);
-    let least_m = match style {
-        Style::Planned => floor_m(
-            PlanSpec::default()
+    let least_m = match draft.style {
+        Style::Planned => {
+            let wanted_m = PlanSpec::default()
                 .min_pressure_m
-                .max(required_m.unwrap_or(0.0)),
-            survey.lowest_m(node),
-        ),
+                .max(required_m.unwrap_or(0.0));
+            draft
+                .baseline
+                .floor_m(node, wanted_m)
+                .unwrap_or_else(|| wanted_m.min(survey.lowest_m(node) - SLIGHT_M))
+        }
         Style::Levels => survey
             .pressures(node)
             .quantile(BAND_QUANTILE)
@@ -63,7 +66,7 @@ pub fn critical(draft: &Draft<'_>) -> Result<Vec<usize>> {
     };
     let floors: Vec<(usize, f64)> = (0..network.nodes.len())
         .filter(is_served)
-        .map(|node| (node, least_m(survey, draft.style, node)))
+        .map(|node| (node, least_m(draft, node)))
         .collect();
     let mut by_demand: Vec<&(Conditions, Snapshot)> = survey.instants.iter().collect();
     by_demand.sort_by(|a, b| b.1.delivered_lps.total_cmp(&a.1.delivered_lps));
@@ -161,6 +164,8 @@ pub struct NodeDraft {
     pub node: usize,
     /// Multiplies the usual weight. 0 for a junction that only a limit watches.
     pub emphasis: f64,
+    /// What is added to its least pressure.
+    pub lift_m: f64,
     /// Why it is here, if not for being critical.
     pub reason: &'static str,
 }
@@ -178,7 +183,7 @@ impl NodeDraft {
         let stop = draft.carried.highest(self.node);
         let top_m = stop.map_or(WIDEST_BAND_M[1], |stop| stop.limit_m);
         let low_m =
-            least_m(survey, draft.style, self.node).min((top_m - 2.0 * BAND_MARGIN_M).floor());
+            (least_m(draft, self.node) + self.lift_m).min((top_m - 2.0 * BAND_MARGIN_M).floor());
         let is_alone = draft
             .nodes
             .iter()
@@ -196,7 +201,12 @@ impl NodeDraft {
         {
             Some(setpoint_m) => writeln!(out, "setpoint_m = {setpoint_m:?}")?,
             None => {
-                let high_m = (highest_m.max(low_m).ceil() + BAND_HEADROOM_M).min(top_m);
+                let headroom_m = if draft.style == Style::Planned {
+                    PLANNED_HEADROOM_M
+                } else {
+                    BAND_HEADROOM_M
+                };
+                let high_m = (highest_m.max(low_m).ceil() + headroom_m).min(top_m);
                 writeln!(
                     out,
                     "band_m = [{low_m:?}, {high_m:?}]   # pumps keep it over the lower end"

@@ -4,9 +4,10 @@ use std::fmt;
 
 use anyhow::{Result, ensure};
 use isobar_control::scenario::check::find_pump;
-use isobar_hydraulics::{Automation, Duty, Snapshot, Speed, Trigger, WhatIf};
+use isobar_hydraulics::{Automation, Duty, Network, Snapshot, Speed, Trigger, WhatIf};
 
 use super::Drives;
+use super::carried::partner;
 use super::draft::{quoted, rounded};
 use super::survey::{Samples, Survey};
 use super::tuning::*;
@@ -43,6 +44,31 @@ pub fn choose(
     Ok(chosen)
 }
 
+/// Leaves to the file each fixed-speed pump that it switches along with a pipe or valve, unless no
+/// other would be left. An agent could only switch it at the wrong time.
+pub fn leave_paired(
+    network: &Network,
+    pumps: &mut Vec<PumpDraft>,
+    automations: &[Automation],
+    warnings: &mut Vec<String>,
+) {
+    let partner_of = |pump: &PumpDraft| {
+        let mut own = automations
+            .iter()
+            .filter(|automation| automation.link == pump.link && !pump.is_variable());
+        own.find_map(|automation| partner(network, automations, automation))
+    };
+    if pumps.iter().all(|pump| partner_of(pump).is_some()) {
+        return;
+    }
+    pumps.retain(|pump| {
+        let Some(link) = partner_of(pump) else { return true };
+        let (id, link) = (&pump.id, &network.links[link].id);
+        warnings.push(format!("pump {id} stays with the file, which switches link {link} along with it; --pump takes it all the same"));
+        false
+    });
+}
+
 fn is_standby(survey: &Survey, link: usize, automations: &[Automation]) -> bool {
     let network = &survey.network;
     let own = || {
@@ -61,7 +87,7 @@ fn is_standby(survey: &Survey, link: usize, automations: &[Automation]) -> bool 
         automation.speed.is_running()
             && (!automation.is_only_triggered || automation.triggers.iter().any(could_happen))
     });
-    survey.water.fastest[survey.place(link)] == 0.0 && !has_pattern && !could_start
+    survey.run.water.fastest[survey.place(link)] == 0.0 && !has_pattern && !could_start
 }
 
 /// One `[[pump]]`.
@@ -149,7 +175,7 @@ impl Kit<'_> {
                 0.0
             },
             has_least_flow: rated.flow_lps > 0.0 && (may_stop || !idles),
-            has_most_flow: rated.flow_lps > 0.0 && self.has_stores && is_variable,
+            has_most_flow: rated.flow_lps > 0.0 && self.has_stores,
             rated,
             min_speed,
             max_speed,

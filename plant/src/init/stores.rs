@@ -2,12 +2,11 @@
 
 use std::fmt::{self, Write};
 
-use isobar_control::account::WaterAccount;
 use isobar_control::zone::EMPTY;
 
 use super::carried::list;
 use super::draft::{Draft, Style, quoted, rounded};
-use super::survey::{DAYS, Samples, Survey};
+use super::survey::{Samples, Survey};
 use super::tuning::*;
 
 /// Whether any reservoir takes water from these pumps, or would give more if they gave less. Then
@@ -15,7 +14,10 @@ use super::tuning::*;
 pub fn has_floating_reservoir(survey: &Survey, pumps: &[usize]) -> bool {
     let network = &survey.network;
     let outlets = || pumps.iter().map(|&link| network.links[link].ends.1);
-    let mut reservoirs = network.reservoirs().iter().zip(&survey.water.reservoirs_m3);
+    let mut reservoirs = network
+        .reservoirs()
+        .iter()
+        .zip(&survey.run.water.reservoirs_m3);
     network.reservoirs().len() > 1
         && reservoirs
             .any(|(&node, &inflow_m3)| inflow_m3 > 1.0 || survey.zones.joins(node, outlets()))
@@ -23,7 +25,7 @@ pub fn has_floating_reservoir(survey: &Survey, pumps: &[usize]) -> bool {
 
 /// Each reservoir gets, or gives, what it does under the file. One alone has no choice.
 pub fn write_reservoirs(out: &mut impl Write, survey: &Survey) -> fmt::Result {
-    let (network, water) = (&survey.network, &survey.water);
+    let (network, water) = (&survey.network, &survey.run.water);
     // Where the file lives off its tanks, the sources must give more to keep them up.
     let allowance_m3 = SOURCE_ALLOWANCE * water.delivered_m3 + (-water.all_gained_m3()).max(0.0);
     let reservoirs = network.reservoirs().iter().zip(&water.reservoirs_m3);
@@ -36,7 +38,7 @@ pub fn write_reservoirs(out: &mut impl Write, survey: &Survey) -> fmt::Result {
                 "no more than this is drawn",
             ),
         };
-        let daily = |m3: f64| (m3 / DAYS as f64).clamp(-1e9, 1e9);
+        let daily = |m3: f64| (m3 / survey.run.days()).clamp(-1e9, 1e9);
         writeln!(
             out,
             "\n[[reservoir]]   # the file {does} {:.0} m³ a day",
@@ -52,15 +54,11 @@ pub fn write_reservoirs(out: &mut impl Write, survey: &Survey) -> fmt::Result {
     Ok(())
 }
 
-/// One `[[tank]]`. `flat_out` is a day with every pump always on.
-pub fn write_tank(
-    out: &mut impl Write,
-    draft: &Draft<'_>,
-    place: usize,
-    flat_out: &WaterAccount,
-) -> fmt::Result {
+/// One `[[tank]]`.
+pub fn write_tank(out: &mut impl Write, draft: &Draft<'_>, place: usize) -> fmt::Result {
     let (survey, network) = (draft.survey, &draft.survey.network);
-    let (tank, run) = (&network.tanks[place], survey.water.tanks[place]);
+    let (tank, run) = (&network.tanks[place], survey.run.water.tanks[place]);
+    let flat_out = &draft.baseline.flat_out.water;
     let (bottom_m, depth_m) = (tank.min_level.0, (tank.max_level - tank.min_level).0);
     if depth_m < LEAST_DEPTH_M || tank.area_m2 <= 0.0 {
         return Ok(());
@@ -114,9 +112,11 @@ pub fn write_tank(
     )?;
 
     let reserve_m = match (draft.style, run.emptied_s, flat_out.tanks[place].emptied_s) {
-        (Style::Planned, None, _) => Some((run.lowest.0 - bottom_m).min(PLANNED_RESERVE * depth_m)),
+        (Style::Planned, None, _) => {
+            Some((RESERVE_OF_LOWEST * (run.lowest.0 - bottom_m)).min(PLANNED_RESERVE * depth_m))
+        }
         (Style::Planned, Some(_), None) => {
-            Some((flat_out.tanks[place].lowest.0 - bottom_m).min(PLANNED_RESERVE * depth_m))
+            Some(((flat_out.tanks[place].lowest.0 - bottom_m) / 4.0).min(PLANNED_RESERVE * depth_m))
         }
         // No pumping keeps it wet.
         (Style::Planned, Some(_), Some(_)) => None,

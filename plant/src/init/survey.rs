@@ -3,17 +3,13 @@
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use isobar_control::account::WaterAccount;
-use isobar_hydraulics::{Conditions, Duty, Network, Plan, Simulation, Snapshot, Speed, WhatIf};
+use isobar_hydraulics::{Conditions, Duty, Network, Plan, Snapshot, WhatIf};
+use isobar_planner::Run;
 
 use super::zones::Zones;
 
-/// Instants are kept twice in each hour of a usual demand pattern, and solved more often than that.
-const STEP_S: u64 = 600;
-const STEPS_BETWEEN_INSTANTS: u64 = 3;
-/// A week shows every tank's cycle.
-pub const DAYS: u64 = 7;
-const DAY_S: u64 = 86_400;
+/// Instants are kept twice in each hour of a usual demand pattern.
+const INSTANT_S: u64 = 1800;
 
 /// Samples of one value, sorted.
 pub struct Samples(Vec<f64>);
@@ -46,7 +42,7 @@ pub struct Survey {
     plan: Plan,
     /// Those that converged.
     pub instants: Vec<(Conditions, Snapshot)>,
-    pub water: WaterAccount,
+    pub run: Run,
 }
 
 impl Survey {
@@ -55,26 +51,19 @@ impl Survey {
             pumps: network.pumps().collect(),
             ..Plan::default()
         };
-        let mut simulation = Simulation::new(network, &plan, STEP_S, false)?;
-        let mut water = WaterAccount::new(network, &simulation.levels()?);
-        let (mut now, mut instants) = (Snapshot::default(), Vec::new());
-        for step in 0..DAYS * DAY_S / STEP_S {
-            simulation.solve_into(&mut now)?;
-            if now.converged && step.is_multiple_of(STEPS_BETWEEN_INSTANTS) {
-                instants.push((simulation.conditions()?, now.clone()));
+        let mut instants = Vec::new();
+        let run = Run::of_file(network, |conditions, now| {
+            if now.converged && conditions.time_s.is_multiple_of(INSTANT_S) {
+                instants.push((conditions.clone(), now.clone()));
             }
-            simulation.advance_with(&mut now, |now, time_s, length_s| {
-                water.add(now, time_s, length_s)
-            })?;
-        }
-        water.close(&simulation.levels()?, simulation.time_s());
+        })?;
         ensure!(!instants.is_empty(), "EPANET never converges on it");
         Ok(Self {
             network: Arc::clone(network),
             zones: Zones::of(network),
             plan,
             instants,
-            water,
+            run,
         })
     }
 
@@ -85,11 +74,10 @@ impl Survey {
 
     /// The lowest that a junction's pressure has been.
     pub fn lowest_m(&self, node: usize) -> f64 {
-        let consumers = &self.water.consumers;
-        match consumers.binary_search_by_key(&node, |consumer| consumer.node) {
-            Ok(place) => consumers[place].pressure_m,
-            Err(_) => self.pressures(node).quantile(0.0),
-        }
+        self.run
+            .water
+            .lowest_at(node)
+            .unwrap_or_else(|| self.pressures(node).quantile(0.0))
     }
 
     /// A pump's place among all of them.
@@ -110,31 +98,5 @@ impl Survey {
     /// An engine for asking about its instants.
     pub fn what_if(&self) -> Result<WhatIf> {
         Ok(WhatIf::new(&self.network, &self.plan)?)
-    }
-
-    /// A day with these pumps always at these speeds, and the others under the file.
-    pub fn day_at(&self, pumps: Vec<usize>, speeds: &[Speed]) -> Result<WaterAccount> {
-        let mut simulation = Simulation::new(
-            &self.network,
-            &Plan {
-                pumps,
-                ..Plan::default()
-            },
-            3600,
-            true,
-        )?;
-        let (mut water, mut now) = (
-            WaterAccount::new(&self.network, &simulation.levels()?),
-            Snapshot::default(),
-        );
-        simulation.set_speeds(speeds)?;
-        while simulation.time_s() < DAY_S {
-            simulation.solve()?;
-            simulation.advance_with(&mut now, |now, time_s, length_s| {
-                water.add(now, time_s, length_s)
-            })?;
-        }
-        water.close(&simulation.levels()?, DAY_S);
-        Ok(water)
     }
 }

@@ -5,23 +5,24 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_agent::Controller;
+use isobar_control::account::Lowest;
 use isobar_control::scenario::Setup;
 use isobar_control::zone::ZoneOptions;
 
 use super::draft::{Draft, Style};
 use super::nodes::least_m;
 use crate::record::Heading;
-use crate::study::{learners, play, simulated_zone};
+use crate::study::{HARM_M, LOW_M, learners, play, simulated_zone};
 
 /// A trial's rounds are at least this long, and its plans have this share of the usual effort.
 const ROUND_S: u64 = 120;
 const EFFORT: f64 = 0.03;
-/// A consumer is harmed if it falls this far under both its floor and the file's lowest.
-const HARM_M: f64 = 1.5;
+/// A trial counts harm this much sooner than a study does.
+const CAUTION_M: f64 = 0.5;
 /// A trial adds no more than this many consumers: neighbours fall together, and one speaks for all.
 const ADDED: usize = 3;
-/// A watched node that is harmed all the same counts this many times more.
-const STRESS: f64 = 4.0;
+/// Nor does it raise a node's target by more than this.
+const MOST_LIFT_M: f64 = 5.0;
 
 /// Adds each consumer that agents harm to the draft, until a trial harms none or it is time to stop.
 pub fn protect_harmed(draft: &mut Draft<'_>) -> Result<()> {
@@ -32,12 +33,17 @@ pub fn protect_harmed(draft: &mut Draft<'_>) -> Result<()> {
         if harmed.is_empty() {
             break;
         }
-        for node in harmed.into_iter().take(ADDED) {
-            match draft.nodes.iter_mut().find(|known| known.node == node) {
-                Some(known) if draft.style == Style::Planned => {
-                    known.emphasis = known.emphasis.max(1.0)
+        for (node, short_m) in harmed.into_iter().take(ADDED) {
+            match draft
+                .nodes
+                .iter_mut()
+                .find(|known| known.node == node && known.emphasis > 0.0)
+            {
+                // It dips before pumps can answer, so it needs more in hand.
+                Some(known) if draft.style == Style::Direct => {
+                    known.lift_m += short_m.ceil().min(MOST_LIFT_M)
                 }
-                Some(known) => known.emphasis = (known.emphasis * STRESS).max(1.0),
+                Some(_) => {}
                 None => draft.watch(node, 1.0, "; a trial run harmed it"),
             }
         }
@@ -45,8 +51,8 @@ pub fn protect_harmed(draft: &mut Draft<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The consumers that a day under agents harms, the worst first.
-fn harmed(draft: &Draft<'_>) -> Result<Vec<usize>> {
+/// The consumers that a day under agents harms, and by how much. The worst comes first.
+fn harmed(draft: &Draft<'_>) -> Result<Vec<(usize, f64)>> {
     let mut setup = Setup::parse(Path::new("the proposed scenario"), &draft.to_string())?;
     let scenario = Arc::make_mut(&mut setup.scenario);
     // In a longer round, a pump may move as much further.
@@ -71,16 +77,34 @@ fn harmed(draft: &Draft<'_>) -> Result<Vec<usize>> {
     let consumers = outcome
         .audit()
         .and_then(|audit| audit.water.as_ref())
-        .into_iter()
-        .flat_map(|water| &water.consumers);
-    let shortfalls = consumers.map(|lowest| {
-        let floor_m =
-            least_m(draft.survey, draft.style, lowest.node).min(draft.survey.lowest_m(lowest.node));
-        (lowest.node, floor_m - lowest.pressure_m)
-    });
-    let mut harmed: Vec<(usize, f64)> = shortfalls
-        .filter(|(_, short_m)| *short_m > HARM_M)
+        .map_or(&[][..], |water| &water.consumers);
+    let is_watched = |node| {
+        draft
+            .nodes
+            .iter()
+            .any(|known| known.node == node && known.emphasis > 0.0)
+    };
+    let dip_m = |lowest: &Lowest| {
+        least_m(draft, lowest.node).min(draft.survey.lowest_m(lowest.node)) - lowest.pressure_m
+    };
+    // A step in demand takes every pressure under its target for a moment.
+    let usual_dip_m = consumers
+        .iter()
+        .filter(|lowest| is_watched(lowest.node))
+        .map(dip_m)
+        .fold(0.0, f64::max);
+    let short_m = |lowest: &Lowest| {
+        let harm_m = LOW_M.min(draft.survey.lowest_m(lowest.node) - HARM_M) + CAUTION_M;
+        (
+            lowest.node,
+            (harm_m - lowest.pressure_m).max(dip_m(lowest) - usual_dip_m - HARM_M),
+        )
+    };
+    let mut harmed: Vec<(usize, f64)> = consumers
+        .iter()
+        .map(short_m)
+        .filter(|(_, short_m)| *short_m > 0.0)
         .collect();
     harmed.sort_by(|a, b| b.1.total_cmp(&a.1));
-    Ok(harmed.into_iter().map(|(node, _)| node).collect())
+    Ok(harmed)
 }

@@ -58,6 +58,8 @@ pub const AMPLE_M: f64 = 30.0;
 pub const BAND_QUANTILE: f64 = 0.1;
 /// A band ends this far over the file's highest pressure, since only its lower end should bind.
 pub const BAND_HEADROOM_M: f64 = 10.0;
+/// A plan may run pumps together that the file never does.
+pub const PLANNED_HEADROOM_M: f64 = 30.0;
 /// The widest band that a scenario accepts, and a lower end that leaves room under its top.
 pub const WIDEST_BAND_M: [f64; 2] = [-100.0, 2000.0];
 pub const HIGHEST_FLOOR_M: f64 = 1000.0;
@@ -83,8 +85,10 @@ pub const SAG: f64 = 0.1;
 pub const LEAST_TARGET_SHARE: f64 = 0.4;
 /// The hard minimum is the file's lowest level, kept within these shares of the depth.
 pub const RESERVE_SHARES: [f64; 2] = [0.05, 0.15];
-/// Under a plan it is this share, or the file's lowest level if that is less.
+/// Under a plan it is this share of the depth, or this share of the file's lowest level if that is
+/// less. A valve that stays with the file may open only at that level.
 pub const PLANNED_RESERVE: f64 = 0.1;
+pub const RESERVE_OF_LOWEST: f64 = 0.6;
 /// A source may give this share of all the water delivered more than it does under the file.
 pub const SOURCE_ALLOWANCE: f64 = 0.005;
 /// Half of the last digit written, so that rounding never lifts a target over the tank's top.

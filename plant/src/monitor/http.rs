@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use tokio::sync::{oneshot, watch};
 
-use super::{Snapshot, is_stale, metrics};
+use super::{Snapshot, is_stale, metrics, outlook};
 use crate::process::State;
 use crate::record::trace::SHOWN;
 
@@ -44,6 +44,7 @@ struct Moment {
 struct Latest {
     snapshot: Arc<Snapshot>,
     map: Arc<[f32]>,
+    plan: Arc<Value>,
     at: Instant,
 }
 
@@ -117,6 +118,7 @@ impl Server {
             .route("/page.js", script(include_str!("page/page.js")))
             .route("/chart.js", script(include_str!("page/chart.js")))
             .route("/map.js", script(include_str!("page/map.js")))
+            .route("/plan.js", script(include_str!("page/plan.js")))
             .route("/dom.js", script(include_str!("page/dom.js")))
             .route(
                 "/api/layout",
@@ -167,10 +169,9 @@ impl Server {
             regret: column("agent", "regret"),
             gap: snapshot.plant.get("gap").map(Some).into_iter().collect(),
         });
-        let map = if let State::Water(zone) = state {
-            zone.pressure_map()
-        } else {
-            None
+        let (map, plan) = match state {
+            State::Water(zone) => (zone.pressure_map(), outlook::plan(zone)),
+            _ => (None, Value::Null),
         };
         let map = map
             .iter()
@@ -180,6 +181,7 @@ impl Server {
         let latest = Latest {
             snapshot: Arc::new(snapshot),
             map,
+            plan: Arc::new(plan),
             at: Instant::now(),
         };
         let (shown, history) = &mut *self.board.live();
@@ -214,6 +216,7 @@ fn layout(site: &Site, state: State<'_>) -> Value {
         "site": site.name(),
         "nodes": network.nodes.iter().enumerate().map(node).collect::<Value>(),
         "links": network.links.iter().map(|link| link.ends).collect::<Vec<_>>(),
+        "currency": if let State::Water(zone) = state { zone.tariff().currency() } else { "" },
         "held": scenario.plan.nodes,
         "pumps": scenario.plan.pumps,
     })
@@ -240,7 +243,7 @@ async fn live_state(Shared(board): Shared<Arc<Board>>, Query(since): Query<Since
         .filter(|moment| Some(moment.round) > known)
         .collect();
     let (age_s, stale) = (latest.at.elapsed().as_secs_f64(), latest.is_stale());
-    let state = json!({ "now": *latest.snapshot, "map": *latest.map, "history": history, "kept": HISTORY, "age_s": age_s, "stale": stale });
+    let state = json!({ "now": *latest.snapshot, "map": *latest.map, "plan": *latest.plan, "history": history, "kept": HISTORY, "age_s": age_s, "stale": stale });
     ([(header::CACHE_CONTROL, "no-store")], Json(state)).into_response()
 }
 

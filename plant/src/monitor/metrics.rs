@@ -8,7 +8,63 @@ use isobar_control::alarm::Kind;
 
 /// A message's class and field, its metric, the factor between them, and the help text. A name
 /// that ends in `_total` is a counter.
-const METRICS: [(&str, &str, &str, f64, &str); 26] = [
+const METRICS: [(&str, &str, &str, f64, &str); 34] = [
+    (
+        "plant",
+        "price",
+        "isobar_energy_price",
+        1.0,
+        "The price of a kWh now.",
+    ),
+    (
+        "plant",
+        "bill",
+        "isobar_bill",
+        1.0,
+        "Energy and the demand charge since the run began.",
+    ),
+    (
+        "plant",
+        "peak_kw",
+        "isobar_peak_power_watts",
+        1e3,
+        "The highest power since the run began.",
+    ),
+    (
+        "plant",
+        "plan_age_s",
+        "isobar_plan_age_seconds",
+        1.0,
+        "Since the measurements that the plan was made from.",
+    ),
+    (
+        "plant",
+        "plan_bill",
+        "isobar_plan_bill",
+        1.0,
+        "What the plan expects to cost over its horizon.",
+    ),
+    (
+        "plant",
+        "demand_forecast_pct",
+        "isobar_demand_forecast_ratio",
+        0.01,
+        "Demand as forecast, where 1 is the network file's.",
+    ),
+    (
+        "pump",
+        "planned_pct",
+        "isobar_pump_planned_ratio",
+        0.01,
+        "Speed in the plan, where 1 is nominal.",
+    ),
+    (
+        "tank",
+        "planned_m",
+        "isobar_tank_planned_meters",
+        1.0,
+        "The level that the plan expects.",
+    ),
     (
         "plant",
         "round",

@@ -5,6 +5,7 @@
 
 mod http;
 mod metrics;
+mod outlook;
 mod snapshot;
 pub mod status;
 

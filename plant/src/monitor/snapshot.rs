@@ -139,6 +139,9 @@ impl Snapshot {
                     .sum::<f64>(),
             )
             .number("energy_kwh", tally.kwh())
+            .number("price", zone.price_now())
+            .number("bill", zone.bill().money())
+            .number("peak_kw", zone.bill().peak_kw())
             .number("twin_error_m", zone.model.error.map(|error| error.0));
         if let Some(source) = zone
             .estimator()
@@ -177,6 +180,30 @@ impl Snapshot {
             ("pump", pumps.collect()),
             ("tank", tanks.collect()),
         ]);
+        self.add_plan(zone);
+    }
+
+    fn add_plan(&mut self, zone: &Zone) {
+        let Some(plan) = zone.plan() else { return };
+        let now_s = zone.model_time_s();
+        self.plant = std::mem::take(&mut self.plant)
+            .number("plan_age_s", now_s.saturating_sub(plan.start_s) as f64)
+            .number("plan_bill", zone.price_now().map(|_| plan.bill))
+            .number(
+                "demand_forecast_pct",
+                zone.demand_forecast().map(|factor| 100.0 * factor),
+            );
+        for (pump, fields) in self.items.entry("pump").or_default().iter_mut().enumerate() {
+            let next_s = plan
+                .next_switch_s(pump, now_s)
+                .map(|time_s| (time_s - now_s) as f64);
+            *fields = std::mem::take(fields)
+                .number("planned_pct", 100.0 * plan.speed(pump, now_s).0)
+                .number("next_switch_s", next_s);
+        }
+        for (tank, fields) in self.items.entry("tank").or_default().iter_mut().enumerate() {
+            *fields = std::mem::take(fields).number("planned_m", plan.level(tank, now_s).0);
+        }
     }
 }
 

@@ -13,6 +13,8 @@ use isobar_control::scenario::Scenario;
 
 const LIVE: &str = include_str!("../../../deploy/grafana/dashboards/live.json");
 const HISTORY: &str = include_str!("../../../deploy/grafana/dashboards/history.json");
+const PLAN: &str = include_str!("../../../deploy/grafana/dashboards/plan.json");
+const PLAN_HISTORY: &str = include_str!("../../../deploy/grafana/dashboards/plan-history.json");
 const PROVIDER: &str = include_str!("../../../deploy/grafana/provisioning/dashboards/isobar.yaml");
 const SOURCES: &str = include_str!("../../../deploy/grafana/provisioning/datasources/isobar.yaml");
 const TELEGRAF: &str = include_str!("../../../deploy/telegraf.conf");
@@ -21,11 +23,11 @@ const SOURCES_FILE: &str = "provisioning/datasources/isobar.yaml";
 /// The broker in those files.
 const BROKER: &str = "localhost:8883";
 
-/// The shipped dashboard, with one query for each of this site's nodes, pumps or agents.
-fn dashboard(scenario: &Scenario) -> Result<Value> {
+/// A shipped dashboard, with one query for each of this site's nodes, tanks, pumps or agents.
+fn dashboard(shipped: &str, kind: &str, scenario: &Scenario) -> Result<String> {
     let (site, file) = (&scenario.site, &scenario.file);
-    let mut dashboard: Value = serde_json::from_str(LIVE)?;
-    dashboard["title"] = json!(format!("Isobar live: {site}"));
+    let mut dashboard: Value = serde_json::from_str(shipped)?;
+    dashboard["title"] = json!(format!("Isobar {kind}: {site}"));
     for panel in dashboard["panels"].as_array_mut().into_iter().flatten() {
         let model = panel["targets"][0].clone();
         let rest = model["topic"]
@@ -37,6 +39,9 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
                 class,
                 file.nodes.iter().map(|node| escape(&node.id)).collect(),
             ),
+            Some((class @ "tank", _)) => {
+                (class, scenario.tank_ids().into_iter().map(escape).collect())
+            }
             Some((class, _)) => (
                 class,
                 file.pumps.iter().map(|pump| escape(&pump.id)).collect(),
@@ -50,7 +55,7 @@ fn dashboard(scenario: &Scenario) -> Result<Value> {
         let query = |id: &String| json!({ "datasource": model["datasource"], "refId": id, "topic": site.topic(&format!("monitor/{class}/{id}")) });
         panel["targets"] = ids.iter().map(query).collect();
     }
-    Ok(dashboard)
+    Ok(serde_json::to_string_pretty(&dashboard)?)
 }
 
 /// Adds Grafana's files to the folder that holds its certificate.
@@ -66,9 +71,11 @@ pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> 
     for (name, contents) in [
         (
             "dashboards/live.json",
-            serde_json::to_string_pretty(&dashboard(scenario)?)?.as_str(),
+            dashboard(LIVE, "live", scenario)?.as_str(),
         ),
         ("dashboards/history.json", HISTORY),
+        ("dashboards/plan.json", &dashboard(PLAN, "plan", scenario)?),
+        ("dashboards/plan-history.json", PLAN_HISTORY),
         ("provisioning/dashboards/isobar.yaml", PROVIDER),
         (SOURCES_FILE, &sources),
     ] {

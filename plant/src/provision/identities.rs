@@ -8,6 +8,9 @@ use isobar_wire::{Role, escape};
 /// The folder, inside SCADA's, of the identity that `plant check --probe` uses.
 pub const PROBE: &str = "probe";
 
+/// The folder of a feed of prices, where the site has one.
+pub const PRICES: &str = "prices";
+
 /// Names in the output folder that no pump may take.
 const RESERVED: [&str; 14] = [
     "acl.d",
@@ -79,12 +82,24 @@ pub fn identities(setup: &Setup) -> Result<Vec<Identity>> {
             "Telegraf's monitor.",
         ),
     ];
+    let has_feed = setup.tariff.takes_feed();
     for pump in &scenario.file.pumps {
         all.push(of(
             Role::Agent(pump.id.clone()),
-            &agent_folder(&pump.id),
+            &agent_folder(&pump.id, has_feed),
             "An agent hears its own cost, and speaks for its own pump.",
         ));
+    }
+    if has_feed {
+        all[0].reads.push(site.prices());
+        all.push(Identity {
+            name: site.prices_identity(),
+            folder: PRICES.to_owned(),
+            purpose: "A feed publishes market prices, and nothing else.",
+            reads: Vec::new(),
+            writes: vec![site.prices()],
+            pump: None,
+        });
     }
     let wiring = setup.wiring()?;
     let (reads, writes) = (wiring.topics(false), wiring.topics(true));
@@ -111,9 +126,11 @@ pub fn identities(setup: &Setup) -> Result<Vec<Identity>> {
 }
 
 /// The folder of a pump's agent.
-fn agent_folder(pump: &str) -> String {
+fn agent_folder(pump: &str, has_feed: bool) -> String {
     let folder = escape(pump);
-    if RESERVED.contains(&folder.to_lowercase().as_str()) {
+    if RESERVED.contains(&folder.to_lowercase().as_str())
+        || (has_feed && folder.eq_ignore_ascii_case(PRICES))
+    {
         format!("%{:02X}{}", folder.as_bytes()[0], &folder[1..])
     } else {
         folder

@@ -20,7 +20,7 @@ use authority::Authority;
 pub use authority::{Ledger, days_left};
 use former::Holder;
 pub(crate) use identities::PROBE;
-use identities::{Identity, identities};
+use identities::{Identity, PRICES, identities};
 
 use isobar_control::scenario::values::some_of;
 use isobar_control::scenario::{Scenario, Setup};
@@ -199,7 +199,7 @@ impl<'a> Provisioner<'a> {
                 &folder.join("telegraf.conf"),
                 grafana::telegraf(&scenario.site, broker).as_bytes(),
             )?),
-            "operator" => Ok(()),
+            "operator" | PRICES => Ok(()),
             role => write_settings(
                 &folder.join(format!("{role}.toml")),
                 identity,

@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use isobar_hydraulics::Speed;
 use serde::Serialize;
 
-use isobar_control::account::WaterAccount;
 use isobar_control::scenario::values::Time;
 use isobar_control::zone::{EMPTY, TOLERANCE, Zone};
 
@@ -106,15 +105,13 @@ impl Span {
                 .flat_map(|network| &network.tanks)
                 .zip(&values.tanks)
         };
-        let measured_m3 = || {
+        let stored_m3 = || {
             let (network, tanks) = (scenario.network.as_ref()?, values.tanks.iter().enumerate());
             tanks
                 .map(|(tank, now)| network.volume_m3(tank, now.level))
                 .reduce(|a, b| a + b)
         };
-        figures.stored_m3 = zone
-            .water()
-            .map_or_else(measured_m3, WaterAccount::stored_m3);
+        figures.stored_m3 = stored_m3();
         figures.tank_empty_rounds +=
             u64::from(tanks().any(|(tank, now)| now.level < tank.min_level + EMPTY));
         figures.unconverged_rounds += u64::from(!values.converged);

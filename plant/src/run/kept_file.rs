@@ -37,6 +37,14 @@ impl KeptFile {
         serde_json::from_value(json).with_context(name)
     }
 
+    /// What `read` makes of a file, if there is one. One that it refuses is set aside.
+    pub fn recall<T>(path: &Path, read: impl FnOnce(&Path) -> Result<T>) -> Result<Option<T>> {
+        match path.exists().then(|| read(path)).transpose() {
+            Ok(contents) => Ok(contents),
+            Err(cause) => Self::set_aside(path, &cause).map(|()| None),
+        }
+    }
+
     /// Renames a file that cannot be used, with a warning.
     pub fn set_aside(path: &Path, cause: &anyhow::Error) -> Result<()> {
         let aside = files::set_aside(path).with_context(|| format!("{cause:#}"))?;

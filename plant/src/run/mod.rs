@@ -5,6 +5,7 @@ mod kept_file;
 mod model_store;
 mod operator;
 mod port;
+mod price_store;
 mod pump_store;
 
 use std::time::Duration;
@@ -16,6 +17,7 @@ pub use isobar_host::clock::unix_us;
 pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
 use port::Port;
+pub(crate) use price_store::PriceStore;
 pub(crate) use pump_store::PumpStore;
 
 use crate::monitor::{Monitor, View};
@@ -45,6 +47,15 @@ pub struct Options {
     pub join: Option<Duration>,
 }
 
+/// What a plant asks of its connection, beyond its [`Options`].
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Needs {
+    /// An absent broker is not waited for: the rounds begin as in an outage.
+    pub may_go_on: bool,
+    /// It subscribes to the site's prices.
+    pub takes_prices: bool,
+}
+
 /// A plant that is connected and holds its site.
 pub struct Rounds {
     options: Options,
@@ -55,18 +66,17 @@ pub struct Rounds {
 impl Rounds {
     /// Connects, and makes sure that no other plant has the site.
     pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
-        Self::begin(options, players, false).await
+        Self::begin(options, players, Needs::default()).await
     }
 
-    /// The same. With `may_go_on`, an absent broker is not waited for: the rounds begin as in an
-    /// outage.
+    /// The same, for a plant with other needs.
     pub(crate) async fn begin(
         options: Options,
         players: Vec<String>,
-        may_go_on: bool,
+        needs: Needs,
     ) -> Result<Self> {
         Ok(Self {
-            port: Port::connect(&options, players, may_go_on).await?,
+            port: Port::connect(&options, players, needs).await?,
             options,
             alarms: Vec::new(),
         })
@@ -100,6 +110,13 @@ impl Rounds {
                     "set_point",
                     &format!("node {node}"),
                     &operator.handle(process, &node, &request),
+                );
+            }
+            for message in self.port.prices() {
+                recorder.note(
+                    "prices",
+                    "plant",
+                    &operator.take_prices(process, message.as_deref()),
                 );
             }
             let began = self.port.now();

@@ -5,12 +5,13 @@ use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use isobar_host::{files, text};
+use isobar_host::files;
 use isobar_hydraulics::Metres;
 use isobar_wire::escape;
 use serde::{Deserialize, Serialize};
 
-use super::{ModelStore, PumpStore};
+use super::kept_file::KeptFile;
+use super::{ModelStore, PriceStore, PumpStore};
 use crate::process::{Process, State};
 
 /// The file `setpoints.json`.
@@ -24,10 +25,7 @@ pub struct SavedSetPoints {
 impl SavedSetPoints {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
-        let saved: Self =
-            serde_json::from_str(&text::read(path)?).with_context(|| path.display().to_string())?;
-        text::check_version(path.display(), saved.version, 1)?;
-        Ok(saved.setpoints_m)
+        KeptFile::read::<Self>(path, 1).map(|saved| saved.setpoints_m)
     }
 }
 
@@ -41,6 +39,8 @@ pub struct Operator {
     model: Option<ModelStore>,
     /// The file of real pumps' starts.
     pumps: Option<PumpStore>,
+    /// The file of a feed's prices.
+    prices: Option<PriceStore>,
 }
 
 impl Operator {
@@ -55,15 +55,9 @@ impl Operator {
             );
         }
         let path = folder.join("setpoints.json");
-        let mut set_points = BTreeMap::new();
-        match path.exists().then(|| SavedSetPoints::read(&path)) {
-            Some(Ok(saved)) => set_points = saved,
-            Some(Err(cause)) => tracing::warn!(
-                "{cause:#}; it is set aside as {}",
-                files::set_aside(&path)?.display()
-            ),
-            None => {}
-        }
+        let set_points = KeptFile::recall(&path, SavedSetPoints::read)?.unwrap_or_default();
+        let takes_prices =
+            matches!(process.state(), State::Water(zone) if zone.tariff().takes_feed());
         for (node, &value) in &set_points {
             match process.set_point(node, Some(Metres(value))) {
                 Ok(()) => {
@@ -79,6 +73,9 @@ impl Operator {
             store: Some((path, lock)),
             model: Some(ModelStore::new(folder)),
             pumps: None,
+            prices: takes_prices
+                .then(|| PriceStore::resume(folder, process))
+                .transpose()?,
         })
     }
 
@@ -97,10 +94,28 @@ impl Operator {
 
     /// Keeps it at the end of a run.
     pub(crate) fn close(&mut self, state: State<'_>) {
+        self.prices.iter_mut().for_each(PriceStore::close);
         if let State::Water(zone) = state {
             self.model.iter_mut().for_each(|model| model.close(zone));
             self.pumps.iter_mut().for_each(|pumps| pumps.close(zone));
         }
+    }
+
+    /// Acts on a message of prices, and says what came of it.
+    pub(crate) fn take_prices(
+        &mut self,
+        process: &mut dyn Process,
+        message: Option<&[u8]>,
+    ) -> String {
+        if let Err(cause) = process.take_prices(message) {
+            return format!("refused: {cause:#}");
+        }
+        self.prices
+            .iter_mut()
+            .zip(message)
+            .for_each(|(store, message)| store.keep(message));
+        tracing::info!("new prices are in force");
+        "taken".to_owned()
     }
 
     /// Acts on a request for the node with this topic level, and says what came of it.

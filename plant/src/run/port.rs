@@ -11,8 +11,8 @@ use isobar_wire::{
 };
 use tokio::time::timeout_at;
 
-use super::Options;
 use super::herald::Herald;
+use super::{Needs, Options};
 use crate::process::Choice;
 use crate::round::{Claim, Collector, PlantState, Standing, Step};
 use isobar_control::alarm::{Alarm, Kind};
@@ -28,11 +28,14 @@ const ECHO: Duration = Duration::from_secs(10);
 const FIRST_CONTACT: Duration = Duration::from_secs(2);
 /// A set point is a number, so anything longer is not read.
 const MAX_SET_POINT: usize = 64;
+/// Of more messages of prices than this in one round, only the last are read.
+const MAX_PRICE_MESSAGES: usize = 16;
 
 enum Route {
     Action(usize),
     Presence(usize),
     Status,
+    Prices,
 }
 
 pub struct Port {
@@ -54,17 +57,27 @@ pub struct Port {
     outbox: Vec<(String, Vec<u8>)>,
     /// The latest request on each set-point topic, by its last level.
     set_points: BTreeMap<String, String>,
+    /// The messages of prices that have yet to be read. `None` stands for one that was too long.
+    prices: Vec<Option<Vec<u8>>>,
     outage: Option<LinkError>,
 }
 
 impl Port {
     /// Connects and claims the site. With `may_go_on`, a broker that is absent is only an outage.
-    pub async fn connect(options: &Options, players: Vec<String>, may_go_on: bool) -> Result<Self> {
+    pub async fn connect(options: &Options, players: Vec<String>, needs: Needs) -> Result<Self> {
+        let Needs {
+            may_go_on,
+            takes_prices,
+        } = needs;
         let (site, run) = (options.site.clone(), unix_us());
         let herald = Arc::new(Herald::new(run));
         let session = Session {
             identity: Role::Plant.identity(&site),
-            subscriptions: Role::Plant.reads(&site),
+            subscriptions: Role::Plant
+                .reads(&site)
+                .into_iter()
+                .chain(takes_prices.then(|| site.prices()))
+                .collect(),
             will: Some(Will {
                 topic: site.status(),
                 payload: Vec::new(),
@@ -78,7 +91,10 @@ impl Port {
                 .connected(&options.connection, options.patience)
                 .await?;
         }
-        let mut routes = HashMap::from([(site.status(), Route::Status)]);
+        let mut routes = HashMap::from([
+            (site.status(), Route::Status),
+            (site.prices(), Route::Prices),
+        ]);
         for (player, id) in players.iter().enumerate() {
             routes.extend([
                 (site.action(id), Route::Action(player)),
@@ -101,6 +117,7 @@ impl Port {
                 .map(|id| (site.cost(id), Vec::new()))
                 .collect(),
             set_points: BTreeMap::new(),
+            prices: Vec::new(),
             outage: Some(LinkError::Unreachable(
                 options.connection.broker.clone(),
                 "no answer".to_owned(),
@@ -219,6 +236,11 @@ impl Port {
         std::mem::take(&mut self.set_points)
     }
 
+    /// Takes the messages of prices, in the order in which they came.
+    pub fn prices(&mut self) -> Vec<Option<Vec<u8>>> {
+        std::mem::take(&mut self.prices)
+    }
+
     pub fn alarms(&self, alarms: &mut Vec<Alarm>) {
         match &self.outage {
             Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause.to_string())),
@@ -296,6 +318,14 @@ impl Port {
                 }
             }
             Some(Route::Status) => self.claim.handle(payload, message.retained(), self.now()),
+            // An empty message only clears a retained one.
+            Some(Route::Prices) if payload.is_empty() && message.oversize().is_none() => {}
+            Some(Route::Prices) => {
+                self.prices
+                    .push(message.oversize().is_none().then(|| payload.to_vec()));
+                self.prices
+                    .drain(..self.prices.len().saturating_sub(MAX_PRICE_MESSAGES));
+            }
             None => match topic.strip_prefix(&self.site.topic("setpoint/")) {
                 Some(node) if message.retained() => {
                     tracing::warn!("ignoring a retained set point for {node:?}: its age is unknown")

@@ -51,15 +51,10 @@ impl PumpStore {
 
     /// Gives a zone its pumps' past. A damaged file is set aside.
     pub fn recall(folder: &Path, zone: &mut Zone) -> Result<()> {
-        let path = folder.join(NAME);
-        match path.exists().then(|| Self::read(&path)) {
-            Some(Ok(saved)) => {
-                // A clock that went back counts as no time at all, which keeps every start.
-                let absence_ms = (unix_us() / 1000).saturating_sub(saved.saved_ms);
-                zone.resume(&saved.pumps, absence_ms as f64 / 1000.0);
-            }
-            Some(Err(cause)) => KeptFile::set_aside(&path, &cause)?,
-            None => {}
+        if let Some(saved) = KeptFile::recall(&folder.join(NAME), Self::read)? {
+            // A clock that went back counts as no time at all, which keeps every start.
+            let absence_ms = (unix_us() / 1000).saturating_sub(saved.saved_ms);
+            zone.resume(&saved.pumps, absence_ms as f64 / 1000.0);
         }
         Ok(())
     }

@@ -7,6 +7,9 @@ use isobar_hydraulics::{Metres, Network, Snapshot};
 /// A tank this near its lowest level is empty.
 const BRIM: Metres = Metres(0.01);
 
+/// No real pipe has less pressure than this.
+pub const CUT_OFF: Metres = Metres(-100.0);
+
 /// The lowest that a pressure has been.
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
@@ -17,6 +20,13 @@ pub struct Lowest {
     pub pressure_m: f64,
     /// When.
     pub time_s: u64,
+}
+
+impl Lowest {
+    /// Whether the consumer was cut off from all water. EPANET then gives it an absurd pressure.
+    pub fn is_cut_off(&self) -> bool {
+        self.pressure_m < CUT_OFF.0
+    }
 }
 
 /// One tank's run.
@@ -154,6 +164,14 @@ impl WaterAccount {
         solved.min_by(|a, b| a.pressure_m.total_cmp(&b.pressure_m))
     }
 
+    /// The lowest pressure at a node, if it has consumers.
+    pub fn lowest_at(&self, node: usize) -> Option<f64> {
+        let place = self
+            .consumers
+            .binary_search_by_key(&node, |consumer| consumer.node);
+        place.ok().map(|place| self.consumers[place].pressure_m)
+    }
+
     /// What a tank has gained since the start.
     pub fn gained_m3(&self, tank: usize) -> f64 {
         let TankAccount { first, last, .. } = self.tanks[tank];
@@ -163,13 +181,5 @@ impl WaterAccount {
     /// What all tanks have gained.
     pub fn all_gained_m3(&self) -> f64 {
         (0..self.tanks.len()).fold(0.0, |sum, tank| sum + self.gained_m3(tank))
-    }
-
-    /// The usable water in all tanks now. `None` if there is no tank.
-    pub fn stored_m3(&self) -> Option<f64> {
-        let tanks = self.tanks.iter().enumerate();
-        tanks
-            .map(|(tank, account)| self.network.volume_m3(tank, account.last))
-            .reduce(|a, b| a + b)
     }
 }

@@ -11,7 +11,7 @@ use crate::cost::Situation;
 use crate::model::Trial;
 
 /// Being off the plan costs as much as an error of this many metres at the node that counts most.
-const WORTH_M: f64 = 0.5;
+const WORTH_M: f64 = 0.35;
 /// This many steps of speed cost as much as running when the plan has the pump stopped.
 const STEPS: f64 = 8.0;
 /// After this many rounds, a switch is priced as if the other pumps had made theirs too. Otherwise

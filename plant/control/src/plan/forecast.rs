@@ -10,7 +10,7 @@ const PRIOR_S: f64 = 1800.0;
 /// Beyond these, a sensor or the model is wrong, and not the forecast.
 const FACTORS: (f64, f64) = (0.3, 3.0);
 /// Within this share of its depth from either end, a tank may shut between two readings.
-const BRIM: f64 = 0.02;
+const BRIM: f64 = 0.01;
 
 struct Before {
     time_s: u64,
@@ -45,21 +45,9 @@ impl Forecast {
         };
         let seconds = conditions.time_s.saturating_sub(before.time_s) as f64;
         let expected_m3 = network.demand_lps(before.time_s) * seconds / 1000.0;
-        let mut used_m3 = before.factor * expected_m3;
-        for (place, (tank, (then, now))) in network
-            .tanks
-            .iter()
-            .zip(before.tanks.iter().zip(tanks))
-            .enumerate()
-        {
-            let brim_m = BRIM * (tank.max_level - tank.min_level).0;
-            let inside = tank.min_level.0 + brim_m..tank.max_level.0 - brim_m;
-            if inside.contains(&then.level.0) && inside.contains(&now.level.0) {
-                let gained_m3 =
-                    network.volume_m3(place, now.level) - network.volume_m3(place, then.level);
-                used_m3 += then.inflow_lps * seconds / 1000.0 - gained_m3;
-            }
-        }
+        let tanks = (0..network.tanks.len())
+            .map(|tank| unexplained_m3(network, tank, [before.tanks[tank], tanks[tank]], seconds));
+        let used_m3 = before.factor * expected_m3 + tanks.sum::<f64>();
         // After a long gap, one instant's inflows say nothing of what happened.
         if used_m3.is_finite() && seconds <= 3600.0 {
             let kept = (-seconds / MEMORY_S).exp();
@@ -76,5 +64,22 @@ impl Forecast {
         } else {
             1.0
         }
+    }
+}
+
+/// The water that a tank should have gained between two readings, and did not. NaN if its pipe may
+/// have shut or opened in between, which changes every flow.
+fn unexplained_m3(network: &Network, tank: usize, [then, now]: [Storage; 2], seconds: f64) -> f64 {
+    let limits = &network.tanks[tank];
+    let brim_m = BRIM * (limits.max_level - limits.min_level).0;
+    let is_inside = |at: Storage| {
+        (limits.min_level.0 + brim_m..limits.max_level.0 - brim_m).contains(&at.level.0)
+    };
+    let is_shut = |at: Storage| at.inflow_lps.abs() < 1e-3;
+    if (is_inside(then) && is_inside(now)) || (is_shut(then) && is_shut(now)) {
+        let gained_m3 = network.volume_m3(tank, now.level) - network.volume_m3(tank, then.level);
+        then.inflow_lps * seconds / 1000.0 - gained_m3
+    } else {
+        f64::NAN
     }
 }

@@ -12,6 +12,8 @@ use crate::scenario::tariff::{Quotes, Tariff};
 
 /// A site's rounds may drift this far from the wall clock before its calendar is set again.
 const DRIFT_S: u64 = 30;
+/// An alarm quotes no more letters than this of what a feed sent.
+const MAX_MESSAGE: usize = 300;
 
 pub(super) struct Billing {
     pub tariff: Arc<Tariff>,
@@ -88,7 +90,11 @@ impl Zone {
 
     /// The mean of the prices that the pumps under agents pay now, if they pay any.
     pub fn price_now(&self) -> Option<f64> {
-        let time_s = self.model_time_s();
+        self.price_at(self.model_time_s())
+    }
+
+    /// The same at a time in the network file's run.
+    pub fn price_at(&self, time_s: u64) -> Option<f64> {
         let link = |pump: usize| self.scenario.plan.pumps.get(pump).copied();
         let prices =
             (0..self.guards.len()).filter_map(|pump| self.tariff().price(link(pump), time_s));
@@ -118,7 +124,12 @@ impl Zone {
         let billing = &mut self.billing;
         let taken = quotes.and_then(|quotes| Arc::make_mut(&mut billing.tariff).learn(&quotes));
         let cause = taken.as_ref().err();
-        billing.refused = cause.map(|cause| format!("the latest message was refused: {cause:#}"));
+        billing.refused = cause.map(|cause| {
+            format!("the latest message was refused: {cause:#}")
+                .chars()
+                .take(MAX_MESSAGE)
+                .collect()
+        });
         billing.revision += u64::from(taken.is_ok());
         taken
     }

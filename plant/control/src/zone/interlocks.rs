@@ -8,7 +8,7 @@ use crate::scenario::interlocks::{Interlock, Watched};
 
 /// A command may take a round to act, and the next one another. The rest allows for a flow that
 /// changes meanwhile.
-const ROUNDS_AHEAD: f64 = 2.2;
+pub const ROUNDS_AHEAD: f64 = 2.2;
 /// Half the span over which a tank's cross-section is taken.
 const SLICE_M: f64 = 0.01;
 
@@ -92,7 +92,7 @@ impl Interlocks {
     }
 }
 
-fn rise_in_a_round_m(scenario: &Scenario, state: &Solution, tank: usize) -> f64 {
+pub fn rise_in_a_round_m(scenario: &Scenario, state: &Solution, tank: usize) -> f64 {
     let Some(network) = &scenario.network else {
         return f64::NAN;
     };

@@ -33,7 +33,7 @@ use crate::alarm::{Alarm, Kind};
 use crate::cost::{Staging, Targets};
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::Choice;
-use crate::guard::{self, Command, Guard, Reason, Request, Waiting};
+use crate::guard::{self, Closeness, Command, Guard, Reason, Request, Waiting};
 use crate::model::{Estimator, ModelState};
 use crate::plan::Follower;
 use crate::regret::Regret;
@@ -149,13 +149,20 @@ impl Zone {
 
     fn inform_guards(&mut self) {
         let (reading, targets) = (&self.reading, self.targets.current());
-        let pressures = limits::pressures(
+        let mut pressures = limits::pressures(
             &self.scenario,
             reading,
             targets,
             &self.estimator,
             &self.tank_maxima,
         );
+        for (pressure, _) in pressures
+            .iter_mut()
+            .zip(self.urgent_pumps())
+            .filter(|found| found.1)
+        {
+            pressure.low = Closeness::Past;
+        }
         self.interlocks.update(
             &self.scenario,
             self.estimator.state(),

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use super::Zone;
+use super::interlocks::{ROUNDS_AHEAD, rise_in_a_round_m};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Reason, Request};
 use crate::plan::{Follower, Planner, Seen, Timetable};
+use crate::scenario::format::TankSpec;
 use crate::scenario::planning::PlanSpec;
 use isobar_hydraulics::Speed;
 
@@ -65,6 +67,37 @@ impl Zone {
             .as_ref()
             .filter(|_| is_told)?
             .wanted(&self.scenario)
+    }
+
+    /// For each pump: whether the plan has it running, and a tank that it fills is about to pass its
+    /// hard minimum. Its guard then starts it, or keeps it on. Otherwise one late agent would have
+    /// the guards start every pump of that tank.
+    pub(super) fn urgent_pumps(&self) -> Vec<bool> {
+        let (scenario, state) = (&self.scenario, self.estimator.state());
+        let is_nearly_low = |&(spec, &tank): &(&TankSpec, &usize)| {
+            let soon_m =
+                state.tanks[tank].level.0 + ROUNDS_AHEAD * rise_in_a_round_m(scenario, state, tank);
+            spec.hard_min_m.is_some_and(|least_m| soon_m < least_m)
+        };
+        let low: Vec<_> = scenario
+            .file
+            .tanks
+            .iter()
+            .zip(&scenario.tanks)
+            .filter(is_nearly_low)
+            .collect();
+        let fills_one = |id| {
+            low.iter()
+                .any(|(spec, _)| spec.pumps.is_empty() || spec.pumps.contains(id))
+        };
+        let pumps = scenario
+            .file
+            .pumps
+            .iter()
+            .zip(self.wanted_speeds().unwrap_or_default());
+        pumps
+            .map(|(pump, wanted)| wanted.is_running() && fills_one(&pump.id))
+            .collect()
     }
 
     /// A plan has weighed its switches together, so only pumps at one station take turns.

@@ -22,7 +22,7 @@ use crate::local::{AgentOptions, Local};
 use crate::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
 use crate::record::{Heading, Outcome, Recorder, Retention, free_folder};
-use crate::run::{ModelStore, Operator, Options, PumpStore, Rounds};
+use crate::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
 use crate::study::{Results, simulated_zone, with_plans};
 use crate::subject::{Input, Subject};
 
@@ -117,7 +117,7 @@ impl Launch {
         );
         monitor.before_rounds(&[Alarm::plant(Kind::BrokerLost, waiting)]);
         let rounds = tokio::select! {
-            rounds = Rounds::begin(options, players, may_go_on) => rounds?,
+            rounds = Rounds::begin(options, players, Needs { may_go_on, takes_prices: self.takes_prices() }) => rounds?,
             () = service.stopped() => return Ok(None),
         };
         monitor.before_rounds(&[]);
@@ -125,6 +125,10 @@ impl Launch {
             service.ready();
         }
         Ok(Some(rounds))
+    }
+
+    fn takes_prices(&self) -> bool {
+        matches!(&self.input, Input::Water(setup) if setup.tariff.takes_feed())
     }
 
     fn scada(&self, broker: Option<&Connection>) -> Result<Option<Connection>> {
@@ -227,7 +231,7 @@ impl Launch {
             .settings
             .listen
             .unwrap_or((Ipv4Addr::LOCALHOST, 0).into());
-        Local::start(listen, &self.site, players, &agents)
+        Local::start_with(listen, &self.site, players, &agents, self.takes_prices())
     }
 
     fn options(&self, connection: Connection, timing: &Timing) -> Result<Options> {

@@ -2,7 +2,7 @@
 import { blank, byId, colour, extent, seriesColour } from "./dom.js";
 
 /** @typedef {{id: string, kind: string, at: [number, number] | null}} Place */
-/** @typedef {{site: string, nodes: Place[], links: [number, number][], held: number[], pumps: number[]}} Layout */
+/** @typedef {{site: string, nodes: Place[], links: [number, number][], currency?: string, held: number[], pumps: number[]}} Layout */
 
 /** From low pressure to high. Orange to blue is safe for colour-blind readers. */
 const RAMP = [[217, 72, 1], [247, 183, 51], [94, 193, 184], [33, 102, 214]];

@@ -2,6 +2,7 @@
 import { drawChart } from "./chart.js";
 import { byId, colour, make, seriesColour } from "./dom.js";
 import { drawMap } from "./map.js";
+import { drawPlan } from "./plan.js";
 
 /**
  * @typedef {{id: string, pressure_m?: number, setpoint_m?: number, error_m?: number, low_m: number, high_m: number,
@@ -12,12 +13,12 @@ import { drawMap } from "./map.js";
 /**
  * @typedef {{run: number, round: number, mode: string, agents: number, agents_online: number, missed_deadlines: number,
  *   round_time_ms: number, time_s?: number, clock_s?: number, power_kw?: number, energy_kwh?: number, gap?: number,
- *   feedback?: string, model?: string, twin_error_m?: number}} Plant
+ *   feedback?: string, model?: string, twin_error_m?: number, price?: number, bill?: number}} Plant
  */
 /** @typedef {{plant: Plant, alarms: {count: number, text: string}, node: HeldNode[], pump: Pump[], tank: {id: string}[], agent: Agent[]}} Now */
 /** @typedef {"pressure" | "estimate" | "setpoint" | "speed" | "power" | "level" | "regret" | "gap"} Quantity */
 /** @typedef {{round: number, x: number} & Record<Quantity, (number | null)[]>} Moment */
-/** @typedef {{now: Now, map: number[], history: Moment[], kept: number, age_s: number, stale: boolean}} State */
+/** @typedef {{now: Now, map: number[], plan: import("./plan.js").Plan | null, history: Moment[], kept: number, age_s: number, stale: boolean}} State */
 
 const POLL_MS = 500;
 const TOLERANCE_M = 2;
@@ -33,9 +34,9 @@ const REASONS = {
   fallback_agent: "Fallback: its agent is silent",
   fallback_broker: "Fallback: the broker is lost",
   fallback_sensor: "Fallback: a sensor has failed",
-  low_pressure: "Override: pressure is under the hard minimum",
-  high_pressure: "Override: pressure is over the hard maximum",
-  no_flow: "Override: it turns with no flow",
+  low_pressure: "Override: a pressure or level is at its hard minimum",
+  high_pressure: "Override: a pressure or level is at its upper limit",
+  no_flow: "Override: it has no flow, or an interlock stops it",
   hand: "Left alone: it is in hand mode",
   fault: "Left alone: it has tripped or is out of service",
   unreachable: "Left alone: its drive cannot be read",
@@ -102,6 +103,8 @@ function drawSummary({ plant, alarms, node: nodes }) {
     const model = `${MODELS[plant.model ?? ""] ?? "model"} last off by ${show(worst.model_error_m && Math.abs(worst.model_error_m), 1, " m")}`;
     tiles.push(tile("Estimate now", show(worst.estimate_m, 1, " m"), model));
     tiles.push(tile("Power", show(plant.power_kw, 1, " kW"), `${show(plant.energy_kwh, 1, " kWh")} in this run`));
+    const currency = layout?.currency ? ` ${layout.currency}` : "";
+    if (plant.bill !== undefined) tiles.push(tile("Bill so far", show(plant.bill, 2, currency), `a kWh costs ${show(plant.price, 3, currency)} now`));
   } else {
     tiles.push(tile("Gap", show(plant.gap, 4, ""), "0 at an equilibrium"));
   }
@@ -180,6 +183,7 @@ function draw() {
   drawSummary(state.now);
   drawPumps(state.now);
   drawMap(layout, state.map, state.now.pump.map((pump) => ({ id: pump.id, running: Boolean(pump.speed_pct) })));
+  drawPlan(state.plan, state.now.pump.map((pump) => pump.id), state.now.plant.clock_s ?? 0, clock);
   drawCharts(state.now);
 }
 

@@ -61,6 +61,8 @@ pub(crate) enum Finding {
     Worse,
     /// It gives less service, whatever it costs.
     Harms,
+    /// The file's own controls leave consumers with no water, so there is no service to match.
+    NoRival,
 }
 
 /// `docs/study.md` defines each field.
@@ -178,6 +180,13 @@ impl Verdict {
             controller: ours.outcome.summary.heading.controller.clone(),
             finding: match saving_pct {
                 _ if !harms.is_empty() => Finding::Harms,
+                _ if file
+                    .water
+                    .lowest()
+                    .is_some_and(|lowest| lowest.is_cut_off()) =>
+                {
+                    Finding::NoRival
+                }
                 pct if pct >= TIE_PCT => Finding::Saves,
                 pct if pct <= -TIE_PCT => Finding::Worse,
                 _ => Finding::Same,
@@ -224,6 +233,9 @@ impl Verdict {
             ),
             Finding::Worse => format!(
                 "{name}, the result is worse: the {what} is {pct:.1}% higher than under the file's own controls."
+            ),
+            Finding::NoRival => format!(
+                "The file's own controls cut consumers off from all water, so there is no fair comparison. {name}, the {what} is {pct:.1}% {change}."
             ),
             Finding::Harms => format!(
                 "{name}, service is worse than under the file's own controls, so this is no saving. The {what} is {pct:.1}% {change}."

@@ -59,11 +59,6 @@ impl Quotes {
         Ok(start.as_second())
     }
 
-    /// When the last of them ends, in seconds since 1970.
-    pub fn end_s(&self) -> Result<i64> {
-        Ok(self.start_s()? + i64::from(self.step_s) * self.prices.len() as i64)
-    }
-
     pub(super) fn check(&self, plausible: &RangeInclusive<f64>) -> Result<()> {
         isobar_host::text::check_version("the message", self.version, 1)?;
         self.start_s()?;
