@@ -39,7 +39,9 @@ class Week:
     def run(cls, lab: Lab, network: Path, scenario: str) -> "Week":
         out, began = lab.folder / f"{network.stem}-{len(lab.processes)}", time.monotonic()
         path = lab.write(f"{out.name}.toml", scenario.replace("duration_h = 24", "duration_h = 168"))
-        study = json.loads(lab.start("plant", "study", path, "--controller", "tracking", "--out", out, "--json").finish(LONGEST_S))
+        study = json.loads(
+            lab.start("plant", "study", path, "--controller", "tracking", "--out", out, "--json").finish(LONGEST_S)
+        )
         seconds, round_s = time.monotonic() - began, int(re.findall(r"round_s = (\d+)", scenario)[0])
         ours = replay(network, WEEK_S, round_s, read_script(out / "tracking/rounds.csv"))
         has_outage = 'kind = "outage"' in scenario
@@ -65,7 +67,10 @@ class Week:
     def short_pct(self) -> float:
         """The most that a reservoir lacks, against the water delivered. What went into tanks is not lost."""
         kept_m3 = max(self.ours.gained_m3 - self.file.gained_m3, 0)
-        lacks = [m3 - self.ours.reservoirs_m3[name] - (kept_m3 if m3 <= 0 else 0) for name, m3 in self.file.reservoirs_m3.items()]
+        lacks = [
+            m3 - self.ours.reservoirs_m3[name] - (kept_m3 if m3 <= 0 else 0)
+            for name, m3 in self.file.reservoirs_m3.items()
+        ]
         return 100 * max([0, *lacks] if len(lacks) > 1 else [0]) / self.file.delivered_m3
 
     def disagreement(self) -> tuple[float, str]:
@@ -81,14 +86,27 @@ class Week:
                 "lowest": (account["lowest_pressure_m"], min(run.lowest_m.values()), 14),
                 "starts": (account["starts"], sum(map(len, run.starts_s.values())), 1),
             }
-            gaps |= {f"{side} {name}": 100 * abs(said - found) / max(abs(found), least) for name, (said, found, least) in pairs.items()}
+            gaps |= {
+                f"{side} {name}": 100 * abs(said - found) / max(abs(found), least)
+                for name, (said, found, least) in pairs.items()
+            }
         worst = max(gaps, key=gaps.__getitem__)
         return gaps[worst], worst
 
 
 def networks(lab: Lab) -> Rows:
     """A week from `init`'s defaults, against the file's own controls. The figures are the replay's."""
-    yield ["Network", "Saving, %", "Consumers harmed", "Tanks emptied", "Reservoir short, %", "Most starts a day, agents / file", "Verdict off by, %", "Finding", "Study, s"]
+    yield [
+        "Network",
+        "Saving, %",
+        "Consumers harmed",
+        "Tanks emptied",
+        "Reservoir short, %",
+        "Most starts a day, agents / file",
+        "Verdict off by, %",
+        "Finding",
+        "Study, s",
+    ]
     for network in chosen(sorted(NETWORKS.rglob("*.inp"), key=lambda path: path.stem.lower())):
         week = Week.run(lab, network, scenario_of(lab, network))
         gap, figure = week.disagreement()

@@ -56,7 +56,9 @@ class Plan:
     @classmethod
     def make(cls, lab: Lab, scenario: str, *flags: object, hours: int = 24) -> "Plan":
         out, began = lab.folder / f"plan-{len(lab.processes)}", time.monotonic()
-        plant = lab.start("plant", "plan", lab.write(f"{out.name}.toml", scenario), "--hours", hours, *flags, "--out", out, "--json")
+        plant = lab.start(
+            "plant", "plan", lab.write(f"{out.name}.toml", scenario), "--hours", hours, *flags, "--out", out, "--json"
+        )
         usage = os.wait4(plant.pid, 0)[2]
         seconds, keeps_limits = time.monotonic() - began, json.loads(plant.out)["keeps_limits"]
         return cls(replay(out / "planned.inp", hours * 3600, 60), keeps_limits, seconds, usage.ru_maxrss / 1024)
@@ -72,17 +74,40 @@ class Plan:
 
 def plans(lab: Lab) -> Rows:
     """`plant plan` for the first day, replayed at a 60 s step."""
-    yield ["Network", "Starts", "The file's controls", "Fixed speeds", "Time, s", "Variable speeds", "Time, s", "Limits broken"]
+    yield [
+        "Network",
+        "Starts",
+        "The file's controls",
+        "Fixed speeds",
+        "Time, s",
+        "Variable speeds",
+        "Time, s",
+        "Limits broken",
+    ]
     for each in benchmarks():
-        both = [Plan.make(lab, each.scenario(lab, "--drives", drives), "--starts", each.starts) for drives in ["fixed", "variable"]]
-        figures = [figure for plan in both for figure in (f"{plan.replayed.bill / each.unit:.2f}", f"{plan.seconds:.1f}")]
+        both = [
+            Plan.make(lab, each.scenario(lab, "--drives", drives), "--starts", each.starts)
+            for drives in ["fixed", "variable"]
+        ]
+        figures = [
+            figure for plan in both for figure in (f"{plan.replayed.bill / each.unit:.2f}", f"{plan.seconds:.1f}")
+        ]
         file = replay(each.network, 86400, 60).bill / each.unit
         yield [each.network.stem, each.starts, f"{file:.2f}", *figures, " / ".join(plan.faults(each) for plan in both)]
 
 
 def weeks(lab: Lab) -> Rows:
     """A week under agents with 5% demand noise: the bill a day, against a plan for the same days with no noise."""
-    yield ["Network", "Planned", "Fixed speeds", "Over the plan, %", "Variable speeds", "Most starts a day", "Tanks emptied", "Consumers harmed"]
+    yield [
+        "Network",
+        "Planned",
+        "Fixed speeds",
+        "Over the plan, %",
+        "Variable speeds",
+        "Most starts a day",
+        "Tanks emptied",
+        "Consumers harmed",
+    ]
     for each in benchmarks():
         scenarios = [each.scenario(lab, "--drives", drives, "--noise", 0.05) for drives in ["fixed", "variable"]]
         # Only C-Town's days differ, and a day is the easier plan to find.
@@ -101,7 +126,14 @@ def weeks(lab: Lab) -> Rows:
 
 def upsets(lab: Lab) -> Rows:
     """A week with fixed speeds and 5% noise, and something that the plan did not foresee."""
-    yield ["Network", "Upset", "Consumers with no supply, agents / file", "Only under agents", "Tanks emptied, agents / file", "Saving, %"]
+    yield [
+        "Network",
+        "Upset",
+        "Consumers with no supply, agents / file",
+        "Only under agents",
+        "Tanks emptied, agents / file",
+        "Saving, %",
+    ]
     lab.write("more.csv", "time_s,demand_factor\n0,1.15\n")
     for each in benchmarks():
         scenario = each.scenario(lab, "--drives", "fixed", "--noise", 0.05)
@@ -110,12 +142,24 @@ def upsets(lab: Lab) -> Rows:
         outage = f'\n[[event]]\nkind = "outage"\npump = {largest}\nstart = "{{}}:00"\nend = "{{}}:00"\n'
         for upset, text in [
             ("15% more demand", scenario.replace("[demand]", '[demand]\nseries = "more.csv"')),
-            ("largest pump out for 6 h, thrice", scenario + "".join(outage.format(hour, hour + 6) for hour in (24, 80, 136))),
+            (
+                "largest pump out for 6 h, thrice",
+                scenario + "".join(outage.format(hour, hour + 6) for hour in (24, 80, 136)),
+            ),
         ]:
             week = Week.run(lab, each.network, text)
-            ours, file = ({name for name, lowest_m in run.lowest_m.items() if lowest_m < 0} for run in (week.ours, week.file))
+            ours, file = (
+                {name for name, lowest_m in run.lowest_m.items() if lowest_m < 0} for run in (week.ours, week.file)
+            )
             emptied = f"{len(week.ours.emptied())} / {len(week.file.emptied())}"
-            yield [each.network.stem, upset, f"{len(ours)} / {len(file)}", len(ours - file), emptied, f"{week.saving_pct():.1f}"]
+            yield [
+                each.network.stem,
+                upset,
+                f"{len(ours)} / {len(file)}",
+                len(ours - file),
+                emptied,
+                f"{week.saving_pct():.1f}",
+            ]
 
 
 def towns(count: int) -> str:
@@ -131,9 +175,19 @@ def towns(count: int) -> str:
 def planner(lab: Lab) -> Rows:
     """`plant plan` as the task grows."""
     yield ["Network", "Pumps", "Hours", "Time, s", "Memory, MB", "Under the file's bill, %", "Keeps its limits"]
-    cases = [(lab.write(f"hilltop-x{count}.inp", towns(count)), hours) for count, hours in [(1, 24), (10, 24), (1, 168)]]
+    cases = [
+        (lab.write(f"hilltop-x{count}.inp", towns(count)), hours) for count, hours in [(1, 24), (10, 24), (1, 168)]
+    ]
     for network, hours in [*cases, (BENCHMARKS[0].network, 168)]:
         scenario = scenario_of(lab, network)
         plan, file = Plan.make(lab, scenario, hours=hours), replay(network, hours * 3600, 60)
         saving = f"{100 * (1 - plan.replayed.bill / file.bill):.1f}"
-        yield [network.stem, scenario.count("[[pump]]"), hours, f"{plan.seconds:.0f}", f"{plan.megabytes:.0f}", saving, "yes" if plan.keeps_limits else "no"]
+        yield [
+            network.stem,
+            scenario.count("[[pump]]"),
+            hours,
+            f"{plan.seconds:.0f}",
+            f"{plan.megabytes:.0f}",
+            saving,
+            "yes" if plan.keeps_limits else "no",
+        ]

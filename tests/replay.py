@@ -97,7 +97,9 @@ class Project:
             demands = range(1, en.getnumdemands(self.handle, node) + 1)
             return any(en.getbasedemand(self.handle, node, demand) > 0 for demand in demands)
 
-        return np.array([kind == en.JUNCTION and draws(node) for node, kind in zip(self.nodes, self.kinds, strict=True)])
+        return np.array(
+            [kind == en.JUNCTION and draws(node) for node, kind in zip(self.nodes, self.kinds, strict=True)]
+        )
 
     def release(self, pumps: set[int]) -> None:
         """Takes these pumps from the file's controls, rules and patterns."""
@@ -107,7 +109,10 @@ class Project:
                 en.deletecontrol(handle, control)
         for rule in range(1, en.getcount(handle, en.RULECOUNT) + 1):
             _, thens, elses, _ = en.getrule(handle, rule)
-            for count, get, put in [(thens, en.getthenaction, en.setthenaction), (elses, en.getelseaction, en.setelseaction)]:
+            for count, get, put in [
+                (thens, en.getthenaction, en.setthenaction),
+                (elses, en.getelseaction, en.setelseaction),
+            ]:
                 for action in range(1, count + 1):
                     if (link := get(handle, rule, action)[0]) in pumps:
                         put(handle, rule, action, link, 0, -1e10)
@@ -127,7 +132,7 @@ class Project:
 def replay(network: Path, duration_s: int, step_s: int | None, script: Script | None = None) -> Totals:
     """Runs a file for a time. With no step it keeps its own, and with no script all its controls."""
     project = Project(network)
-    handle, changes = project.handle, {time_s: change for time_s, *change in script or []}
+    handle, changes = project.handle, {time_s: (factor, speeds) for time_s, factor, speeds in script or []}
     project.release({project.pumps[name] for name in script[0][2]} if script else set())
     en.settimeparam(handle, en.DURATION, duration_s)
     if step_s:

@@ -20,7 +20,7 @@ def imports(crate):
     return found
 
 
-@pytest.mark.parametrize("crate", ["wire", "host", "agent", "plant", "plant/control", "plant/field"])
+@pytest.mark.parametrize("crate", ["wire", "host", "agent", "plant", "plant/control", "plant/field", "plant/planner"])
 def test_no_modules_import_each_other_in_a_circle(crate):
     assert list(graphlib.TopologicalSorter(imports(crate)).static_order())
 

@@ -112,7 +112,7 @@ def test_a_stopped_run_leaves_no_process_and_keeps_its_rounds(lab, how):
 
 
 def test_net3_runs_a_day_with_both_pumps_under_agents(lab, shared):
-    scenario = lab.write("net3.toml", lab.run("plant", "init", shared / "networks/Net3.inp"))
+    scenario = lab.write("net3.toml", lab.run("plant", "init", shared / "networks/Net3.inp", "--drives", "variable"))
     plant = lab.start("plant", "--sim", scenario, "--local", "--json")
     summary = plant.json()
     assert summary["hours"] == 24 and summary["actions"]["accepted"] == 2 * 288 and summary["tank_empty_rounds"] == 0

@@ -58,8 +58,9 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
     for subject in [
         lab.write("tank.toml", built_in.replace("two-stations.inp", "tank.inp")),
         ROOT / "examples/games/shapley.toml",
+        ROOT / "examples/hilltop.toml",
     ]:
-        plant, url, viewer = start(lab, subject, "--pace", 100)
+        plant, url, viewer = start(lab, subject, "--pace", 1000 if subject.stem == "hilltop" else 100)
         with viewer:
             for message in list(viewer.heard):
                 for field, value in json.loads(message.payload).items():

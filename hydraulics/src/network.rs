@@ -308,6 +308,19 @@ impl Network {
 
     /// Whether water from this node can reach no consumer or tank without passing a pump.
     pub fn is_pumped_source(&self, node: usize) -> bool {
+        self.outlets(node).is_empty()
+    }
+
+    /// Whether an inflow, such as a spring, has nowhere to go but the tank at this place.
+    pub fn is_spring_fed(&self, tank: usize) -> bool {
+        let only = [self.tanks[tank].node];
+        self.inflows
+            .iter()
+            .any(|inflow| self.outlets(inflow.node) == only)
+    }
+
+    /// The first consumers and tanks that water from a node reaches without passing a pump.
+    fn outlets(&self, node: usize) -> Vec<usize> {
         let mut neighbours = vec![Vec::new(); self.nodes.len()];
         for &Link {
             ends: (from, to), ..
@@ -316,15 +329,16 @@ impl Network {
             neighbours[from].push(to);
             neighbours[to].push(from);
         }
-        let mut next = vec![node];
+        let (mut next, mut found) = (vec![node], Vec::new());
         while let Some(reached) = next.pop() {
-            if self.nodes[reached].has_demand || self.tanks.iter().any(|tank| tank.node == reached)
+            if !self.nodes[reached].has_demand && self.tanks.iter().all(|tank| tank.node != reached)
             {
-                return false;
+                next.append(&mut neighbours[reached]);
+            } else if !found.contains(&reached) {
+                found.push(reached);
             }
-            next.append(&mut neighbours[reached]);
         }
-        true
+        found
     }
 
     /// The places of the nodes that have consumers.

@@ -274,7 +274,8 @@ fn as_forecast(setup: &Setup) -> Setup {
         || scenario.file.events.len() < events
     {
         tracing::info!(
-            "the plan is for the network file's own demand, without the scenario's series, regimes and events"
+            "the plan is for the network file's own demand, without the scenario's \
+             series, regimes and events"
         );
     }
     scenario.file.demand = DemandSpec::default();

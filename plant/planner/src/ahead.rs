@@ -16,7 +16,7 @@ use crate::problem::{Due, Problem};
 use crate::rehearsal::Rehearsal;
 use crate::rules::Rules;
 use crate::schedule::Schedule;
-use crate::search::{Search, budget, closing_passes, knob, the_files_way};
+use crate::search::{Search, budget, closing_passes, the_files_way};
 use crate::sensitivity::Freedom;
 
 /// Schedules are found at the longer step, and made to keep their limits at the shorter.
@@ -28,7 +28,8 @@ const SEARCH_SHARE: f64 = 0.75;
 const LEVEL_MARGIN_M: f64 = 0.003;
 const PRESSURE_MARGIN_M: f64 = 0.02;
 
-/// A schedule that still breaks a limit is mended under penalties that are heavier by these factors.
+/// A schedule that still breaks a limit is mended under penalties that are heavier by these
+/// factors.
 const SEVERITIES: [f64; 5] = [3.0, 10.0, 30.0, 100.0, 300.0];
 /// At the final step, each generation tries this many random changes.
 const TRIMS: usize = 20;
@@ -56,7 +57,7 @@ pub fn plan_ahead(
     let exact = dues(&fine, 0.0);
     (fine.dues, fine.pressure_margin_m) = (dues(&fine, LEVEL_MARGIN_M), PRESSURE_MARGIN_M);
     let mut coarse = fine.clone();
-    coarse.step_s = knob("STEP", SEARCH_STEP_S as f64) as u64;
+    coarse.step_s = SEARCH_STEP_S;
 
     let budget = budget(&fine);
     let has_speeds = rules.pumps.iter().any(|pump| pump.is_variable());
@@ -184,9 +185,6 @@ fn mend(descent: Descent<'_>, mut best: Rehearsal) -> Result<Rehearsal> {
             .into_iter()
             .fold(at, Rehearsal::or_better)
             .judged(problem);
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!("fine {:.2e} {:?}", engines.work() as f64, best.merit);
-        }
     }
     Ok(best)
 }

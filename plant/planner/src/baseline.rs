@@ -37,7 +37,8 @@ pub struct Baseline {
 }
 
 impl Run {
-    /// The week. `visit` is shown the start of each step of 10 minutes, with every pump in its plan.
+    /// The week. `visit` is shown the start of each step of 10 minutes, with every pump in its
+    /// plan.
     pub fn of_file(
         network: &Arc<Network>,
         visit: impl FnMut(&Conditions, &Snapshot),

@@ -129,7 +129,8 @@ impl Descent<'_> {
     }
 }
 
-/// The schedule with so many hours spent in each of these alternatives, which come in order of time.
+/// The schedule with so many hours spent in each of these alternatives, which come in order of
+/// time.
 fn changed<'a>(
     problem: &Problem<'_>,
     old: &Schedule,

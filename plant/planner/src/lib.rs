@@ -33,6 +33,7 @@ mod search;
 mod sensitivity;
 mod shake;
 mod starts;
+mod window;
 
 pub use ahead::{Planned, plan_ahead};
 pub use baseline::{Baseline, Run};

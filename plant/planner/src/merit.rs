@@ -10,9 +10,9 @@ use isobar_control::scenario::interlocks::Watched;
 use isobar_control::scenario::values::Time;
 
 use crate::problem::{Due, Problem};
-use crate::rehearsal::{Closest, Window};
 use crate::schedule::{Schedule, stretches};
 use crate::starts::StartRules;
+use crate::window::{Closest, Window};
 
 /// For each m³ that a store lacks, as a multiple of what one usually costs to lift.
 const SHORT_WATER: f64 = 12.0;
@@ -198,7 +198,10 @@ pub fn breaches(
         found.extend(closest.map(|closest| {
             Breach::new(
                 closest.time_s,
-                format!("a pump runs while {}", interlock.cause),
+                match interlock.pumps[..] {
+                    [] => interlock.cause.clone(),
+                    _ => format!("a pump runs while {}", interlock.cause),
+                },
             )
         }));
     }

@@ -12,8 +12,9 @@ use isobar_control::scenario::interlocks::Watched;
 use crate::engines::Engines;
 use crate::merit::{due_price, interlock_price, lacking_m3, level_price, pressure_price};
 use crate::problem::Problem;
-use crate::rehearsal::{Closest, Rehearsal};
+use crate::rehearsal::Rehearsal;
 use crate::sensitivity::{Alternative, Change, Freedom, Linear, NEAR_M, Slope};
+use crate::window::Closest;
 
 /// A day's bill in the programme's own unit, which suits the solver's tolerances.
 const DAY_COST: f64 = 1000.0;
@@ -238,9 +239,7 @@ impl<'a> Programme<'a> {
 
     /// What rounding a start or stop to a tick may put in a store, or leave out of it.
     fn rounding_m3(&self, store: usize) -> f64 {
-        crate::search::knob("ROUND", ROUNDING_TICKS)
-            * self.problem.hours(1)
-            * self.most_inflow_m3_h(store)
+        ROUNDING_TICKS * self.problem.hours(1) * self.most_inflow_m3_h(store)
     }
 
     fn most_inflow_m3_h(&self, store: usize) -> f64 {

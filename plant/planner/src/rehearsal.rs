@@ -11,70 +11,13 @@ use crate::engines::Engines;
 use crate::merit::Merit;
 use crate::problem::Problem;
 use crate::schedule::Schedule;
+use crate::window::{Closest, Piece, Window};
 
 /// Where tanks keep filling and closing in turn, the engine's steps fall to a second. After this
 /// many such steps in a window, the rest of it is not solved so often.
 const MOST_EXTRA_STEPS: usize = 40;
 /// A tank this near its top is full.
 pub const BRIM_M: f64 = 1e-3;
-
-/// The closest that something came to its limit.
-#[derive(Debug, Clone, Copy)]
-pub struct Closest {
-    /// Negative past the limit.
-    pub room_m: f64,
-    pub time_s: u64,
-    /// For a pressure: the node, and whether the limit is its upper one.
-    pub node: usize,
-    pub is_upper: bool,
-}
-
-impl Closest {
-    const FAR: Self = Self {
-        room_m: f64::INFINITY,
-        time_s: 0,
-        node: 0,
-        is_upper: false,
-    };
-
-    fn see(&mut self, room_m: f64, time_s: u64) {
-        if room_m < self.room_m {
-            (self.room_m, self.time_s) = (room_m, time_s);
-        }
-    }
-}
-
-/// Ticks in which no pump changes.
-pub struct Piece {
-    pub ticks: Range<usize>,
-    /// The instant that it begins with.
-    pub start: Conditions,
-}
-
-/// About an hour of a rehearsal.
-pub struct Window {
-    pub pieces: Vec<Piece>,
-    pub cost: f64,
-    pub kwh: f64,
-    pub peak_kw: f64,
-    /// Each tank's level at its end.
-    pub levels: Vec<Metres>,
-    /// Each store's water at its end.
-    pub volumes_m3: Vec<f64>,
-    /// For each tank, against its reserve.
-    pub reserves: Vec<Closest>,
-    /// For each interlock, while any of its pumps runs.
-    pub interlocks: Vec<Closest>,
-    pub pressure: Closest,
-    /// Pump-hours off their curves, and the first pump and time at which one had too little flow.
-    pub strain_h: f64,
-    pub starved: Option<(usize, u64)>,
-    pub unsolved_h: f64,
-    /// For each tank, how long it was full, and its highest flows.
-    pub full_h: Vec<f64>,
-    pub most_inflow_m3_h: Vec<f64>,
-    pub most_outflow_m3_h: Vec<f64>,
-}
 
 /// A schedule, and what comes of it.
 #[derive(Clone)]
@@ -210,7 +153,7 @@ pub fn power_kw(now: &Snapshot) -> f64 {
     now.pumps.iter().map(|duty| duty.power_kw).sum()
 }
 
-/// How far inside an interlock's limit an instant is, if any of its pumps runs.
+/// How far inside an interlock's limit an instant is, if any of its pumps runs or it has none.
 pub fn interlock_room_m(
     problem: &Problem<'_>,
     index: usize,
@@ -220,7 +163,7 @@ pub fn interlock_room_m(
 ) -> Option<f64> {
     let (rules, interlock) = (problem.rules, &problem.rules.interlocks[index]);
     let runs = |pump: usize| now.pumps[rules.pumps[pump].place].speed.is_running();
-    if !interlock.pumps.iter().any(|&pump| runs(pump)) {
+    if !interlock.pumps.is_empty() && !interlock.pumps.iter().any(|&pump| runs(pump)) {
         return None;
     }
     let room_m = match interlock.watched {

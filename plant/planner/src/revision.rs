@@ -5,7 +5,6 @@ use anyhow::Result;
 use crate::descent::Descent;
 use crate::merit::peak_kw;
 use crate::rehearsal::Rehearsal;
-use crate::search::knob;
 use crate::sensitivity::Freedom;
 
 /// Penalties of these shares of a day's bill call for mending, and then for a wider search.
@@ -62,8 +61,7 @@ impl Revision<'_> {
             if is_over(&best, TROUBLE) && has_work(self.allowed + self.overdraft) {
                 best = self.improved(cheaper(best, files_way()?), &wide, f64::INFINITY)?;
             }
-        } else if number.is_multiple_of(knob("EVERY", SEARCH_EVERY as f64) as u64)
-            && has_work(self.allowed + self.overdraft / 2)
+        } else if number.is_multiple_of(SEARCH_EVERY) && has_work(self.allowed + self.overdraft / 2)
         {
             best = self.improved(best, &wide, cap_kw)?;
             if number.is_multiple_of(3 * SEARCH_EVERY) {

@@ -14,14 +14,17 @@ use crate::ahead::{dues, seeds, timetable};
 use crate::descent::Descent;
 use crate::engines::Engines;
 use crate::problem::{Due, Past, Problem};
-use crate::rehearsal::{Rehearsal, Window};
+use crate::rehearsal::Rehearsal;
 use crate::revision::Revision;
 use crate::rules::Rules;
 use crate::schedule::Schedule;
-use crate::search::{Search, budget, knob, the_files_way};
+use crate::search::{Search, budget, the_files_way};
 use crate::starts::mend;
+use crate::window::Window;
 
 const DAY_S: u64 = 86_400;
+/// Starts a day that a plan leaves unused, for the corrections that later plans make.
+const SPARE_STARTS: usize = 2;
 /// A plan's ticks are whole rounds, and at least this long.
 const LEAST_TICK_S: u64 = 300;
 const STEP_S: u64 = 1200;
@@ -215,15 +218,15 @@ impl Memory {
         problem.step_s = STEP_S.max(self.tick_s);
         (problem.paid_peak_kw, problem.pressure_margin_m) =
             (outlook.paid_peak_kw, PRESSURE_MARGIN_M);
-        problem.spare_starts = (knob("SPARE", 2.0) as usize).min(problem.starts_per_day / 3);
-        problem.severity = knob("SEV", SEVERITY);
-        problem.start_wear = knob("WEAR", START_WEAR);
+        problem.spare_starts = SPARE_STARTS.min(problem.starts_per_day / 3);
+        problem.severity = SEVERITY;
+        problem.start_wear = START_WEAR;
         problem.least_ticks = problem
             .ticks_in(LEAST_ROUNDS * rules.setup.scenario.file.round_s as f64)
             .min(problem.window_ticks / 2);
         problem.follow(&outlook.targets, outlook.run_s);
-        let late_ticks = knob("LATE", LATE_ROUNDS) * rules.setup.scenario.file.round_s as f64
-            / self.tick_s as f64;
+        let late_ticks =
+            LATE_ROUNDS * rules.setup.scenario.file.round_s as f64 / self.tick_s as f64;
         let margin_m = |tank: usize, is_upper: bool| {
             let (limits, (rise_m, fall_m)) = (&rules.network.tanks[tank], paces_m[tank]);
             (late_ticks * if is_upper { rise_m } else { fall_m })
@@ -353,21 +356,11 @@ impl Memory {
             self.plans,
             files_way,
         )?;
-        if knob("DEBUG", 0.0) > 0.0 {
-            eprintln!(
-                "t={:.1} f={:.3} work {:.2e}/{:.2e} {:.1?} {:?}",
-                problem.start.time_s as f64 / 3600.0,
-                problem.start.demand.factor,
-                engines.work() as f64,
-                self.allowed as f64,
-                best.merit,
-                timetable(problem, &best).breaches.first()
-            );
-        }
         Ok((timetable(problem, &best), best))
     }
 
-    /// Each store is where the cycle has it at the plan's end, and at the end of each day of the run.
+    /// Each store is where the cycle has it at the plan's end, and at the end of each day of the
+    /// run.
     fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<Due> {
         let (rules, last) = (&self.rules, problem.windows() - 1);
         let end_s = |window: usize| problem.time_s(problem.window(window).end);
@@ -376,21 +369,11 @@ impl Memory {
         let ends_period =
             |&window: &usize| window == last || periods(end_s(window + 1)) > periods(end_s(window));
         for window in (0..=last).filter(ends_period) {
-            let weight = if window == last {
-                1.0
-            } else {
-                knob("MID", DAY_END_WEIGHT)
-            };
+            let weight = if window == last { 1.0 } else { DAY_END_WEIGHT };
             let due = |store| Due {
                 store,
                 window,
-                volume_m3: cycle
-                    .volume_m3(store, end_s(window))
-                    .min(if knob("CAP", 1.0) > 0.0 {
-                        cycle.volumes_m3[0].1[store]
-                    } else {
-                        f64::MAX
-                    }),
+                volume_m3: cycle.volume_m3(store, end_s(window)),
                 weight,
             };
             dues.extend((0..rules.tanks.len()).map(due));

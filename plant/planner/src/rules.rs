@@ -13,6 +13,8 @@ use crate::baseline::{Baseline, Run};
 
 /// The share of its depth that a tank with no `hard_min_m` keeps, if the file's controls do.
 const DEFAULT_RESERVE: f64 = 0.05;
+/// A tank that a spring feeds keeps this share of its depth free.
+const FREEBOARD: f64 = 0.1;
 /// To lift a cubic metre by 30 m. It stands in where the file's pumps lift nothing.
 const LEAST_KWH_PER_M3: f64 = 0.1;
 
@@ -80,7 +82,7 @@ pub struct Rules {
     pub reservoirs: Vec<(usize, f64)>,
     /// Of the consumers. A `[[node]]`'s own come on top, and may change during a run.
     pub floors: Vec<Bounds>,
-    /// The file's own, and one for each tank's hard maximum.
+    /// The file's own, and one for each tank's hard maximum and each tank that a spring feeds.
     pub interlocks: Vec<Interlock>,
     /// What the file's own controls use in a day, and for each m³ that they lift. Penalties are
     /// scaled by these.
@@ -143,6 +145,15 @@ impl Rules {
                 end_m: planning.end_m.get(&place).copied(),
             }
         });
+        // Water that a full tank turns away is lost, and EPANET has no true solution meanwhile.
+        let mut interlocks = setup.protection.with_tank_maxima(scenario);
+        for (place, tank) in network.tanks.iter().enumerate() {
+            if network.is_spring_fed(place) {
+                let limit_m = tank.max_level.0 - FREEBOARD * (tank.max_level - tank.min_level).0;
+                let (id, first_m) = (&network.nodes[tank.node].id, start.levels()[place].0);
+                interlocks.push(Interlock::ceiling(place, id, limit_m.max(first_m)));
+            }
+        }
         let typical = baseline.typical();
         // Water that two pumps lift in turn counts once.
         let supplied_m3 = typical
@@ -155,7 +166,7 @@ impl Rules {
             tanks: tanks.collect(),
             reservoirs: planning.owed_m3_per_day.clone().into_iter().collect(),
             floors: floors.collect(),
-            interlocks: setup.protection.with_tank_maxima(scenario),
+            interlocks,
             day_kwh: (kwh_per_m3 * supplied_m3).max(1.0),
             kwh_per_m3,
             setup: setup.clone(),

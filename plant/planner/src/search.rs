@@ -15,12 +15,13 @@ use crate::schedule::Schedule;
 use crate::sensitivity::Freedom;
 use crate::shake::shaken;
 
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|v| v.parse().ok())
-        .unwrap_or(usual)
-}
+/// The share of attempts that anneal, their moves, and their heat at the start of the search.
+const ANNEALED_SHARE: f64 = 0.3;
+const ANNEALING_MOVES: usize = 200;
+const FIRST_HEAT: f64 = 0.002;
+/// The other attempts shake the schedule up to this often, and this share of them relax it first.
+const MOST_SHAKES: usize = 3;
+const RELAXED_SHARE: f64 = 0.5;
 
 /// The work for a plan with one pump. It grows with the pumps to this power, up to a most.
 const WORK: f64 = 2.5e7;
@@ -129,11 +130,7 @@ impl Search<'_> {
             let kept =
                 ((width as f64 * (1.0 - done).powi(2)).ceil() as usize).clamp(1, lines.len());
             let improve = |line: usize| {
-                let mut rng = Pcg64Mcg::seed_from_u64(
-                    generation * MOST_LINES as u64
-                        + line as u64
-                        + 100000 * knob("SEED", 0.0) as u64,
-                );
+                let mut rng = Pcg64Mcg::seed_from_u64(generation * MOST_LINES as u64 + line as u64);
                 let parent = &lines[line % kept];
                 let child = self.attempt(parent, rungs, done, &mut rng)?;
                 Ok(if line < kept {
@@ -149,19 +146,6 @@ impl Search<'_> {
                     .collect::<Result<_>>()?,
             );
             (generation, last_work) = (generation + 1, engines.work() - before);
-            if knob("DEBUG", 0.0) > 0.0 {
-                eprintln!(
-                    "gen {generation} work {:.2e} {:?}",
-                    engines.work() as f64,
-                    lines
-                        .iter()
-                        .map(|l| format!(
-                            "{:.1}+{:.1}+{:.1}+{:.0}",
-                            l.merit.bill, l.merit.wear, l.merit.service, l.merit.starts
-                        ))
-                        .collect::<Vec<_>>()
-                );
-            }
         }
         Ok(lines)
     }
@@ -177,22 +161,17 @@ impl Search<'_> {
         let Descent { problem, engines } = self.descent;
         let mut at = parent.clone();
         let choice: f64 = rng.random();
-        let mut passes = if choice < knob("ANNEAL", 0.3) {
-            at = self.anneal(
-                at,
-                knob("MOVES", 200.0) as usize,
-                knob("HEAT", 0.002) * (1.0 - done),
-                rng,
-            )?;
+        let mut passes = if choice < ANNEALED_SHARE {
+            at = self.anneal(at, ANNEALING_MOVES, FIRST_HEAT * (1.0 - done), rng)?;
             closing_passes(0.3, 0)
         } else {
             let mut schedule = at.schedule.clone();
-            for _ in 0..rng.random_range(0..=knob("KICKS", 3.0) as usize) {
+            for _ in 0..rng.random_range(0..=MOST_SHAKES) {
                 schedule = shaken(problem, &schedule, 6.0, rng);
             }
             at = at.vary(problem, engines, schedule)?;
             let hours = rng.random_range(1.0..4.0);
-            if rng.random::<f64>() < knob("RELAX", 0.5) {
+            if rng.random::<f64>() < RELAXED_SHARE {
                 passes(hours, rungs)
             } else {
                 closing_passes(hours, rungs)

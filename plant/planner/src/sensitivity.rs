@@ -10,10 +10,10 @@ use crate::engines::Engines;
 use crate::merit::{interlock_price, pressure_price, softened_m, strain_price};
 use crate::problem::Problem;
 use crate::rehearsal::{
-    BRIM_M, Closest, Piece, Rehearsal, closest_pressure, cost_per_hour, interlock_room_m, power_kw,
-    strain,
+    BRIM_M, Rehearsal, closest_pressure, cost_per_hour, interlock_room_m, power_kw, strain,
 };
 use crate::schedule::{Stretch, nearest_running, stretches};
+use crate::window::{Closest, Piece};
 
 /// How far a level is moved to see what depends on it.
 const NUDGE_M: f64 = 0.05;

@@ -124,7 +124,8 @@ impl<'a> Carried<'a> {
                 limit_m = to_millimetres(limit_m.midpoint(tank.max_level.0).max(limit_m));
                 let link = &self.network.links[link].id;
                 self.dropped.push(format!(
-                    "line {line}, which stops pump {}, is moved up to {limit_m} m, as the level must still reach the file's control on link {link}: {text}",
+                    "line {line}, which stops pump {}, is moved up to {limit_m} m, as the \
+                     level must still reach the file's control on link {link}: {text}",
                     pump.id
                 ));
             }

@@ -217,7 +217,8 @@ impl<'a> Draft<'a> {
             writeln!(f, "starts_per_day = {starts_per_day}   # for each pump")?;
             writeln!(
                 f,
-                "min_pressure_m = {min_pressure_m}   # for every consumer that the file gives as much"
+                "min_pressure_m = {min_pressure_m}   # for every consumer that the file \
+                 gives as much"
             )?;
         }
         let share = |share: f64| rounded(share * self.typical_kw);
@@ -268,8 +269,13 @@ fn doubts(survey: &Survey, pumps: &[PumpDraft]) -> Vec<String> {
             "these pumps have a constant power and no curve, so a saving may not be real: {ids}"
         )
     });
-    let constant_efficiency = named(&|pump| pump.is_variable() && !model(pump).has_efficiency_curve)
-        .map(|ids| format!("these pumps have a constant efficiency, so a saving from slower speeds is overstated: {ids}"));
+    let constant_efficiency =
+        named(&|pump| pump.is_variable() && !model(pump).has_efficiency_curve).map(|ids| {
+            format!(
+                "these pumps have a constant efficiency, so a saving from \
+         slower speeds is overstated: {ids}"
+            )
+        });
     constant_power
         .into_iter()
         .chain(constant_efficiency)

@@ -16,7 +16,7 @@ mod zones;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use isobar_control::scenario::Setup;
 use isobar_host::code_page::{self, CodePage};
 use isobar_hydraulics::Network;
@@ -124,10 +124,11 @@ pub(crate) fn propose_with(path: &Path, choices: &Choices) -> Result<String> {
         if !draft.replaced.is_empty() {
             let count = draft.replaced.len();
             tracing::info!(
-                "{count} of the file's controls give way to the agents; the scenario's last lines list them"
+                "{count} of the file's controls give way to the agents; the scenario's \
+                 last lines list them"
             );
         }
         Ok(text)
     };
-    written().context(name)
+    written().map_err(|error| anyhow::anyhow!("{name}: {error:#}"))
 }

@@ -214,7 +214,8 @@ impl NodeDraft {
                 if draft.style == Style::Levels {
                     writeln!(
                         out,
-                        "band_margin_m = {BAND_MARGIN_M:?}   # the cost starts to rise this far inside the band"
+                        "band_margin_m = {BAND_MARGIN_M:?}   # the cost starts to rise \
+                         this far inside the band"
                     )?;
                 }
             }

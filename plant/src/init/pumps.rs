@@ -62,9 +62,14 @@ pub fn leave_paired(
         return;
     }
     pumps.retain(|pump| {
-        let Some(link) = partner_of(pump) else { return true };
+        let Some(link) = partner_of(pump) else {
+            return true;
+        };
         let (id, link) = (&pump.id, &network.links[link].id);
-        warnings.push(format!("pump {id} stays with the file, which switches link {link} along with it; --pump takes it all the same"));
+        warnings.push(format!(
+            "pump {id} stays with the file, which switches link {link} \
+         along with it; --pump takes it all the same"
+        ));
         false
     });
 }

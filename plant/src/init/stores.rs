@@ -108,7 +108,8 @@ pub fn write_tank(out: &mut impl Write, draft: &Draft<'_>, place: usize) -> fmt:
     };
     writeln!(
         out,
-        "target_m = {target_m:.2}{when}\nweight = {weight:?}   # the cost of heading for 1 m under it"
+        "target_m = {target_m:.2}{when}\nweight = {weight:?}   # the cost of heading for \
+         1 m under it"
     )?;
 
     let reserve_m = match (draft.style, run.emptied_s, flat_out.tanks[place].emptied_s) {
@@ -132,7 +133,8 @@ pub fn write_tank(out: &mut impl Write, draft: &Draft<'_>, place: usize) -> fmt:
         let level_m = ((bottom_m + reserve_m) * 100.0 + 1e-6).floor() / 100.0;
         writeln!(
             out,
-            "hard_min_m = {level_m:.2}   # its reserve; under this, the guard runs these pumps:\npumps = {}",
+            "hard_min_m = {level_m:.2}   # its reserve; under this, the guard runs these \
+             pumps:\npumps = {}",
             list(&ids)
         )?;
     }

@@ -24,7 +24,8 @@ const ADDED: usize = 3;
 /// Nor does it raise a node's target by more than this.
 const MOST_LIFT_M: f64 = 5.0;
 
-/// Adds each consumer that agents harm to the draft, until a trial harms none or it is time to stop.
+/// Adds each consumer that agents harm to the draft, until a trial harms none or it is time to
+/// stop.
 pub fn protect_harmed(draft: &mut Draft<'_>) -> Result<()> {
     // A plan already looks after every consumer, and takes longer to try.
     let trials = if draft.style == Style::Planned { 1 } else { 4 };

@@ -105,13 +105,11 @@ impl Span {
                 .flat_map(|network| &network.tanks)
                 .zip(&values.tanks)
         };
-        let stored_m3 = || {
-            let (network, tanks) = (scenario.network.as_ref()?, values.tanks.iter().enumerate());
-            tanks
+        figures.stored_m3 = scenario.network.as_ref().and_then(|network| {
+            (values.tanks.iter().enumerate())
                 .map(|(tank, now)| network.volume_m3(tank, now.level))
                 .reduce(|a, b| a + b)
-        };
-        figures.stored_m3 = stored_m3();
+        });
         figures.tank_empty_rounds +=
             u64::from(tanks().any(|(tank, now)| now.level < tank.min_level + EMPTY));
         figures.unconverged_rounds += u64::from(!values.converged);

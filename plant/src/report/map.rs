@@ -31,7 +31,8 @@ pub fn pressure_change(ours: Side<'_>, file: Side<'_>) -> Result<String> {
     let (places, height, is_schematic) = places(network);
     let radius = (90.0 / (ours.water.consumers.len() as f64).sqrt()).clamp(2.2, 8.0);
     let mut svg = format!(
-        "<svg viewBox=\"0 0 {WIDTH} {height:.0}\" font-size=\"13\" font-family=\"sans-serif\"><path fill=\"none\" stroke=\"#c9ced6\" d=\""
+        "<svg viewBox=\"0 0 {WIDTH} {height:.0}\" font-size=\"13\" \
+         font-family=\"sans-serif\"><path fill=\"none\" stroke=\"#c9ced6\" d=\""
     );
     for ((x1, y1), (x2, y2)) in network
         .links
@@ -77,7 +78,8 @@ pub fn pressure_change(ours: Side<'_>, file: Side<'_>) -> Result<String> {
         );
         write!(
             svg,
-            "<circle cx=\"{x:.0}\" cy=\"{y:.0}\" r=\"{radius:.1}\" fill=\"#{colour:06x}\"><title>{title}</title></circle>"
+            "<circle cx=\"{x:.0}\" cy=\"{y:.0}\" r=\"{radius:.1}\" \
+             fill=\"#{colour:06x}\"><title>{title}</title></circle>"
         )?;
     }
     for (node, (x, y)) in network
@@ -89,7 +91,8 @@ pub fn pressure_change(ours: Side<'_>, file: Side<'_>) -> Result<String> {
         if !node.is_junction {
             write!(
                 svg,
-                "<rect x=\"{:.0}\" y=\"{:.0}\" width=\"10\" height=\"10\" fill=\"#333a45\"><title>{}</title></rect>",
+                "<rect x=\"{:.0}\" y=\"{:.0}\" width=\"10\" height=\"10\" \
+                 fill=\"#333a45\"><title>{}</title></rect>",
                 x - 5.0,
                 y - 5.0,
                 escape(&node.id)

@@ -47,7 +47,10 @@ pub fn write(folder: &Path, results: &Results) -> Result<()> {
     ))?;
     page.table(&results.table())?;
     if summary.gap.is_some() {
-        page.note("Regret averages over the disturbances, and the gap takes the worst of them. Only a gap of 0 is an RCE.")?;
+        page.note(
+            "Regret averages over the disturbances, and the gap takes the worst of \
+         them. Only a gap of 0 is an RCE.",
+        )?;
     } else {
         page.network(results)?;
     }

@@ -39,14 +39,16 @@ pub fn running(results: &Results) -> Result<String> {
     let bottom = row * first.players.len() as f64 + GAP;
 
     let mut svg = format!(
-        "<svg viewBox=\"0 0 {WIDTH} {}\" font-size=\"13\" font-family=\"sans-serif\" fill=\"#333a45\">",
+        "<svg viewBox=\"0 0 {WIDTH} {}\" font-size=\"13\" font-family=\"sans-serif\" \
+         fill=\"#333a45\">",
         bottom + 38.0
     );
     let prices = network::prices(first);
     for (from, to, strength) in dear_spans(&prices) {
         write!(
             svg,
-            "<rect x=\"{:.1}\" width=\"{:.1}\" height=\"{bottom}\" fill=\"#e69f00\" opacity=\"{strength:.2}\"/>",
+            "<rect x=\"{:.1}\" width=\"{:.1}\" height=\"{bottom}\" fill=\"#e69f00\" \
+             opacity=\"{strength:.2}\"/>",
             x(from),
             x(to) - x(from)
         )?;
@@ -103,7 +105,8 @@ pub fn running(results: &Results) -> Result<String> {
                     let (width, opacity) = (x(hour) - left, f64::from(same[0]) / 10.0);
                     write!(
                         svg,
-                        "<rect x=\"{left:.1}\" y=\"{y}\" width=\"{width:.1}\" height=\"{}\" fill=\"#{:06x}\" opacity=\"{opacity}\"/>",
+                        "<rect x=\"{left:.1}\" y=\"{y}\" width=\"{width:.1}\" \
+                         height=\"{}\" fill=\"#{:06x}\" opacity=\"{opacity}\"/>",
                         BAR - 1.0,
                         colour(place)
                     )?;
@@ -118,6 +121,7 @@ pub fn running(results: &Results) -> Result<String> {
         .map(|(place, runs)| legend_entry(colour(place), &runs[0].summary.heading.controller));
     let legend: String = names.chain([price_legend(&prices)]).collect();
     Ok(format!(
-        "<figure class=\"wide\"><figcaption>When each pump runs</figcaption>{svg}</svg><div class=\"legend\">{legend}</div></figure>\n"
+        "<figure class=\"wide\"><figcaption>When each pump \
+         runs</figcaption>{svg}</svg><div class=\"legend\">{legend}</div></figure>\n"
     ))
 }

@@ -54,6 +54,18 @@ pub struct Interlock {
 }
 
 impl Interlock {
+    /// A level that a plan keeps a tank under, whichever pumps run. So it names none.
+    pub fn ceiling(tank: usize, id: &str, limit_m: f64) -> Self {
+        Self {
+            pumps: Vec::new(),
+            watched: Watched::Tank(tank),
+            is_upper: true,
+            limit_m,
+            restart_room_m: 0.0,
+            cause: format!("tank {id} is over {limit_m:.2} m, and would turn its inflow away"),
+        }
+    }
+
     /// How far inside its limit a level or pressure is. Negative past it.
     pub fn room_m(&self, value_m: f64) -> f64 {
         if self.is_upper {

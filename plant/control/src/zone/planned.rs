@@ -69,9 +69,9 @@ impl Zone {
             .wanted(&self.scenario)
     }
 
-    /// For each pump: whether the plan has it running, and a tank that it fills is about to pass its
-    /// hard minimum. Its guard then starts it, or keeps it on. Otherwise one late agent would have
-    /// the guards start every pump of that tank.
+    /// For each pump: whether the plan has it running, and a tank that it fills is about to pass
+    /// its hard minimum. Its guard then starts it, or keeps it on. Otherwise one late agent would
+    /// have the guards start every pump of that tank.
     pub(super) fn urgent_pumps(&self) -> Vec<bool> {
         let (scenario, state) = (&self.scenario, self.estimator.state());
         let is_nearly_low = |&(spec, &tank): &(&TankSpec, &usize)| {

@@ -64,7 +64,10 @@ fn of_the_file(file: Side<'_>) -> Vec<String> {
         .filter(|(_, fastest)| **fastest > FASTEST_SPEED)
     {
         let id = &network.links[link].id;
-        doubts.push(format!("The file runs pump {id} at {fastest} times its nominal speed, which no pump can do. Mend its controls first."));
+        doubts.push(format!(
+            "The file runs pump {id} at {fastest} times its nominal \
+         speed, which no pump can do. Mend its controls first."
+        ));
     }
     let dry = water
         .consumers
@@ -72,7 +75,10 @@ fn of_the_file(file: Side<'_>) -> Vec<String> {
         .filter(|consumer| consumer.pressure_m < 0.0)
         .count();
     if dry > 0 {
-        doubts.push(format!("The file itself gives a negative pressure to {dry} of its consumers, and EPANET supplies them all the same."));
+        doubts.push(format!(
+            "The file itself gives a negative pressure to {dry} of its \
+         consumers, and EPANET supplies them all the same."
+        ));
     }
     let emptied = network
         .tanks
@@ -107,19 +113,32 @@ fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String>
         (!ids.is_empty()).then(|| some_of(ids.into_iter()))
     };
     let is_variable = |pump: usize| scenario.limits[pump].top() > scenario.limits[pump].slowest();
-    doubts.extend(those(&|_, link| network.pump_model(link).has_constant_power).map(|ids| {
-        format!("It rests on constant-power pumps, which have no curve and so lift any flow to any height: {ids}.")
-    }));
+    doubts.extend(
+        those(&|_, link| network.pump_model(link).has_constant_power).map(|ids| {
+            format!(
+                "It rests on constant-power pumps, which have no curve and so lift any \
+         flow to any height: {ids}."
+            )
+        }),
+    );
     doubts.extend(those(&|pump, link| is_variable(pump) && !network.pump_model(link).has_efficiency_curve).map(|ids| {
         format!("It rests on a constant efficiency at lower speeds, which real pumps lose: {ids}.")
     }));
     if those(&|_, link| network.links[link].automations > 0).is_none() {
-        doubts.push("The file has no control on these pumps, so the rival is pumps that never slow or stop.".to_owned());
+        doubts.push(
+            "The file has no control on these pumps, so the rival is pumps that \
+         never slow or stop."
+                .to_owned(),
+        );
     }
     if verdict.stored_worth.abs() > verdict.saving.abs() / 2.0
         && verdict.saving_pct >= super::TIE_PCT
     {
-        doubts.push("The water in store counts for over half as much as the saving. A longer run would tell more.".to_owned());
+        doubts.push(
+            "The water in store counts for over half as much as the saving. A \
+         longer run would tell more."
+                .to_owned(),
+        );
     }
     let most_starts = [ours, file].map(|side| side.audit.bill.most_starts_in_a_day());
     if most_starts[0] > most_starts[1].max(6) {

@@ -43,7 +43,8 @@ pub fn harms(ours: &WaterAccount, file: &WaterAccount) -> Vec<String> {
             format!("{} consumers fall", harmed.len())
         };
         harms.push(format!(
-            "{who} under {LOW_M} m, and over {HARM_M} m lower than with the file: {} from {:.1} m to {:.1} m, at {} into the run.",
+            "{who} under {LOW_M} m, and over {HARM_M} m lower than with the file: {} from \
+             {:.1} m to {:.1} m, at {} into the run.",
             network.nodes[worst.node].id,
             under_file.pressure_m,
             worst.pressure_m,

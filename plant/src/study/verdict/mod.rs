@@ -133,7 +133,10 @@ impl Verdict {
                 savings().fold(f64::MIN, f64::max),
             );
             let seeds = seeds.len();
-            verdict.details.push(format!("That is the first seed. Over all {seeds}, the saving is from {least:.1}% to {most:.1}%."));
+            verdict.details.push(format!(
+                "That is the first seed. Over all {seeds}, the \
+             saving is from {least:.1}% to {most:.1}%."
+            ));
             let harmful = others
                 .iter()
                 .filter(|other| other.finding == Finding::Harms)
@@ -152,7 +155,8 @@ impl Verdict {
             ours.audit.bill.money().zip(file.audit.bill.money()),
         );
         let (spent, spent_by_file) = money.unwrap_or((ours.audit.bill.total().kwh, used.kwh));
-        // Water that two pumps lift in turn is counted once, and water that needs no pump not at all.
+        // Water that two pumps lift in turn is counted once, and water that needs no pump not at
+        // all.
         let supplied_m3 = used
             .pumped_m3
             .min(file.water.delivered_m3 + file.banked_m3(file).max(0.0));
@@ -226,19 +230,23 @@ impl Verdict {
         };
         match self.finding {
             Finding::Saves => format!(
-                "{name}, the {what} is {pct:.1}% lower than under the file's own controls, at the same service."
+                "{name}, the {what} is {pct:.1}% lower than under the file's own \
+                 controls, at the same service."
             ),
             Finding::Same => format!(
                 "{name}, the {what} and the service are the same as under the file's own controls."
             ),
             Finding::Worse => format!(
-                "{name}, the result is worse: the {what} is {pct:.1}% higher than under the file's own controls."
+                "{name}, the result is worse: the {what} is {pct:.1}% higher than under \
+                 the file's own controls."
             ),
             Finding::NoRival => format!(
-                "The file's own controls cut consumers off from all water, so there is no fair comparison. {name}, the {what} is {pct:.1}% {change}."
+                "The file's own controls cut consumers off from all water, so there is no \
+                 fair comparison. {name}, the {what} is {pct:.1}% {change}."
             ),
             Finding::Harms => format!(
-                "{name}, service is worse than under the file's own controls, so this is no saving. The {what} is {pct:.1}% {change}."
+                "{name}, service is worse than under the file's own controls, so this is \
+                 no saving. The {what} is {pct:.1}% {change}."
             ),
         }
     }
@@ -290,7 +298,10 @@ impl Verdict {
                 lowest.pressure_m,
                 under_file.pressure_m,
             );
-            details.push(format!("The lowest pressure of any consumer is {ours_m:.1} m, at {id}, against {file_m:.1} m."));
+            details.push(format!(
+                "The lowest pressure of any consumer is {ours_m:.1} m, \
+             at {id}, against {file_m:.1} m."
+            ));
         }
         let starts = [ours, file].map(|side| side.audit.bill.starts());
         details.extend(

@@ -28,7 +28,7 @@ const SENSOR_EVENTS: [&str; 3] = ["dropout", "stuck", "drift"];
 const ALSO_EXPECTED: [(&str, &str); 8] = [
     (
         "`duration_h`",
-        "`encoding`, `model`, `sensor`, `drive`, `link`, `rotation`, `interlock`, `plan`, \
+        "`model`, `sensor`, `drive`, `link`, `rotation`, `encoding`, `interlock`, `plan`, \
          `reservoir`, `tariff`",
     ),
     ("`shared_power`", "`staging`"),

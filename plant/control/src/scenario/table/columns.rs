@@ -150,7 +150,9 @@ impl Top<'_> {
             return Ok(column);
         }
         let mut numbers = self.numbers();
-        numbers.retain(|&column| is_free(column));
+        // A cell beyond the header is refused with its row, which says why.
+        let is_headed = |column| self.titles.is_empty() || column < self.titles.len();
+        numbers.retain(|&column| is_free(column) && is_headed(column));
         let is_likely = |&column: &usize| has_word(self.title(column), wanted.likely_words);
         let likely: Vec<usize> = numbers.iter().copied().filter(is_likely).collect();
         match (&numbers[..], &likely[..]) {

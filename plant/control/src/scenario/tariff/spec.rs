@@ -94,7 +94,10 @@ impl TariffSpec {
     fn zone(&self, scenario: &Scenario) -> Result<TimeZone> {
         match &self.time_zone {
             Some(name) => TimeZone::get(name).ok().with_context(|| {
-                format!("tariff.time_zone {name:?} is not known on this host; write one such as \"Europe/London\"")
+                format!(
+                    "tariff.time_zone {name:?} is not known on this host; write one \
+                 such as \"Europe/London\""
+                )
             }),
             None if scenario.has_field_points() => Ok(TimeZone::system()),
             None => Ok(TimeZone::UTC),
@@ -128,7 +131,8 @@ impl TariffSpec {
             column: self.prices_column.as_deref(),
             column_key: "tariff.prices_column",
             own_title: "price",
-            likely_words: "price prices preis prix precio preço prezzo prijs pris cena цена kwh mwh",
+            likely_words: "price prices preis prix precio preço prezzo prijs pris cena \
+             цена kwh mwh",
             noun: "a price",
             range: f64::MIN..=f64::MAX,
             time_unit: None,

@@ -1,0 +1,85 @@
+"""`plant init` and `plant study` on the inputs in ../shared/cases, whose README gives the right results."""
+
+import pytest
+from harness import rows
+from replay import read_script, replay
+
+DAY_S = 86_400
+
+
+@pytest.fixture
+def cases(shared):
+    return shared / "cases"
+
+
+def study(lab, network, *flags):
+    """The scenario that `init` proposes, the verdict, and each controller's result."""
+    scenario = lab.run("plant", "init", network)
+    found = lab.start("plant", "study", lab.write("s.toml", scenario), "--json", "--out", "out", *flags).json()
+    return scenario, found["verdict"], {result["controller"]: result for result in found["results"]}
+
+
+@pytest.mark.parametrize("case", ["prv-zone", "sump-interlock", "fills-reservoir", "pda-no-tank", "no-tank-default"])
+def test_agents_keep_the_files_service_by_an_independent_replay(lab, cases, case):
+    network = cases / case / "net.inp"
+    _, verdict, results = study(lab, network)
+    duration_s = round(results["tracking"]["hours"] * 3600)
+    ours = replay(network, duration_s, 60, read_script(lab.folder / "out/tracking/rounds.csv"))
+    file = replay(network, duration_s, 60)
+    assert not verdict["harms"] and not ours.harmed(file) and ours.emptied() <= file.emptied()
+    assert ours.delivered_m3 == pytest.approx(file.delivered_m3, rel=0.005)
+    for name, owed_m3 in file.reservoirs_m3.items():
+        assert owed_m3 <= 0 or ours.reservoirs_m3[name] > owed_m3 - 0.02 * file.delivered_m3
+    assert results["tracking"]["kwh"] == pytest.approx(ours.kwh, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "case, figure, right",
+    [
+        ("speed-pattern", "kwh", 456),
+        ("speed-pattern", "pumped_m3", 2369),
+        ("vol-curve", "stored_m3", 436),
+        ("demand-charge", "energy_cost", 122.9),
+        ("rule-step", "kwh", 438),
+        ("long-pattern-row", "kwh", 454),
+        ("old-pump-curve", "kwh", 455),
+        ("demands-multiply", "kwh", 376),
+    ],
+)
+def test_the_files_own_figures_are_epanets(lab, cases, case, figure, right):
+    scenario = lab.write("s.toml", lab.run("plant", "init", cases / case / "net.inp"))
+    (file,) = lab.start("plant", "study", scenario, "--controller", "file", "--json").json()["results"]
+    assert file[figure] == pytest.approx(right, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    "case", ["accent-long", "cyrillic-long", "cp1250", "short-sections", "extra-section", "step-5s-rule"]
+)
+def test_an_ordinary_file_opens_and_runs(lab, cases, case):
+    _, _, results = study(lab, cases / case / "net.inp", "--rounds", 12)
+    assert results["file"]["complete"] and results["tracking"]["complete"]
+
+
+@pytest.mark.parametrize("case, pump", [("cyrillic-short", "Насос1"), ("utf8-mixed", "Bomba_São")])
+def test_ids_stay_as_typed(lab, cases, case, pump):
+    assert f'id = "{pump}"' in lab.run("plant", "init", cases / case / "net.inp", "--pump", pump)
+
+
+def test_a_standby_pump_is_left_out_with_a_notice(lab, cases):
+    init = lab.start("plant", "init", cases / "standby-pump/net.inp")
+    assert init.finish().count("[[pump]]") == 1 and "standby" in init.log
+
+
+@pytest.mark.parametrize("name", ["hour", "index", "hora", "time", "dt"])
+def test_a_series_is_read_rightly_or_refused_by_name(lab, cases, name):
+    plant = lab.start("plant", "study", cases / f"csv-columns/{name}.toml", "--controller", "fixed", "--json")
+    if plant.wait(120) == 0 or name == "hour":
+        assert plant.json()["results"][0]["kwh"] == pytest.approx(1037.5, rel=0.005)
+    else:
+        assert f"{name}.csv" in plant.log and "column" in plant.log
+
+
+def test_a_spring_is_not_scaled_with_demand(lab, cases):
+    lab.run("plant", "study", cases / "inflow-scaled/series.toml", "--controller", "fixed", "--out", "out")
+    first = rows(lab.folder / "out/fixed")[0]
+    assert sum(float(flow) for name, flow in first.items() if name.startswith("flow_lps.")) == pytest.approx(17, 0.01)
