@@ -40,7 +40,7 @@ class Week:
         out, began = lab.folder / f"{network.stem}-{len(lab.processes)}", time.monotonic()
         path = lab.write(f"{out.name}.toml", scenario.replace("duration_h = 24", "duration_h = 168"))
         study = json.loads(
-            lab.start("plant", "study", path, "--controller", "tracking", "--out", out, "--json").finish(LONGEST_S)
+            lab.start("plant", "study", path, "--controller", "tracking,file", "--out", out, "--json").finish(LONGEST_S)
         )
         seconds, round_s = time.monotonic() - began, int(re.findall(r"round_s = (\d+)", scenario)[0])
         ours = replay(network, WEEK_S, round_s, read_script(out / "tracking/rounds.csv"))

@@ -83,3 +83,9 @@ def test_a_spring_is_not_scaled_with_demand(lab, cases):
     lab.run("plant", "study", cases / "inflow-scaled/series.toml", "--controller", "fixed", "--out", "out")
     first = rows(lab.folder / "out/fixed")[0]
     assert sum(float(flow) for name, flow in first.items() if name.startswith("flow_lps.")) == pytest.approx(17, 0.01)
+
+
+def test_the_file_is_the_rival_even_where_only_others_are_named(lab):
+    found = lab.start("plant", "study", "--controller", "pi", "--rounds", 12, "--json").json()
+    assert [result["controller"] for result in found["results"]] == ["pi"]
+    assert found["rival"]["controller"] == "file" and found["verdict"]["controller"] == "pi"

@@ -242,4 +242,4 @@ def test_grafana_and_telegraf_can_read_their_files_when_installed_as_the_manual_
     lab.run("sh", "-ec", f"cd {folder}\n{steps}")
     read = "cd etc && runuser -u nobody -- find grafana telegraf -type f -readable"
     readable = lab.run("sh", "-c", read).split()
-    assert len(readable) == sum(path.is_file() for path in (lab.folder / "etc").rglob("*")) == 8
+    assert len(readable) == sum(path.is_file() for path in (lab.folder / "etc").rglob("*")) == 10

@@ -64,7 +64,8 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     let subject = input.subject();
     subject.check_disturbances(flags.disturbances)?;
     let mut contenders = flags.controllers;
-    if contenders.is_empty() {
+    let are_named = !contenders.is_empty();
+    if !are_named {
         contenders.extend(
             Contender::defaults(&subject)
                 .into_iter()
@@ -83,7 +84,8 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     } else {
         input.announce();
     }
-    if matches!(input, Input::Water(_)) && !contenders.contains(&file) {
+    let adds_file = matches!(input, Input::Water(_)) && !contenders.contains(&file);
+    if adds_file {
         contenders.push(file);
     }
     let rounds = flags.rounds.unwrap_or(subject.rounds());
@@ -108,7 +110,12 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     let results = study.compare(&contenders, &seeds, folder.as_deref())?;
     drop(study);
     if flags.json {
-        print_json(&results.json()?)
+        let mut json = results.json()?;
+        // A program that names its controllers gets one result for each, and no more.
+        if are_named && adds_file {
+            json["rival"] = json["results"].as_array_mut().and_then(Vec::pop).into();
+        }
+        print_json(&json)
     } else {
         print(results.text())
     }?;
