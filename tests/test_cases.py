@@ -4,8 +4,6 @@ import pytest
 from harness import rows
 from replay import read_script, replay
 
-DAY_S = 86_400
-
 
 @pytest.fixture
 def cases(shared):
@@ -13,16 +11,16 @@ def cases(shared):
 
 
 def study(lab, network, *flags):
-    """The scenario that `init` proposes, the verdict, and each controller's result."""
+    """For the scenario that `init` proposes: the verdict, and each controller's result."""
     scenario = lab.run("plant", "init", network)
     found = lab.start("plant", "study", lab.write("s.toml", scenario), "--json", "--out", "out", *flags).json()
-    return scenario, found["verdict"], {result["controller"]: result for result in found["results"]}
+    return found["verdict"], {result["controller"]: result for result in found["results"]}
 
 
 @pytest.mark.parametrize("case", ["prv-zone", "sump-interlock", "fills-reservoir", "pda-no-tank", "no-tank-default"])
 def test_agents_keep_the_files_service_by_an_independent_replay(lab, cases, case):
     network = cases / case / "net.inp"
-    _, verdict, results = study(lab, network)
+    verdict, results = study(lab, network)
     duration_s = round(results["tracking"]["hours"] * 3600)
     ours = replay(network, duration_s, 60, read_script(lab.folder / "out/tracking/rounds.csv"))
     file = replay(network, duration_s, 60)
@@ -56,7 +54,7 @@ def test_the_files_own_figures_are_epanets(lab, cases, case, figure, right):
     "case", ["accent-long", "cyrillic-long", "cp1250", "short-sections", "extra-section", "step-5s-rule"]
 )
 def test_an_ordinary_file_opens_and_runs(lab, cases, case):
-    _, _, results = study(lab, cases / case / "net.inp", "--rounds", 12)
+    _, results = study(lab, cases / case / "net.inp", "--rounds", 12)
     assert results["file"]["complete"] and results["tracking"]["complete"]
 
 

@@ -124,10 +124,9 @@ pub struct Network {
     /// For each tank, its levels and volumes. Empty for a cylinder.
     volume_curves: Vec<Vec<(f64, f64)>>,
     reservoirs: Vec<usize>,
-    pump_models: BTreeMap<usize, PumpModel>,
+    pub(crate) pump_models: BTreeMap<usize, PumpModel>,
     demand_charge: f64,
     required_pressure: Option<Metres>,
-    pub(crate) pump_links: Vec<usize>,
     pub(crate) inflows: Vec<Inflow>,
     pub(crate) units: Units,
     pub(crate) pressure_unit_m: f64,
@@ -161,7 +160,6 @@ impl Network {
             pump_models: BTreeMap::new(),
             demand_charge: engine.option(sys::EN_Option_EN_DEMANDCHARGE)?,
             required_pressure: required.map(|pressure| Metres(pressure * pressure_unit_m)),
-            pump_links: Vec::new(),
             inflows: Vec::new(),
             units: Units::of(engine.flow_units()?),
             pressure_unit_m,
@@ -273,7 +271,6 @@ impl Network {
                     has_speed_pattern: has(sys::EN_LinkProperty_EN_LINKPATTERN)?,
                 };
                 self.pump_models.insert(link, model);
-                self.pump_links.push(link);
             }
             self.links.push(Link {
                 id: self.source.id(&engine.link_id(link)?),
@@ -375,6 +372,13 @@ impl Network {
             low.1 + (high.1 - low.1) * (level.0 - low.0) / (high.0 - low.0)
         };
         at(level) - at(tank.min_level)
+    }
+
+    /// A tank's cross-section at a level.
+    pub fn area_m2(&self, tank: usize, level: Metres) -> f64 {
+        const SLICE: Metres = Metres(0.01);
+        (self.volume_m3(tank, level + SLICE) - self.volume_m3(tank, level - SLICE))
+            / (2.0 * SLICE.0)
     }
 
     /// What all consumers ask for at this time into the run, by the file alone.

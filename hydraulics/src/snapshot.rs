@@ -38,7 +38,7 @@ impl Snapshot {
         let drawn = drawn.filter(|(flow, node)| node.is_junction && **flow > 0.0);
         self.delivered_lps = drawn.map(|(flow, _)| flow).sum::<f64>() * network.units.lps;
         self.pumps.clear();
-        for &pump in &network.pump_links {
+        for &pump in network.pump_models.keys() {
             self.pumps.push(model.duty(pump)?);
         }
         self.tanks.clear();

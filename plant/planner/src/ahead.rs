@@ -60,7 +60,7 @@ pub fn plan_ahead(
     coarse.step_s = SEARCH_STEP_S;
 
     let budget = budget(&fine);
-    let has_speeds = rules.pumps.iter().any(|pump| pump.is_variable());
+    let has_speeds = rules.has_speeds();
     let whole = budget as f64 * (1.0 + if has_speeds { SEARCH_SHARE / 2.0 } else { 0.0 });
     let progress = |work: u64| progress((work as f64 / whole).min(1.0));
     let search = |problem| Search {
@@ -176,7 +176,7 @@ fn mend(descent: Descent<'_>, mut best: Rehearsal) -> Result<Rehearsal> {
             },
             best.clone().judged(severe),
         );
-        let rungs = u16::from(problem.rules.pumps.iter().any(|pump| pump.is_variable()));
+        let rungs = u16::from(problem.rules.has_speeds());
         let tried = ways
             .par_iter()
             .map(|passes| descent.through(at.clone(), &passes.map(|pass| pass.with_rungs(rungs))));
@@ -271,7 +271,6 @@ pub(crate) fn timetable(problem: &Problem<'_>, rehearsal: &Rehearsal) -> Timetab
             .last()
             .map(|last| (timetable.end_s, last.levels.clone())),
     );
-    timetable.kwh = windows.iter().map(|window| window.kwh).sum();
     timetable.bill = merit.bill;
     timetable.breaches = breaches(problem, schedule, windows);
     timetable

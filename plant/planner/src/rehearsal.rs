@@ -123,18 +123,18 @@ pub fn closest_pressure(problem: &Problem<'_>, window: usize, now: &Snapshot) ->
     closest
 }
 
-/// How far the pumps are off their curves, summed, and the first that has too little flow.
-pub fn strain(problem: &Problem<'_>, now: &Snapshot) -> (f64, Option<usize>) {
-    let (mut sum, mut starved) = (0.0, None);
-    for (index, pump) in problem.rules.pumps.iter().enumerate() {
+/// How far the pumps are off their curves, summed.
+pub fn strain(problem: &Problem<'_>, now: &Snapshot) -> f64 {
+    let mut sum = 0.0;
+    for pump in &problem.rules.pumps {
         let duty = now.pumps[pump.place];
         if duty.speed.is_running() && duty.flow_lps < pump.min_flow_lps {
-            (sum, starved) = (sum + 1.0, starved.or(Some(index)));
+            sum += 1.0;
         } else if duty.speed.is_running() {
             sum += (duty.flow_lps / (pump.max_flow_lps * duty.speed.0) - 1.0).clamp(0.0, 1.0);
         }
     }
-    (sum, starved)
+    sum
 }
 
 /// What an hour like this instant costs, at the mean prices between two times.
@@ -195,7 +195,6 @@ impl Stage<'_> {
         let mut window = Window {
             pieces: Vec::new(),
             cost: 0.0,
-            kwh: 0.0,
             peak_kw: 0.0,
             levels: Vec::new(),
             volumes_m3: before.map_or_else(
@@ -206,7 +205,6 @@ impl Stage<'_> {
             interlocks: vec![Closest::FAR; rules.interlocks.len()],
             pressure: Closest::FAR,
             strain_h: 0.0,
-            starved: None,
             unsolved_h: 0.0,
             full_h: vec![0.0; tanks],
             most_inflow_m3_h: vec![0.0; tanks],
@@ -253,7 +251,6 @@ impl Stage<'_> {
         let kw = power_kw(now);
         if kw.is_finite() {
             window.cost += hours * cost_per_hour(problem, now, span_s.start, span_s.end);
-            window.kwh += hours * kw;
             window.peak_kw = window.peak_kw.max(kw);
         }
         for store in rules.tanks.len()..rules.stores() {
@@ -277,9 +274,7 @@ impl Stage<'_> {
             window.unsolved_h += hours;
             return;
         }
-        let (off_curve, starved) = strain(problem, now);
-        window.strain_h += hours * off_curve;
-        window.starved = window.starved.or(starved.map(|pump| (pump, span_s.start)));
+        window.strain_h += hours * strain(problem, now);
         let pressure = closest_pressure(problem, index, now);
         if pressure.room_m < window.pressure.room_m {
             window.pressure = Closest {

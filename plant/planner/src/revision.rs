@@ -32,7 +32,7 @@ impl Revision<'_> {
         files_way: impl Fn() -> Result<Rehearsal>,
     ) -> Result<Rehearsal> {
         let problem = self.descent.problem;
-        let rungs = u16::from(problem.rules.pumps.iter().any(|pump| pump.is_variable()));
+        let rungs = u16::from(problem.rules.has_speeds());
         let near = [
             Freedom::edges(0.8).with_rungs(rungs),
             Freedom::edges(0.3).mending(),

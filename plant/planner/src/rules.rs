@@ -7,7 +7,7 @@ use anyhow::Result;
 use isobar_control::scenario::Setup;
 use isobar_control::scenario::interlocks::Interlock;
 use isobar_control::scenario::planning::PlanSpec;
-use isobar_hydraulics::{Conditions, Network, Plan, Simulation, Snapshot, Speed};
+use isobar_hydraulics::{Conditions, Metres, Network, Plan, Simulation, Snapshot, Speed};
 
 use crate::baseline::{Baseline, Run};
 
@@ -37,7 +37,7 @@ pub struct Pump {
 }
 
 impl Pump {
-    pub fn is_variable(&self) -> bool {
+    fn is_variable(&self) -> bool {
         self.ladder.len() > 2
     }
 
@@ -190,14 +190,14 @@ impl Rules {
         }
     }
 
-    /// A tank's cross-section at a level.
+    /// A tank's cross-section at a level. It is never 0, so it can be divided by.
     pub fn area_m2(&self, tank: usize, level_m: f64) -> f64 {
-        const SLICE_M: f64 = 0.01;
-        let volume_m3 = |level_m| {
-            self.network
-                .volume_m3(tank, isobar_hydraulics::Metres(level_m))
-        };
-        ((volume_m3(level_m + SLICE_M) - volume_m3(level_m - SLICE_M)) / (2.0 * SLICE_M)).max(0.01)
+        self.network.area_m2(tank, Metres(level_m)).max(0.01)
+    }
+
+    /// Whether any pump has more than one speed.
+    pub fn has_speeds(&self) -> bool {
+        self.pumps.iter().any(Pump::is_variable)
     }
 }
 

@@ -85,10 +85,7 @@ impl Search<'_> {
     /// The best comes first.
     pub fn run(&self, seeds: Vec<Schedule>, until: u64) -> Result<Vec<Rehearsal>> {
         let Descent { problem, engines } = self.descent;
-        let (began, has_speeds) = (
-            engines.work(),
-            problem.rules.pumps.iter().any(|pump| pump.is_variable()),
-        );
+        let (began, has_speeds) = (engines.work(), problem.rules.has_speeds());
         let first = |seed| {
             self.descent
                 .through(Rehearsal::run(problem, engines, seed)?, &passes(6.0, 0))

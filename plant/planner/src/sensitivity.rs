@@ -266,7 +266,7 @@ impl Probe<'_> {
             return None;
         }
         let hourly = |now: &Snapshot| {
-            self.hourly_cost(piece, now) + strain_price(problem) * strain(problem, now).0
+            self.hourly_cost(piece, now) + strain_price(problem) * strain(problem, now)
         };
         let inflows = |store| {
             let inflow = rules.inflow_m3_h(&self.base, store);

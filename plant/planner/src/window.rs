@@ -41,7 +41,6 @@ pub struct Piece {
 pub struct Window {
     pub pieces: Vec<Piece>,
     pub cost: f64,
-    pub kwh: f64,
     pub peak_kw: f64,
     /// Each tank's level at its end.
     pub levels: Vec<Metres>,
@@ -52,9 +51,8 @@ pub struct Window {
     /// For each interlock, while any of its pumps runs.
     pub interlocks: Vec<Closest>,
     pub pressure: Closest,
-    /// Pump-hours off their curves, and the first pump and time at which one had too little flow.
+    /// Pump-hours off their curves.
     pub strain_h: f64,
-    pub starved: Option<(usize, u64)>,
     pub unsolved_h: f64,
     /// For each tank, how long it was full, and its highest flows.
     pub full_h: Vec<f64>,

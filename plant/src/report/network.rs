@@ -86,7 +86,7 @@ pub fn speeds(results: &Results) -> Result<String> {
         .iter()
         .zip(limits)
         .enumerate()
-        .filter(|(_, (_, limits))| limits.top() > limits.slowest());
+        .filter(|(_, (_, limits))| limits.is_variable());
     for (pump, ((id, _), _)) in variable.take(CHARTED) {
         let curves: Vec<Curve> = runs(results)
             .map(|(name, run)| whole(&run.trace).curve(name, |point| point.speeds[pump]))

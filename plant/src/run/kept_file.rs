@@ -46,7 +46,7 @@ impl KeptFile {
     }
 
     /// Renames a file that cannot be used, with a warning.
-    pub fn set_aside(path: &Path, cause: &anyhow::Error) -> Result<()> {
+    fn set_aside(path: &Path, cause: &anyhow::Error) -> Result<()> {
         let aside = files::set_aside(path).with_context(|| format!("{cause:#}"))?;
         tracing::warn!("{cause:#}; it is set aside as {}", aside.display());
         Ok(())

@@ -37,18 +37,17 @@ impl ModelStore {
 
     /// Gives a zone what an earlier run learned. A file that does not suit it is set aside.
     pub fn recall(folder: &Path, zone: &mut Zone) -> Result<()> {
-        let path = folder.join(NAME);
-        if !path.exists() || zone.estimator().memory().is_none() {
+        if zone.estimator().memory().is_none() {
             return Ok(());
         }
-        let recalled = Self::read(&path).and_then(|memory| {
+        let recalled = KeptFile::recall(&folder.join(NAME), |path| {
+            let memory = Self::read(path)?;
             zone.recall(&memory)
                 .with_context(|| path.display().to_string())?;
             Ok(memory.hours())
-        });
-        match recalled {
-            Ok(hours) => tracing::info!("the learned model goes on from {hours:.1} h of learning"),
-            Err(cause) => KeptFile::set_aside(&path, &cause)?,
+        })?;
+        if let Some(hours) = recalled {
+            tracing::info!("the learned model goes on from {hours:.1} h of learning");
         }
         Ok(())
     }

@@ -63,7 +63,7 @@ pub struct Port {
 }
 
 impl Port {
-    /// Connects and claims the site. With `may_go_on`, a broker that is absent is only an outage.
+    /// Connects and claims the site.
     pub async fn connect(options: &Options, players: Vec<String>, needs: Needs) -> Result<Self> {
         let Needs {
             may_go_on,

@@ -10,6 +10,7 @@ mod instruments;
 mod networks;
 mod points;
 mod schedules;
+mod sensing;
 mod sites;
 mod twin;
 mod water;

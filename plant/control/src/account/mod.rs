@@ -4,4 +4,4 @@ mod bill;
 mod water;
 
 pub use bill::{Bill, PumpStep, PumpUse};
-pub use water::{CUT_OFF, Lowest, TankAccount, WaterAccount};
+pub use water::{CUT_OFF, EMPTY, Lowest, TankAccount, WaterAccount};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use isobar_hydraulics::{Metres, Network, Snapshot};
 
 /// A tank this near its lowest level is empty.
-const BRIM: Metres = Metres(0.01);
+pub const EMPTY: Metres = Metres(0.01);
 
 /// No real pipe has less pressure than this.
 pub const CUT_OFF: Metres = Metres(-100.0);
@@ -149,7 +149,7 @@ impl WaterAccount {
         account.last = level;
         account.lowest.0 = account.lowest.0.min(level.0);
         account.highest.0 = account.highest.0.max(level.0);
-        if level < floor + BRIM {
+        if level < floor + EMPTY {
             account.emptied_s.get_or_insert(time_s);
         }
     }

@@ -53,6 +53,11 @@ impl Limits {
         usize::from(self.switching.is_some())
     }
 
+    /// Whether the pump has more than one speed.
+    pub fn is_variable(&self) -> bool {
+        self.top() > self.slowest()
+    }
+
     /// A name for each action.
     pub fn labels(&self) -> Vec<String> {
         self.ladder

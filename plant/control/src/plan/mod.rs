@@ -92,8 +92,6 @@ pub struct Timetable {
     pub changes: Vec<Vec<(u64, Speed)>>,
     /// The tanks' levels as it expects them.
     pub levels: Vec<(u64, Vec<Metres>)>,
-    /// The energy that it expects.
-    pub kwh: f64,
     /// The bill that it expects. With no prices, a kWh counts as 1.
     pub bill: f64,
     /// The limits that even the best plan found breaks.

@@ -9,8 +9,6 @@ use crate::scenario::interlocks::{Interlock, Watched};
 /// A command may take a round to act, and the next one another. The rest allows for a flow that
 /// changes meanwhile.
 pub const ROUNDS_AHEAD: f64 = 2.2;
-/// Half the span over which a tank's cross-section is taken.
-const SLICE_M: f64 = 0.01;
 
 struct Latch {
     interlock: Interlock,
@@ -97,9 +95,7 @@ pub fn rise_in_a_round_m(scenario: &Scenario, state: &Solution, tank: usize) -> 
         return f64::NAN;
     };
     let storage = state.tanks[tank];
-    let volume_m3 =
-        |offset_m| network.volume_m3(tank, storage.level + isobar_hydraulics::Metres(offset_m));
-    let area_m2 = (volume_m3(SLICE_M) - volume_m3(-SLICE_M)) / (2.0 * SLICE_M);
+    let area_m2 = network.area_m2(tank, storage.level);
     storage.inflow_lps / 1000.0 * scenario.file.round_s as f64 / area_m2
 }
 

@@ -27,7 +27,9 @@ use isobar_wire::Round;
 
 pub use history::PumpHistory;
 pub use open::ZoneOptions;
-pub use watch::{EMPTY, TOLERANCE};
+pub use watch::TOLERANCE;
+
+pub use crate::account::EMPTY;
 
 use crate::alarm::{Alarm, Kind};
 use crate::cost::{Staging, Targets};

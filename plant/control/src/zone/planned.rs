@@ -73,6 +73,9 @@ impl Zone {
     /// its hard minimum. Its guard then starts it, or keeps it on. Otherwise one late agent would
     /// have the guards start every pump of that tank.
     pub(super) fn urgent_pumps(&self) -> Vec<bool> {
+        let Some(wanted) = self.wanted_speeds() else {
+            return Vec::new();
+        };
         let (scenario, state) = (&self.scenario, self.estimator.state());
         let is_nearly_low = |&(spec, &tank): &(&TankSpec, &usize)| {
             let soon_m =
@@ -90,11 +93,7 @@ impl Zone {
             low.iter()
                 .any(|(spec, _)| spec.pumps.is_empty() || spec.pumps.contains(id))
         };
-        let pumps = scenario
-            .file
-            .pumps
-            .iter()
-            .zip(self.wanted_speeds().unwrap_or_default());
+        let pumps = scenario.file.pumps.iter().zip(wanted);
         pumps
             .map(|(pump, wanted)| wanted.is_running() && fills_one(&pump.id))
             .collect()

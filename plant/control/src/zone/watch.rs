@@ -4,6 +4,7 @@ use isobar_hydraulics::{Metres, Solution};
 
 use super::drives::{Drive, Motion};
 use super::limits::{closeness, low_tanks};
+use crate::account::EMPTY;
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
@@ -17,8 +18,6 @@ pub const TOLERANCE: Metres = Metres(2.0);
 const SETTLING_ROUNDS: u32 = 18;
 /// A drive may be astray for this many rounds.
 const FOLLOWING_ROUNDS: u32 = 3;
-/// A tank this near its lowest level is empty.
-pub const EMPTY: Metres = Metres(0.01);
 
 /// Counts how long each slow fault has lasted.
 pub struct Watch {

@@ -112,7 +112,7 @@ fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String>
             .collect();
         (!ids.is_empty()).then(|| some_of(ids.into_iter()))
     };
-    let is_variable = |pump: usize| scenario.limits[pump].top() > scenario.limits[pump].slowest();
+    let is_variable = |pump: usize| scenario.limits[pump].is_variable();
     doubts.extend(
         those(&|_, link| network.pump_model(link).has_constant_power).map(|ids| {
             format!(

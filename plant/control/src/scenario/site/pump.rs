@@ -130,7 +130,7 @@ fn check_needs(scenario: &Scenario, place: usize, io: &PumpPoints, later: &Later
     );
     if later.is_fixed {
         ensure!(
-            limits.slowest() == limits.top() && io.command.is_none(),
+            !limits.is_variable() && io.command.is_none(),
             "pump {id:?} has io.running, so it has one speed: leave out min_speed, \
              max_speed and io.command"
         );
