@@ -63,7 +63,7 @@ need_python() {
 build_release() {
   need_packages "${build_packages[@]}"
   need_rust
-  [[ -x $target/release/plant ]] || echo "The first build takes about eight minutes on two cores." >&2
+  [[ -x $target/release/plant ]] || echo "The first build takes about four minutes on two cores." >&2
   (cd "$root" && cargo build --locked --release --workspace --bin plant --bin agent >&2)
   PATH=$target/release:$PATH
 }
