@@ -74,10 +74,12 @@ fn run(flags: Flags) -> Result<ExitCode> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let result = runtime.block_on(daemon.run(async { drop(orphaned.await) }));
+    // As a task, and not the runtime's own future, it is woken without a system call.
+    let task = runtime.spawn(daemon.run(async { drop(orphaned.await) }));
+    let result = runtime.block_on(task);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
-    result.map(|()| ExitCode::SUCCESS)
+    result?.map(|()| ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {

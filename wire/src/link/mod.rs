@@ -3,18 +3,19 @@
 //! Everything travels at QoS 0 in a clean session, and nothing is queued while the link is down. A
 //! late cost or command is worse than none, and the plant repeats whatever went unanswered.
 
+mod outbox;
 mod task;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use rumqttc::{AsyncClient, LastWill, MqttOptions, QoS, TlsConfiguration, Transport};
+use rumqttc::{AsyncClient, LastWill, MqttOptions, Publish, QoS, TlsConfiguration, Transport};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{BrokerUrl, TlsFiles};
+use outbox::Outbox;
 
 /// The largest MQTT packet, either way, in bytes. Brokers should be set to the same limit.
 pub const MAX_PACKET: usize = 64 * 1024;
@@ -25,8 +26,8 @@ pub const MAX_BACKOFF: Duration = Duration::from_secs(1);
 const MAX_MQTT_PACKET: usize = 256 << 20;
 /// A cut link is noticed after at most twice this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
-/// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
-const OUTBOX: usize = 32 * 1024;
+/// rumqttc's own queue carries only a subscription and a goodbye.
+const REQUESTS: usize = 8;
 const INBOX: usize = 256;
 
 /// Where a broker is, and how to prove who we are.
@@ -153,13 +154,13 @@ pub enum Event {
 #[derive(Clone)]
 pub struct Publisher {
     client: AsyncClient,
-    up: Arc<AtomicBool>,
+    outbox: Arc<Outbox>,
 }
 
 impl Publisher {
     /// Whether the link is connected now.
     pub fn is_up(&self) -> bool {
-        self.up.load(Ordering::Relaxed)
+        self.outbox.is_open()
     }
 
     /// Sends a message. Returns false if it was dropped: the link is down or full, or it is too
@@ -176,11 +177,9 @@ impl Publisher {
     fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
         // rumqttc accepts an oversized message and then drops the connection.
         let fits = topic.len() + payload.len() + 8 <= MAX_PACKET;
-        fits && self.is_up()
-            && self
-                .client
-                .try_publish(topic, QoS::AtMostOnce, retain, payload)
-                .is_ok()
+        let mut message = Publish::new(topic, QoS::AtMostOnce, payload);
+        message.retain = retain;
+        fits && rumqttc::valid_topic(topic) && self.outbox.push(message)
     }
 }
 
@@ -243,12 +242,12 @@ impl Link {
                 true,
             ));
         }
-        let (client, mut event_loop) = AsyncClient::new(options, OUTBOX);
+        let (client, mut event_loop) = AsyncClient::new(options, REQUESTS);
         // Nagle's algorithm would add 40 ms or more to every round.
         event_loop.network_options.set_tcp_nodelay(true);
         let publisher = Publisher {
             client,
-            up: Arc::default(),
+            outbox: Arc::default(),
         };
         let (sender, events) = mpsc::channel(INBOX);
         let task = tokio::spawn(task::keep_up(

@@ -1,7 +1,6 @@
 //! The task that keeps a link connected.
 
 use std::hash::{BuildHasher, RandomState};
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use rumqttc::{
@@ -47,7 +46,7 @@ pub(super) async fn keep_up(
         else {
             return;
         };
-        let was_up = publisher.up.swap(false, Ordering::Relaxed);
+        let was_up = publisher.outbox.set_open(false);
         event_loop.clean();
         event_loop.pending.clear();
         event_loop.state.events.clear();
@@ -75,7 +74,18 @@ async fn serve(
     use rumqttc::Event::{Incoming, Outgoing as Sent};
     let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
     loop {
-        let event = match event_loop.poll().await {
+        // Once connected, `poll` keeps all of its state in the event loop, so it is safe to cancel.
+        // Messages come first, so that they go out before a goodbye.
+        let polled = tokio::select! {
+            biased;
+            () = publisher.outbox.filled(), if publisher.is_up() => {
+                let sent = publisher.outbox.send(event_loop).await;
+                sent.map_err(|error| diagnose(broker, &error))?;
+                continue;
+            }
+            polled = event_loop.poll() => polled,
+        };
+        let event = match polled {
             Err(error) => return Err(diagnose(broker, &error)),
             Ok(Incoming(Packet::Publish(message))) => Event::Message(Received::new(message)),
             Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
@@ -97,7 +107,7 @@ async fn serve(
                 )));
             }
             Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
-                publisher.up.store(true, Ordering::Relaxed);
+                publisher.outbox.set_open(true);
                 Event::Up
             }
             Ok(Sent(Outgoing::Disconnect)) => {

@@ -1,0 +1,72 @@
+//! The messages that wait to be sent. They all go in one write.
+//!
+//! rumqttc's own queue makes a system call for each message, and each of those wakes the broker.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use rumqttc::{ConnectionError, EventLoop, Packet, Publish};
+use tokio::sync::Notify;
+use tokio::time::timeout;
+
+/// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
+const MOST_WAITING: usize = 32 * 1024;
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    /// Whether the link is up. It changes only under the lock, so no message outlives its link.
+    is_open: AtomicBool,
+    waiting: Mutex<Vec<Publish>>,
+    filled: Notify,
+}
+
+impl Outbox {
+    fn lock(&self) -> MutexGuard<'_, Vec<Publish>> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.is_open.load(Ordering::Relaxed)
+    }
+
+    /// Drops what is waiting, and says whether it was open before.
+    pub fn set_open(&self, is_open: bool) -> bool {
+        let mut waiting = self.lock();
+        waiting.clear();
+        self.is_open.swap(is_open, Ordering::Relaxed)
+    }
+
+    /// Queues a message, and says whether it could.
+    pub fn push(&self, message: Publish) -> bool {
+        let mut waiting = self.lock();
+        let fits = self.is_open() && waiting.len() < MOST_WAITING;
+        if fits {
+            waiting.push(message);
+            self.filled.notify_one();
+        }
+        fits
+    }
+
+    /// Completes once there may be something to send. Safe to cancel.
+    pub async fn filled(&self) {
+        self.filled.notified().await;
+    }
+
+    /// Writes what is waiting.
+    pub async fn send(&self, event_loop: &mut EventLoop) -> Result<(), ConnectionError> {
+        let waiting = std::mem::take(&mut *self.lock());
+        let Some(network) = &mut event_loop.network else {
+            return Ok(());
+        };
+        let limit = Duration::from_secs(event_loop.network_options.connection_timeout());
+        let write = async {
+            for message in waiting {
+                network.write(Packet::Publish(message)).await?;
+            }
+            network.flush().await
+        };
+        let written = timeout(limit, write).await;
+        Ok(written.map_err(|_| ConnectionError::FlushTimeout)??)
+    }
+}
