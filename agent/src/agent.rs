@@ -120,13 +120,16 @@ impl Agent {
         if !as_asked {
             strategy.clear();
         }
-        if cost.feedback == Feedback::Paused {
+        let is_kept = if cost.feedback == Feedback::Paused {
             strategy.clear();
+            false
         } else {
-            lesson.learner.learn(cost, advice, strategy);
             self.learned += 1;
+            lesson.learner.learn(cost, advice, strategy)
+        };
+        if !is_kept {
+            confine(strategy, cost);
         }
-        confine(strategy, cost);
         self.answer.action = draw(strategy, self.rng.random());
         self.answer.regret = lesson.learner.regret();
         (self.answer.run, self.answer.round) = (cost.run, cost.round);

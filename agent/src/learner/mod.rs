@@ -125,16 +125,24 @@ impl Learner {
     }
 
     /// On entry, `strategy` is what the applied action was drawn from, or empty if it was imposed.
-    pub(crate) fn learn(&mut self, cost: &Cost, advice: Option<u16>, strategy: &mut Strategy) {
+    /// True if the learner keeps it as it is.
+    #[inline]
+    pub(crate) fn learn(
+        &mut self,
+        cost: &Cost,
+        advice: Option<u16>,
+        strategy: &mut Strategy,
+    ) -> bool {
         match self {
             Self::Tracking(learner) => learner.learn(cost, strategy),
             Self::Probing(learner) => learner.learn(cost, strategy),
-            Self::Robust(learner) => learner.learn(cost, strategy),
+            Self::Robust(learner) => return learner.revise(cost, strategy),
             Self::Bandit(learner) => learner.learn(cost, strategy),
             Self::Pcrm(learner) => learner.learn(cost, strategy),
             Self::Mediated(learner) => learner.learn(cost, advice, strategy),
             Self::Optimistic(learner) => learner.learn(cost, strategy),
         }
+        false
     }
 
     /// Whether its tables have the size for this many actions.
@@ -150,6 +158,7 @@ impl Learner {
         }
     }
 
+    #[inline]
     pub(crate) fn regret(&self) -> f64 {
         match self {
             Self::Tracking(learner) => learner.regret(),

@@ -33,6 +33,9 @@ pub struct Robust {
     stationary: Stationary,
     /// The round and the peak at the last solve.
     solved: (u64, f64),
+    /// Whether the last strategy was that solution, over all actions.
+    #[serde(skip)]
+    is_stationary: bool,
 }
 
 impl Robust {
@@ -47,38 +50,21 @@ impl Robust {
             spread: 0.0,
             stationary: Stationary::new(actions),
             solved: (0, 0.0),
+            is_stationary: false,
         }
     }
 
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
-        self.rounds += 1;
-        let (n, a) = (self.peaks.len(), usize::from(cost.applied));
-        let row = &mut self.regrets[a * n..][..n];
-        let (mut gained, mut lost) = (0.0, 0.0);
-        for &(b, what_if) in &cost.what_ifs {
-            let (loss, regret) = (cost.cost - what_if, &mut row[usize::from(b)]);
-            *regret = larger(0.0, *regret + loss);
-            (gained, lost) = (larger(gained, -loss), larger(lost, loss));
-        }
-        let highest = largest(row);
-        let was_highest = std::mem::replace(&mut self.peaks[a], highest) == self.peak;
-        self.peak = if was_highest {
-            largest(&self.peaks)
-        } else {
-            larger(self.peak, highest)
-        };
-        self.spread = self.spread.max(lost + gained);
+        strategy.clear();
+        self.revise(cost, strategy);
+    }
 
-        if self.peak > BUDGET * self.spread * (self.rounds as f64).sqrt() {
-            if self.rounds >= self.solved.0 + (n.pow(3) as u64 / 16).min(RESOLVE)
-                || self.peak > self.solved.1 + self.spread
-            {
-                self.stationary.solve(&self.regrets);
-                self.solved = (self.rounds, self.peak);
-            }
-            self.stationary.write(&cost.allowed, strategy);
-        } else {
+    /// The same, where `strategy` is the last one or empty. True if it is left as it is.
+    pub(super) fn revise(&mut self, cost: &Cost, strategy: &mut Strategy) -> bool {
+        let (n, lost) = (self.peaks.len(), self.add_regrets(cost));
+        let was_stationary = std::mem::take(&mut self.is_stationary) && strategy.len() == n;
+        if self.peak <= BUDGET * self.spread * (self.rounds as f64).sqrt() {
             let redraw = if lost > TIE * self.spread {
                 REDRAW_PROBABILITY
             } else {
@@ -86,7 +72,45 @@ impl Robust {
             };
             let each = redraw / cost.allowed.len() as f64;
             stay_or_leave(cost, strategy, |_| each);
+            return false;
         }
+        self.is_stationary = cost.allowed.len() == n;
+        if self.rounds >= self.solved.0 + (n.pow(3) as u64 / 16).min(RESOLVE)
+            || self.peak > self.solved.1 + self.spread
+        {
+            self.stationary.solve(&self.regrets);
+            self.solved = (self.rounds, self.peak);
+        } else if was_stationary && self.is_stationary {
+            return true;
+        }
+        self.stationary.write(&cost.allowed, strategy);
+        false
+    }
+
+    /// Adds a round to the regrets, and returns the largest regret in that round.
+    fn add_regrets(&mut self, cost: &Cost) -> f64 {
+        self.rounds += 1;
+        let (n, a) = (self.peaks.len(), usize::from(cost.applied));
+        let row = &mut self.regrets[a * n..][..n];
+        let (mut gained, mut lost) = (0.0, 0.0);
+        let mut add = |regret: &mut f64, what_if: f64| {
+            let loss = cost.cost - what_if;
+            *regret = larger(0.0, *regret + loss);
+            (gained, lost) = (larger(gained, -loss), larger(lost, loss));
+        };
+        if cost.what_ifs.len() == n {
+            // What-ifs rise by action, so with all of them there is no need to look each up.
+            let pairs = row.iter_mut().zip(&cost.what_ifs);
+            pairs.for_each(|(regret, what_if)| add(regret, what_if.1));
+        } else {
+            let what_ifs = cost.what_ifs.iter();
+            what_ifs.for_each(|&(b, what_if)| add(&mut row[usize::from(b)], what_if));
+        }
+        self.peaks[a] = largest(row);
+        // Looking through them all is quicker than a branch that cannot be predicted.
+        self.peak = largest(&self.peaks);
+        self.spread = larger(self.spread, lost + gained);
+        lost
     }
 
     /// An upper bound on the largest conditional regret per round.

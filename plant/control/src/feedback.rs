@@ -21,6 +21,7 @@ pub enum FeedbackMode {
 
 impl FeedbackMode {
     /// Takes out of a cost whatever this mode does not tell.
+    #[inline]
     pub fn censor(self, cost: &mut Cost) {
         if self == Self::CostOnly && cost.feedback == Feedback::Full {
             cost.feedback = Feedback::CostOnly;

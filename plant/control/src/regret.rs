@@ -23,6 +23,7 @@ impl Regret {
     }
 
     /// Adds a round, from a cost that still has its what-ifs.
+    #[inline]
     pub fn add(&mut self, cost: &Cost) {
         let applied = usize::from(cost.applied);
         let row = &mut self.sums[applied * self.actions..][..self.actions];
