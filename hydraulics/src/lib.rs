@@ -13,6 +13,7 @@ mod outage;
 mod rule_clock;
 mod simulation;
 mod snapshot;
+mod solver;
 mod source;
 mod timed;
 mod units;

@@ -1,23 +1,15 @@
 //! An engine set up for a [`Plan`]: what a simulation and a what-if have in common.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use epanet_sys as sys;
 
 use crate::engine::{Engine, Result};
+use crate::solver::Solver;
 use crate::{Metres, Network, Speed};
 
 /// A burst's flow is stated at this pressure, and follows the emitter law from there.
 pub const LEAK_REFERENCE: Metres = Metres(30.0);
-/// A file's own accuracy, often 0.01, leaves errors larger than the effect of one step of speed.
-const ACCURACY: f64 = 1e-5;
-/// EPANET's default.
-const LOOSE_ACCURACY: f64 = 1e-3;
-const MIN_TRIALS: f64 = 100.0;
-/// For a search, which solves very often, and can do without an instant that is hard.
-const HURRIED_ACCURACY: f64 = 2e-4;
-const HURRIED_TRIALS: f64 = 30.0;
 /// A node cut off from every source comes out at minus millions of metres.
 const LOWEST_PRESSURE: f64 = -1000.0;
 /// The engine's status of a link that was shut on purpose, and not by a full tank or too much head.
@@ -102,16 +94,12 @@ pub(crate) struct Model {
     pub switched: Vec<usize>,
     /// The speed last written to each pump. Writing it again would disturb the warm start.
     pub speeds: Vec<Option<Speed>>,
-    pub engine_time: Duration,
-    /// The solver's iterations so far.
-    pub iterations: u64,
+    pub solver: Solver,
     /// Whether the last solve converged.
     pub converged: bool,
     /// For each draw: its demand's number, and the file's own emitter coefficient there.
     draws: Vec<(i32, f64)>,
     multiplier: f64,
-    trials: f64,
-    is_hurried: bool,
 }
 
 impl Model {
@@ -134,13 +122,6 @@ impl Model {
         for pump in network.pumps().filter(|&pump| released(pump)) {
             engine.set_link(pump, sys::EN_LinkProperty_EN_LINKPATTERN, 0.0)?;
         }
-        let trials = engine
-            .option(sys::EN_Option_EN_TRIALS)?
-            .clamp(MIN_TRIALS, 1000.0);
-        engine.set_option(sys::EN_Option_EN_TRIALS, trials)?;
-        engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY)?;
-        // UNBALANCED CONTINUE 10: one bad instant must not end a run.
-        engine.set_option(sys::EN_Option_EN_UNBALANCED, 10.0)?;
         let mut draws = Vec::new();
         for &node in &plan.draws {
             draws.push((
@@ -151,28 +132,16 @@ impl Model {
         let switched = (0..network.links.len())
             .filter(|link| network.links[*link].automations > 0 && !plan.pumps.contains(link));
         Ok(Self {
+            solver: Solver::new(&engine)?,
             multiplier: engine.option(sys::EN_Option_EN_DEMANDMULT)?,
             engine,
             network: Arc::clone(network),
             plan: plan.clone(),
             switched: switched.collect(),
             speeds: vec![None; plan.pumps.len()],
-            engine_time: Duration::ZERO,
-            iterations: 0,
             converged: false,
-            is_hurried: false,
             draws,
-            trials,
         })
-    }
-
-    /// From now on, solves less exactly and gives up sooner.
-    pub fn hurry(&mut self) -> Result<()> {
-        (self.is_hurried, self.trials) = (true, HURRIED_TRIALS);
-        self.engine
-            .set_option(sys::EN_Option_EN_TRIALS, HURRIED_TRIALS)?;
-        self.engine
-            .set_option(sys::EN_Option_EN_ACCURACY, HURRIED_ACCURACY)
     }
 
     pub fn set_demand(&mut self, demand: &Demand) -> Result<()> {
@@ -220,28 +189,13 @@ impl Model {
 
     /// Solves the present instant, and says whether it converged.
     pub fn run(&mut self) -> bool {
-        let start = Instant::now();
-        let limit = self.trials;
-        let mut converges = |engine: &mut Engine| {
-            let trials = engine.solve();
-            self.iterations += trials.unwrap_or(1.0) as u64;
-            trials.is_some_and(|trials| trials <= limit)
-        };
-        let mut converged = converges(&mut self.engine);
-        // Where almost no water moves, rounding alone can keep the solver from our accuracy.
-        if !converged
-            && !self.is_hurried
-            && self
-                .engine
-                .set_option(sys::EN_Option_EN_ACCURACY, LOOSE_ACCURACY)
-                .is_ok()
-        {
-            converged = converges(&mut self.engine);
-            let _ = self.engine.set_option(sys::EN_Option_EN_ACCURACY, ACCURACY);
-        }
-        self.engine_time += start.elapsed();
-        self.converged = converged;
-        converged
+        self.run_within(u64::MAX)
+    }
+
+    /// The same, in about this many iterations at most.
+    pub fn run_within(&mut self, iterations: u64) -> bool {
+        self.converged = self.solver.run(&mut self.engine, iterations);
+        self.converged
     }
 
     pub fn pressure(&self, node: usize) -> Result<Metres> {

@@ -211,6 +211,7 @@ impl Simulation {
     /// follows does not depend on anything that this one did before.
     pub fn restore(&mut self, conditions: &Conditions) -> Result<()> {
         self.model.engine.restart()?;
+        self.model.solver.forget();
         self.model.speeds.fill(None);
         self.jump_to(conditions.time_s)?;
         self.demand.clone_from(&conditions.demand);
@@ -266,16 +267,17 @@ impl Simulation {
 
     /// The same engine for a search: it solves less exactly, and gives up sooner.
     pub fn hurried(mut self) -> Result<Self> {
-        self.model.hurry().map(|()| self)
+        self.model.solver.is_hurried = true;
+        Ok(self)
     }
 
     /// The solver's iterations so far. Unlike its time, they are the same in every run.
     pub fn iterations(&self) -> u64 {
-        self.model.iterations
+        self.model.solver.iterations
     }
 
     /// The time spent inside the engine's solver so far.
     pub fn engine_time(&self) -> Duration {
-        self.model.engine_time
+        self.model.solver.time
     }
 }

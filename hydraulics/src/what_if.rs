@@ -107,6 +107,8 @@ pub struct WhatIf {
     model: Model,
     pattern_start_s: u64,
     loaded: Conditions,
+    /// The next solve starts from the engine's first guess.
+    is_cold: bool,
 }
 
 impl WhatIf {
@@ -122,6 +124,7 @@ impl WhatIf {
             model,
             pattern_start_s,
             loaded: Conditions::default(),
+            is_cold: true,
         })
     }
 
@@ -139,13 +142,22 @@ impl WhatIf {
 
     /// Solves the loaded instant at these speeds. `None` if it converges neither warm nor cold.
     pub fn solve(&mut self, speeds: &[Speed]) -> Option<Solution> {
-        self.attempt(speeds)
-            .or_else(|| self.forget().ok().and_then(|()| self.attempt(speeds)))
-            .or_else(|| {
-                // The failed guess would poison the next solve.
-                let _ = self.forget();
-                None
-            })
+        self.solve_within(speeds, u64::MAX)
+    }
+
+    /// The same, and `None` too if it would take much more than this many iterations.
+    pub fn solve_within(&mut self, speeds: &[Speed], iterations: u64) -> Option<Solution> {
+        let last = self.iterations().saturating_add(iterations);
+        loop {
+            let was_cold = self.is_cold;
+            if let Some(solution) = self.attempt(speeds, last.saturating_sub(self.iterations())) {
+                return Some(solution);
+            }
+            // The failed guess would poison the next solve.
+            if self.forget().is_err() || was_cold || self.iterations() >= last {
+                return None;
+            }
+        }
     }
 
     /// As [`Self::solve`], and takes all of the instant. Returns whether it converged.
@@ -156,27 +168,30 @@ impl WhatIf {
     /// As [`Self::load`], and what follows does not depend on any earlier solve.
     pub fn load_afresh(&mut self, conditions: &Conditions) -> Result<()> {
         self.loaded.clone_from(conditions);
+        self.model.solver.forget();
         self.forget()
     }
 
     /// The same engine for a search: it solves less exactly, and gives up sooner.
     pub fn hurried(mut self) -> Result<Self> {
-        self.model.hurry().map(|()| self)
+        self.model.solver.is_hurried = true;
+        Ok(self)
     }
 
     /// The solver's iterations so far. Unlike its time, they are the same in every run.
     pub fn iterations(&self) -> u64 {
-        self.model.iterations
+        self.model.solver.iterations
     }
 
     /// The time spent inside the engine's solver so far.
     pub fn engine_time(&self) -> Duration {
-        self.model.engine_time
+        self.model.solver.time
     }
 
-    fn attempt(&mut self, speeds: &[Speed]) -> Option<Solution> {
+    fn attempt(&mut self, speeds: &[Speed], iterations: u64) -> Option<Solution> {
+        self.is_cold = false;
         self.model.set_speeds(speeds).ok()?;
-        let converged = self.model.run();
+        let converged = self.model.run_within(iterations);
         self.model
             .solution(converged)
             .ok()
@@ -185,6 +200,7 @@ impl WhatIf {
 
     fn forget(&mut self) -> Result<()> {
         self.model.engine.restart()?;
+        self.is_cold = true;
         self.model.speeds.fill(None);
         let conditions = std::mem::take(&mut self.loaded);
         self.load(&conditions)
