@@ -1,5 +1,8 @@
 //! One plan from a scenario's start, for a user to read and to check in EPANET.
 
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
+
 use anyhow::Result;
 use isobar_control::plan::{Breach, Timetable};
 use isobar_control::scenario::Setup;
@@ -43,11 +46,10 @@ pub fn plan_ahead(
     let exact = dues(&fine, 0.0);
     (fine.dues, fine.pressure_margin_m) = (dues(&fine, LEVEL_MARGIN_M), PRESSURE_MARGIN_M);
     let whole = work(&fine) as f64;
-    let task = Task {
-        engines: &engines,
-        progress: &|work: u64| progress((work as f64 / whole).min(1.0)),
-    };
-    let best = day_by_day(&task, &fine)?;
+    let best = watched(
+        || day_by_day(&Task { engines: &engines }, &fine),
+        || progress(share_done(engines.work() as f64 / whole)),
+    )?;
 
     let mut timetable = timetable(&fine, &best);
     timetable
@@ -57,6 +59,33 @@ pub fn plan_ahead(
         timetable,
         step_s: FINAL_STEP_S,
     })
+}
+
+/// Does some work, and calls `look` several times a second until it is done.
+fn watched<T>(work: impl FnOnce() -> T, look: impl Fn() + Sync) -> T {
+    const INTERVAL: Duration = Duration::from_millis(200);
+    let (working, done) = mpsc::channel::<()>();
+    std::thread::scope(|scope| {
+        let look = &look;
+        scope.spawn(move || {
+            while done.recv_timeout(INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                look();
+            }
+        });
+        let _working = working;
+        work()
+    })
+}
+
+/// From the share of the expected work. Mending a broken limit comes on top of that and has no
+/// known end, so the last tenth is only ever approached.
+fn share_done(of_expected: f64) -> f64 {
+    const SURE: f64 = 0.9;
+    if of_expected <= SURE {
+        of_expected
+    } else {
+        1.0 - (1.0 - SURE) * SURE / of_expected
+    }
 }
 
 /// Each tank ends no lower than it began, and each reservoir gets what it is owed.

@@ -230,7 +230,6 @@ impl Memory {
                 problem: &problem,
                 engines,
             },
-            progress: &|_| (),
         };
         let until = engines.work() + (FIRST_SHARE * budget(&problem) as f64) as u64;
         let best = search.run(seeds, until)?.swap_remove(0);

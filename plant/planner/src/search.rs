@@ -76,8 +76,6 @@ pub fn the_files_way(
 /// A search, and how far it has got.
 pub struct Search<'a> {
     pub descent: Descent<'a>,
-    /// Told the work done so far.
-    pub progress: &'a (dyn Fn(u64) + Sync),
 }
 
 impl Search<'_> {
@@ -121,7 +119,6 @@ impl Search<'_> {
         let (mut generation, mut last_work) = (0_u64, 0);
         while engines.work() + last_work / 2 < until && generation < 400 {
             let before = engines.work();
-            (self.progress)(before);
             let done = (before - began) as f64 / (until - began) as f64;
             // The worse lines give way to copies of the better ones as the work runs out.
             let kept =

@@ -30,8 +30,6 @@ const MOST_GENERATIONS: u64 = 50;
 /// The tools of a search.
 pub struct Task<'a> {
     pub engines: &'a Engines,
-    /// Told the work done so far.
-    pub progress: &'a (dyn Fn(u64) + Sync),
 }
 
 impl Task<'_> {
@@ -55,7 +53,6 @@ impl Task<'_> {
         let (engines, coarse) = (self.engines, coarse(fine));
         let search = |problem| Search {
             descent: Descent { problem, engines },
-            progress: self.progress,
         };
         let until = |share: f64| engines.work() + (share * budget as f64) as u64;
         let to_beat = seeds[0].clone();
@@ -113,7 +110,6 @@ fn finish(search: &Search<'_>, candidates: Vec<Schedule>, until: u64) -> Result<
         return Ok(best);
     }
     for generation in (0..MOST_GENERATIONS).take_while(|_| engines.work() < until) {
-        (search.progress)(engines.work());
         let trim = |line: u64| {
             let mut rng = Pcg64Mcg::seed_from_u64(2 * generation + line);
             let at = if line == 0 {

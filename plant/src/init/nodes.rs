@@ -11,6 +11,7 @@ use super::carried::list;
 use super::draft::{Draft, Style, quoted, rounded};
 use super::survey::Survey;
 use super::tuning::*;
+use crate::progress::Progress;
 
 /// How many instants the agents' speeds are tried at, from the lowest demand to the highest.
 const TRIALS: usize = 4;
@@ -73,7 +74,9 @@ pub fn critical(draft: &Draft<'_>) -> Result<Vec<usize>> {
 
     let (mut what_if, mut tried) = (survey.what_if()?, Snapshot::default());
     let mut counts = BTreeMap::<usize, usize>::new();
+    let progress = Progress::new("finding the critical nodes", TRIALS as u64);
     for trial in 0..TRIALS {
+        progress.set(trial as u64);
         let (conditions, now) = by_demand[trial * (by_demand.len() - 1) / (TRIALS - 1)];
         what_if.load(conditions)?;
         for path in paths(draft, now) {
