@@ -9,6 +9,7 @@ from pathlib import Path
 import control
 import mediation
 import networks
+import shadow
 import sites
 import speed
 import tariffs
@@ -18,7 +19,8 @@ TABLES = [control.controllers, control.seeds, sites.late_sensors, sites.staging,
 TARIFFS = [tariffs.plans, tariffs.weeks, tariffs.upsets, tariffs.planner]
 TABLES += [networks.networks, networks.damage, *TARIFFS, control.games]
 TABLES += [mediation.mediated, mediation.dishonesty, mediation.learners]
-TABLES += [speed.broker, speed.day, speed.what_ifs, speed.scale, speed.memory, speed.learn]
+TABLES += [speed.broker, speed.day, speed.what_ifs, speed.screen, speed.struggle, speed.learned]
+TABLES += [speed.scale, speed.memory, speed.learn, shadow.shadow]
 
 
 def main() -> int:
@@ -32,7 +34,9 @@ def main() -> int:
         parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
     for name in filter(sections.__contains__, wanted):
         print(f"\n## {name}\n\n{sections[name].__doc__}\n")
-        if (name in ("networks", "what-ifs") or sections[name] in TARIFFS) and not speed.NETWORKS.exists():
+        if (
+            name in ("networks", "what-ifs", "screen", "shadow") or sections[name] in TARIFFS
+        ) and not speed.NETWORKS.exists():
             print("Skipped: ../shared/networks is missing.")
             continue
         with tempfile.TemporaryDirectory() as folder, Lab(Path(folder), TARGET / "release") as lab:

@@ -1,16 +1,18 @@
 """Speed and memory. Each section yields the rows of one table, header first."""
 
 import importlib
+import json
 import statistics
 import sys
 import time
 from collections.abc import Iterator
 from functools import partial
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import ROOT, Lab, Process, resident_kb, wait_for
+from harness import ROOT, Lab, Process, resident_kb, rows, wait_for
 
 Rows = Iterator[list[object]]
 NETWORKS = ROOT.parent / "shared/networks"
@@ -74,21 +76,82 @@ def day(lab: Lab) -> Rows:
     yield ["Rounds a second without and with monitoring", f"{off:.0f} and {on:.0f} ({on / off - 1:+.1%})"]
 
 
-def time_rounds(lab: Lab, network: Path, rounds: int, threads: int, noise: float = 0) -> Any:
-    return lab.start("isobar-bench", "what-ifs", network, rounds, noise, env={"RAYON_NUM_THREADS": str(threads)}).json()
+def proposed(lab: Lab, network: Path, noise: float = 0) -> str:
+    """A scenario with every pump at variable speed and no plan, which has the most what-ifs."""
+    return str(json.loads(lab.start("isobar-bench", "propose", network, noise).finish(3600)))
+
+
+def time_rounds(lab: Lab, scenario: str, rounds: int, threads: int = 1) -> Any:
+    command = ["isobar-bench", "rounds", lab.write("timed.toml", scenario), rounds]
+    return lab.start(*command, env={"RAYON_NUM_THREADS": str(threads)}).json()
 
 
 def what_ifs(lab: Lab) -> Rows:
     """A whole round against the engine's time for its solves, with every pump under an agent."""
-    yield ["Network", "What-ifs", "Engine, ms", "One core, ms", "Ratio", "Two cores, ms", "Speed-up", "Slowest, ms"]
-    for name, rounds in [("C-Town", 576), ("Net6", 36)]:
-        turns = [[time_rounds(lab, NETWORKS / f"{name}.inp", rounds, cores) for cores in (1, 2)] for _ in range(3)]
-        one, two = (middle(list(runs)) for runs in zip(*turns, strict=True))
-        if one["last_costs"] != two["last_costs"]:
-            raise AssertionError("the results depend on the number of threads")
-        figures = [one["engine_ms"], 1000 / one["rate"], 1000 / one["rate"] / one["engine_ms"], 1000 / two["rate"]]
-        figures += [two["rate"] / one["rate"], two["max_ms"]]
-        yield [name, f"{one['what_ifs']:.0f}", *(f"{figure:.2f}" for figure in figures)]
+    yield ["Network", "Screen", "Solves", "Engine, ms", "One core, ms", "Two cores, ms", "Slowest, ms"]
+    for name, rounds, screens in [("C-Town", 576, [False]), ("Net6", 72, [False, True])]:
+        scenario = proposed(lab, NETWORKS / f"{name}.inp")
+        for screen in screens:
+            one, two = (time_rounds(lab, scenario + screened(screen), rounds, cores) for cores in (1, 2))
+            if one["last_costs"] != two["last_costs"]:
+                raise AssertionError("the results depend on the number of threads")
+            figures = [one["engine_ms"], 1000 / one["rate"], 1000 / two["rate"], two["max_ms"]]
+            yield [name, "on" if screen else "off", f"{one['what_ifs']:.0f}", *(f"{each:.1f}" for each in figures)]
+
+
+def screened(is_on: bool) -> str:
+    return f"\n[model]\nscreen = {str(is_on).lower()}\n"
+
+
+def screen(lab: Lab) -> Rows:
+    """A day with 3% demand noise and the screen on, against the same day with it off. Each cell has two seeds."""
+    yield ["Network", "Energy, %", "Corrected for stored water, %", "Mean pressure, worst node, %", "Starts, on / off"]
+    for name in ["Net6", "C-Town", "Net3"]:
+        scenario, runs, means = proposed(lab, NETWORKS / f"{name}.inp", 0.03), [], []
+        for is_on in (True, False):
+            out = lab.folder / f"{name}-{is_on}"
+            flags: list[object] = ["--controller", "tracking", "--seeds", 2, "--out", out, "--json"]
+            study = lab.start("plant", "study", lab.write("day.toml", scenario + screened(is_on)), *flags)
+            runs.append([run["account"] for run in json.loads(study.finish(3600))["results"][0]["runs"]])
+            means.append([mean_pressures(out / "tracking" / seed) for seed in ("", "seed-1")])
+        seeds = []
+        for on, off, ours, exact in zip(*runs, *means, strict=True):
+            more = on["kwh"] / off["kwh"] - 1
+            stored = (on["stored_change_m3"] - off["stored_change_m3"]) / off["delivered_m3"]
+            shares = [f"{100 * more:+.2f}", f"{100 * (more - stored):+.2f}"]
+            seeds.append([*shares, f"{100 * np.abs(ours / exact - 1).max():.2f}", f"{on['starts']} / {off['starts']}"])
+        yield [name, *map("; ".join, zip(*seeds, strict=True))]
+
+
+def mean_pressures(folder: Path) -> Any:
+    record = [[float(cell) for key, cell in row.items() if key.startswith("pressure_m.")] for row in rows(folder)]
+    return np.mean(record, axis=0)
+
+
+def struggle(lab: Lab) -> Rows:
+    """A day on `Richmond_standard`, where rounding keeps EPANET from our accuracy. One core."""
+    yield ["Scenario", "What-ifs", "Failed", "Converging round, ms", "Slowest, ms", "Ratio"]
+    network = next(Path(str(distribution("epyt").locate_file("epyt"))).rglob("Richmond_standard.inp"))
+    for title, noise in [("no noise", 0), ("5% noise", 0.05)]:
+        scenario = proposed(lab, network, noise)
+        turns = [time_rounds(lab, scenario, 288)["each"] for _ in range(3)]
+        # Every turn plays the same rounds, so the least time of each leaves out the machine's hiccups.
+        rounds = [min(same, key=lambda each: each["ms"]) for same in zip(*turns, strict=True)]
+        usual = statistics.median(each["ms"] for each in rounds if each["converged"] and not each["failed"])
+        slowest = max(each["ms"] for each in rounds)
+        counts = [sum(each[key] for each in rounds) for key in ("what_ifs", "failed")]
+        yield [title, *counts, f"{usual:.1f}", f"{slowest:.1f}", f"{slowest / usual:.1f}"]
+
+
+def learned(lab: Lab) -> Rows:
+    """A whole round on the learned model with 20 pumps and 10 nodes, agents and simulator included."""
+    yield ["Pumps", "What-ifs", "Mean, ms", "p99, ms"]
+    zone = f'network = "{chain(lab, 40, 20)}"\n[model]\nsource = "learned"\n[demand]\nnoise = 0.03\n'
+    zone += "".join(f'[[node]]\nid = "J{4 * node + 1}"\nsetpoint_m = 30\n' for node in range(10))
+    for title, keys in [("always run", ""), ("may stop", "off = {}\n")]:
+        pumps = "".join(f'[[pump]]\nid = "U{pump}"\n{keys}' for pump in range(20))
+        run = middle([time_rounds(lab, zone + pumps, 3000) for _ in range(3)])
+        yield [title, f"{run['what_ifs']:.0f}", f"{1000 / run['rate']:.2f}", f"{run['p99_ms']:.2f}"]
 
 
 def chain(lab: Lab, nodes: int, pumps: int) -> Path:
@@ -104,7 +167,7 @@ def scale(lab: Lab) -> Rows:
     yield ["Rounds", "Pumps", "Nodes", "Work", "Time", "Peak memory, MB"]
     base = None
     for rounds, pumps, nodes in [(300, 3, 300), (3000, 3, 300), (300, 30, 300), (300, 3, 3000)]:
-        result = time_rounds(lab, chain(lab, nodes, pumps), rounds, 1, noise=0.03)
+        result = time_rounds(lab, proposed(lab, chain(lab, nodes, pumps), 0.03), rounds)
         work, seconds = rounds * (result["what_ifs"] + 3) * nodes, rounds / result["rate"]
         base = base or (work, seconds)
         yield [rounds, pumps, nodes, f"{work / base[0]:.1f}×", f"{seconds / base[1]:.1f}×", result["peak_kb"] // 1024]

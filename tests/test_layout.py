@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from harness import ROOT
 
-LAYERS = ["guard alarm regret feedback", "scenario account equipment", "model", "cost plan", "simulator", "zone"]
+LAYERS = ["guard alarm regret feedback", "scenario account equipment", "model", "cost plan", "simulator shadow", "zone"]
 
 
 def imports(crate):

@@ -73,7 +73,8 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
     for topics, fields, kind in re.findall(r"(?m)^\| ([a-z, ]+) \| (`.*?) \| (number|text) \|", manual):
         for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent").split(", "):
             documented |= {(topic, field): kind for field in re.findall(r"`(\w+)`", fields)}
-    documented |= {("alarms", kind): "number" for kind in re.findall(r"(?m)^\| `(?!isobar)(\w+)` \| [A-Z]", manual)}
+    kinds = re.findall(r"(?m)^\| `(\w+)` \| [A-Z]", (ROOT / "docs/alarms.md").read_text())
+    documented |= {("alarms", kind): "number" for kind in kinds}
     # A local broker has no certificates. test_never_quiet.py has those.
     published["plant", "certificate_days"] = "number"
     metrics.add("isobar_certificate_remaining_seconds")

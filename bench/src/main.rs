@@ -11,13 +11,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use clap::Parser;
 use isobar_agent::Controller;
+use isobar_control::scenario::Setup;
+use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, Player};
 use isobar_plant::init::{Overrides, propose};
-use isobar_plant::process::{Choice, FeedbackMode, Process};
-use isobar_plant::scenario::Scenario;
+use isobar_plant::process::{Choice, Process};
 use isobar_plant::study::{Contender, Study, learners};
 use isobar_plant::subject::Subject;
-use isobar_plant::water::Zone;
 use isobar_wire::{Cost, Round, Site};
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
@@ -40,12 +40,10 @@ enum Job {
     Pong { port: u16, id: String },
     /// A scenario over a broker, with monitoring and the page on or off
     Monitored { port: u16, rounds: u64, monitor: u8 },
-    /// A network's rounds, with variable speeds and no plan, against the engine's share of them
-    WhatIfs {
-        network: PathBuf,
-        rounds: u64,
-        noise: f64,
-    },
+    /// Prints a network's scenario with variable speeds and no plan
+    Propose { network: PathBuf, noise: f64 },
+    /// A scenario's rounds in one process
+    Rounds { scenario: PathBuf, rounds: u64 },
     /// `robust` on a random 10×10 game
     Learn { seed: u64, rounds: u64 },
 }
@@ -59,21 +57,33 @@ fn timing(mut times: Vec<Duration>) -> Result<Value> {
     Ok(json!({ "rate": rate, "p50_ms": at(0.5), "p99_ms": at(0.99), "max_ms": at(1.0) }))
 }
 
-fn what_ifs(scenario: Scenario, rounds: u64) -> Result<Value> {
-    let mut zone = Zone::simulated(&Arc::new(scenario), 0, FeedbackMode::Full)?;
+fn time_rounds(setup: &Setup, rounds: u64) -> Result<Value> {
+    let speeds = Some(setup.scenario.initial_speeds());
+    let mut zone = Zone::on_simulator(setup, 0, speeds, ZoneOptions::default())?;
+    let mut each = Vec::new();
     let mut agents = learners(&zone, Controller::Tracking, 0);
     let mut costs = vec![Cost::default(); zone.players().len()];
     let (mut choices, mut times) = (vec![Choice::Act(0); costs.len()], Vec::new());
     for round in (0..rounds).map(Round) {
-        let began = Instant::now();
+        let (began, before) = (Instant::now(), zone.model.what_ifs);
+        let engine_before = zone.engine_time();
         zone.measure(round)?;
         zone.price(&mut costs);
         costs.iter_mut().for_each(|cost| cost.round = round);
         agents(&mut zone, &costs, &mut choices)?;
         zone.apply(&choices)?;
         times.push(began.elapsed());
+        let (asked, failed) = zone.model.what_ifs;
+        each.push(json!({
+            "ms": began.elapsed().as_secs_f64() * 1000.0,
+            "engine_ms": (zone.engine_time() - engine_before).as_secs_f64() * 1000.0,
+            "what_ifs": asked - before.0,
+            "failed": failed - before.1,
+            "converged": zone.reading.values.converged,
+        }));
     }
     let mut result = timing(times)?;
+    result["each"] = each.into();
     result["engine_ms"] = json!(zone.engine_time().as_secs_f64() * 1000.0 / rounds as f64);
     result["what_ifs"] = json!(zone.model.what_ifs.0 as f64 / rounds as f64);
     let status = std::fs::read_to_string("/proc/self/status")?;
@@ -120,12 +130,13 @@ fn learn(seed: u64, rounds: u64) -> Result<Value> {
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
+    // Our round loop is spawned, as `plant` does it.
     let result = match Job::parse() {
         Job::Trivial {
             port,
             agents,
             rounds,
-        } => trivial::run(port, agents, rounds).await?,
+        } => tokio::spawn(trivial::run(port, agents, rounds)).await??,
         Job::Ping {
             port,
             agents,
@@ -136,21 +147,15 @@ async fn main() -> Result<()> {
             port,
             rounds,
             monitor,
-        } => trivial::monitored(port, rounds, monitor > 0).await?,
-        Job::WhatIfs {
-            network,
-            rounds,
-            noise,
-        } => {
-            let text = propose(
-                &network,
-                &Overrides {
-                    noise: Some(noise),
-                    ..Overrides::default()
-                },
-            )?;
-            what_ifs(Scenario::parse(&network, &text)?, rounds)?
+        } => tokio::spawn(trivial::monitored(port, rounds, monitor > 0)).await??,
+        Job::Propose { network, noise } => {
+            let overrides = Overrides {
+                noise: Some(noise),
+                ..Overrides::default()
+            };
+            json!(propose(&network, &overrides)?)
         }
+        Job::Rounds { scenario, rounds } => time_rounds(&Setup::read(&scenario)?, rounds)?,
         Job::Learn { seed, rounds } => learn(seed, rounds)?,
     };
     println!("{result}");

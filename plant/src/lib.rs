@@ -10,6 +10,7 @@ pub mod game;
 pub mod init;
 pub mod local;
 pub mod monitor;
+mod new_site;
 pub mod process;
 mod progress;
 pub mod provision;

@@ -1,5 +1,7 @@
 //! The one trait behind which a matrix game, the simulator and the bridge look alike.
 
+use std::time::{Duration, Instant};
+
 use anyhow::{Context, Result, bail};
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Metres;
@@ -8,6 +10,10 @@ use isobar_wire::{Cost, Round};
 pub use isobar_control::feedback::{Choice, FeedbackMode};
 
 use crate::game::Match;
+
+/// Real equipment cannot wait, so its what-ifs must begin within this share of a round. The agents
+/// then have up to half of it.
+const WHAT_IF_SHARE: f64 = 0.4;
 
 /// A process as records and monitors see it.
 #[derive(Clone, Copy)]
@@ -65,6 +71,11 @@ impl Process for Zone {
     }
 
     fn measure(&mut self, round: Round) -> Result<()> {
+        // A simulation waits for its what-ifs, so that a seed always gives the same rounds.
+        if self.water().is_none() {
+            let length = Duration::from_secs(self.scenario().file.round_s);
+            self.stop_what_ifs_at(Instant::now() + length.mul_f64(WHAT_IF_SHARE));
+        }
         Zone::measure_round(self, round)
     }
 

@@ -9,7 +9,7 @@
 //! | [`scenario`], [`account`], [`equipment`] | files; totals; what equipment reads and takes |
 //! | [`model`] | what the zone would do at other speeds |
 //! | [`cost`], [`plan`] | targets, prices and what-ifs; following a plan |
-//! | [`simulator`] | EPANET as equipment |
+//! | [`simulator`], [`shadow`] | EPANET as equipment; what a shadow run shows |
 //! | [`zone`] | the round: measure, price, guard, apply |
 
 pub mod account;
@@ -22,5 +22,6 @@ pub mod model;
 pub mod plan;
 pub mod regret;
 pub mod scenario;
+pub mod shadow;
 pub mod simulator;
 pub mod zone;

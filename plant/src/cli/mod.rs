@@ -12,7 +12,7 @@ use std::net::IpAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::{CommandFactory, Parser, Subcommand};
 use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
@@ -27,6 +27,7 @@ const EXAMPLES: &str = "Examples:
   plant init city.inp > city.toml && plant study city.toml --out results
   plant plan city.toml --out plan
   plant solve examples/games/irrigation.toml
+  plant new-site --help                   a site file for real pumps, with no network file
   plant --bridge site.toml --shadow --config plant/plant.toml";
 
 /// Holds a water network's pressure with one independent agent for each pump.
@@ -58,6 +59,8 @@ enum Command {
         #[command(flatten)]
         choices: crate::init::Choices,
     },
+    /// Write a site file for real equipment, with a learned model and in shadow mode
+    NewSite(crate::new_site::Flags),
     /// Validate a scenario, site, game, network, settings or state file, without connecting
     Check(check::Flags),
     /// Write a CA, a Mosquitto configuration, and a folder for each host
@@ -148,6 +151,7 @@ pub fn main() -> Result<ExitCode> {
         Command::Init { network, choices } => {
             print(crate::init::propose_with(&network, &choices)?)?
         }
+        Command::NewSite(flags) => run_new_site(&flags)?,
         Command::Check(flags) => check::run(&flags)?,
         Command::Provision(flags) => run_provision(flags)?,
         Command::Status { json, .. } => {
@@ -169,6 +173,20 @@ pub fn main() -> Result<ExitCode> {
         }
     }
     Ok(ExitCode::SUCCESS)
+}
+
+fn run_new_site(flags: &crate::new_site::Flags) -> Result<()> {
+    let text = crate::new_site::propose(flags)?;
+    let Some(path) = &flags.out else {
+        return print(text);
+    };
+    std::fs::File::create_new(path)
+        .and_then(|mut file| file.write_all(text.as_bytes()))
+        .with_context(|| format!("cannot write {}", path.display()))?;
+    print(format_args!(
+        "Wrote {}. Go through its lines marked CHECK; its first lines say what comes next.\n",
+        path.display()
+    ))
 }
 
 fn run_provision(flags: ProvisionFlags) -> Result<()> {

@@ -22,6 +22,7 @@ use isobar_host::code_page::{self, CodePage};
 use isobar_hydraulics::Network;
 
 use draft::Draft;
+pub(crate) use draft::quoted;
 use survey::Survey;
 
 /// The released name of [`Overrides`].

@@ -2,6 +2,7 @@
 
 use isobar_control::account::{Bill, WaterAccount};
 use isobar_control::scenario::Scenario;
+use isobar_control::shadow::Findings;
 use isobar_control::zone::Zone;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -16,6 +17,9 @@ pub(crate) struct Audit {
     pub currency: String,
     /// For each of the network's tanks, the level over which a limit stops its pumps.
     pub tank_tops_m: Vec<Option<f64>>,
+    /// Only a shadow run with a model has them.
+    pub findings: Option<Findings>,
+    pub is_planned: bool,
 }
 
 impl Audit {
@@ -26,6 +30,8 @@ impl Audit {
                 .map(|tank| zone.highest_level_m(tank))
                 .collect(),
             scenario,
+            findings: zone.findings(),
+            is_planned: zone.is_planned(),
             bill: zone.bill().clone(),
             water: zone.water().cloned(),
             currency: zone.tariff().currency().to_owned(),

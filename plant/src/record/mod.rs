@@ -5,6 +5,7 @@ mod figures;
 mod journal;
 mod retention;
 mod rows;
+mod shadow;
 mod summary;
 pub mod trace;
 
@@ -19,6 +20,7 @@ pub(crate) use audit::Audit;
 pub use figures::{Figures, Tally};
 use journal::Journal;
 pub(crate) use retention::Retention;
+pub(crate) use shadow::Shadow;
 pub use summary::{Heading, Outcome, Play, Summary, joint_play};
 use trace::Trace;
 

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::trace::Trace;
-use super::{Audit, Figures, Tally};
+use super::{Audit, Figures, Shadow, Tally};
 use crate::process::{FeedbackMode, State};
 use crate::round::Counts;
 use crate::table::figure;
@@ -102,6 +102,9 @@ impl Summary {
         let mut json = serde_json::to_value(self)?;
         if let Some(audit) = audit {
             json["account"] = audit.json();
+            if let Some(shadow) = Shadow::of(audit) {
+                json["shadow"] = shadow.json()?;
+            }
         }
         Ok(json)
     }

@@ -4,6 +4,7 @@ mod chart;
 mod learning;
 mod map;
 mod network;
+mod shadow;
 mod strips;
 
 use std::fmt::Write;
@@ -12,6 +13,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use isobar_host::files;
 
+use crate::record::Shadow;
 use crate::record::trace::SHOWN;
 use crate::study::{Results, Side, Verdict};
 use crate::table::Table;
@@ -45,6 +47,10 @@ pub(crate) fn write_noted(folder: &Path, results: &Results, note: Option<&str>) 
         ),
     };
     let mut page = Page::new(&heading.site)?;
+    let first = &results.0[0][0];
+    if let Some(shadow) = first.audit().and_then(Shadow::of) {
+        page.shadow(shadow, &first.trace)?;
+    }
     page.verdicts(&results.verdicts())?;
     page.note(&format!(
         "{} rounds with {} feedback. {seeds}",

@@ -1,5 +1,6 @@
 //! The round loop over MQTT.
 
+mod alarm_log;
 mod herald;
 mod kept_file;
 mod model_store;
@@ -8,11 +9,13 @@ mod port;
 mod price_store;
 mod pump_store;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use anyhow::Result;
 use isobar_wire::{Connection, Cost, Round, Site};
 
+use alarm_log::{AlarmLog, Ration};
 pub use isobar_host::clock::unix_us;
 pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
@@ -25,7 +28,7 @@ use crate::process::Process;
 use crate::progress::Progress;
 use crate::record::Recorder;
 use crate::round::Counts;
-use isobar_control::alarm::Alarm;
+use isobar_control::alarm::{Alarm, Kind};
 
 /// How a run is timed, and where it runs.
 #[derive(Clone)]
@@ -61,6 +64,9 @@ pub struct Rounds {
     options: Options,
     port: Port,
     alarms: Vec<Alarm>,
+    alarm_log: AlarmLog,
+    /// How often each kind of alarm has been raised.
+    raised: BTreeMap<Kind, u64>,
 }
 
 impl Rounds {
@@ -75,7 +81,16 @@ impl Rounds {
         players: Vec<String>,
         needs: Needs,
     ) -> Result<Self> {
+        let logs_all = isobar_host::logging::is_json() || tracing::enabled!(tracing::Level::DEBUG);
+        let ration = match options.join {
+            _ if logs_all => Ration::UNLIMITED,
+            // Only a simulation waits for its agents.
+            Some(_) => Ration::SIMULATION,
+            None => Ration::SITE,
+        };
         Ok(Self {
+            alarm_log: AlarmLog::new(ration),
+            raised: BTreeMap::new(),
             port: Port::connect(&options, players, needs).await?,
             options,
             alarms: Vec::new(),
@@ -90,6 +105,13 @@ impl Rounds {
     /// What became of the agents' messages so far.
     pub fn counts(&self) -> Counts {
         self.port.collector.counts()
+    }
+
+    /// How often each kind of alarm has been raised, such as `sensor 2, no_flow 1`.
+    pub(crate) fn alarm_counts(&self) -> Option<String> {
+        let counts = self.raised.iter();
+        let counts = counts.map(|(kind, count)| format!("{} {count}", kind.name()));
+        counts.reduce(|list, next| format!("{list}, {next}"))
     }
 
     /// Runs the rounds. Cancelling it leaves the record whole, up to the last round applied.
@@ -186,7 +208,7 @@ impl Rounds {
         alarms.extend(recorder.alarm());
         alarms.sort_by_key(|alarm| alarm.kind);
         for alarm in Alarm::missing(&alarms, &self.alarms) {
-            progress.aside(|| tracing::warn!("alarm {}: {alarm}", alarm.kind.name()));
+            *self.raised.entry(alarm.kind).or_default() += 1;
             recorder.note(
                 "alarm",
                 &alarm.subject,
@@ -194,8 +216,10 @@ impl Rounds {
             );
         }
         for alarm in Alarm::missing(&self.alarms, &alarms) {
-            progress.aside(|| tracing::info!("cleared {}: {}", alarm.kind.name(), alarm.subject));
             recorder.note("cleared", &alarm.subject, alarm.kind.name());
+        }
+        for line in self.alarm_log.lines(&alarms, self.port.now()) {
+            progress.aside(|| line.log());
         }
         self.alarms = alarms;
     }

@@ -57,9 +57,10 @@ pub(crate) fn with_plans(zone: Zone, setup: &Setup, feedback: FeedbackMode) -> R
     Ok(zone.with_planner(Box::new(Rolling::start(setup, spec)?), spec))
 }
 
-/// A simulated zone for agents.
+/// A simulated zone for agents. In their shadow, the network file's own controls have the pumps.
 pub(crate) fn simulated_zone(setup: &Setup, seed: u64, options: ZoneOptions) -> Result<Zone> {
-    let zone = Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options)?;
+    let speeds = (!options.shadow).then(|| setup.scenario.initial_speeds());
+    let zone = Zone::on_simulator(setup, seed, speeds, options)?;
     with_plans(zone, setup, options.feedback)
 }
 

@@ -11,6 +11,7 @@ mod networks;
 mod plans;
 mod points;
 mod schedules;
+mod screen;
 mod sensing;
 mod sites;
 mod twin;

@@ -5,6 +5,9 @@ use isobar_hydraulics::{Solution, Speed};
 use super::what_ifs::Situation;
 use crate::model::{Estimator, Trial};
 
+/// With up to this many pumps that may switch, every lineup is compared. With more, only those that
+/// start one pump, stop one, or both.
+const EXHAUSTIVE_PUMPS: usize = 6;
 /// A lineup must hold the pressure this far under its pumps' top speeds, so that a rise in demand
 /// does not have to wait for a start.
 const RESERVE: f64 = 0.005;
@@ -180,4 +183,36 @@ fn is_weak(now: Situation<'_>, state: &Solution, pump: usize) -> bool {
     let even_lps = running.clone().map(|duty| duty.flow_lps).sum::<f64>() / running.count() as f64;
     let least_lps = now.scenario.limits[pump].min_flow_lps.unwrap_or(0.0);
     state.pumps[pump].flow_lps < (FLOW_MARGIN * least_lps).max(LEAST_SHARE * even_lps)
+}
+
+/// The other lineups that can be had by starting and stopping the pumps that may switch.
+pub fn alternatives(running: &[bool], may_switch: impl Fn(usize) -> bool) -> Vec<Vec<bool>> {
+    let switchable: Vec<usize> = (0..running.len())
+        .filter(|&pump| may_switch(pump))
+        .collect();
+    let switched = |pumps: &mut dyn Iterator<Item = usize>| {
+        let mut lineup = running.to_vec();
+        pumps.for_each(|pump| lineup[pump] = !lineup[pump]);
+        lineup
+    };
+    let mut lineups = Vec::new();
+    if switchable.len() <= EXHAUSTIVE_PUMPS {
+        for bits in 1..1_usize << switchable.len() {
+            let chosen = switchable
+                .iter()
+                .enumerate()
+                .filter(|(place, _)| bits >> place & 1 == 1);
+            lineups.push(switched(&mut chosen.map(|(_, &pump)| pump)));
+        }
+    } else {
+        for &pump in &switchable {
+            lineups.push(switched(&mut [pump].into_iter()));
+            let stand_ins = switchable
+                .iter()
+                .filter(|&&other| running[pump] && !running[other]);
+            lineups.extend(stand_ins.map(|&other| switched(&mut [pump, other].into_iter())));
+        }
+    }
+    lineups.retain(|lineup| lineup.contains(&true));
+    lineups
 }

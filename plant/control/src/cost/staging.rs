@@ -7,13 +7,10 @@
 use std::collections::BTreeMap;
 
 use super::changeover::Changeover;
-use super::lineup::{Lineup, Settled};
+use super::lineup::{Lineup, Settled, alternatives};
 use super::what_ifs::{Situation, Switches};
 use crate::model::Estimator;
 
-/// With up to this many pumps that may switch, every lineup is compared. With more, only those that
-/// start one pump, stop one, or both.
-const EXHAUSTIVE_PUMPS: usize = 6;
 /// So many lineups are reviewed in each round, in rotation.
 const REVIEWS: usize = 2;
 /// A saving under this share of the power is within the model's error.
@@ -91,7 +88,7 @@ impl Staging {
             .candidate(&running, now)
             .lineup
             .review(now, estimator)?;
-        let others = alternatives(&running, now);
+        let others = alternatives(&running, |pump| now.is_free[pump] && now.may_switch(pump));
         let mut due: Vec<&Vec<bool>> = others
             .iter()
             .cycle()
@@ -222,35 +219,4 @@ fn adds_one(from: &[bool], to: &[bool]) -> bool {
         (changed.next(), changed.next()),
         (Some((false, true)), None)
     )
-}
-
-/// The other lineups that the guards would let the agents set out for now.
-fn alternatives(running: &[bool], now: Situation<'_>) -> Vec<Vec<bool>> {
-    let may_switch = |&pump: &usize| now.is_free[pump] && now.may_switch(pump);
-    let switchable: Vec<usize> = (0..running.len()).filter(may_switch).collect();
-    let switched = |pumps: &mut dyn Iterator<Item = usize>| {
-        let mut lineup = running.to_vec();
-        pumps.for_each(|pump| lineup[pump] = !lineup[pump]);
-        lineup
-    };
-    let mut lineups = Vec::new();
-    if switchable.len() <= EXHAUSTIVE_PUMPS {
-        for bits in 1..1_usize << switchable.len() {
-            let chosen = switchable
-                .iter()
-                .enumerate()
-                .filter(|(place, _)| bits >> place & 1 == 1);
-            lineups.push(switched(&mut chosen.map(|(_, &pump)| pump)));
-        }
-    } else {
-        for &pump in &switchable {
-            lineups.push(switched(&mut [pump].into_iter()));
-            let stand_ins = switchable
-                .iter()
-                .filter(|&&other| running[pump] && !running[other]);
-            lineups.extend(stand_ins.map(|&other| switched(&mut [pump, other].into_iter())));
-        }
-    }
-    lineups.retain(|lineup| lineup.contains(&true));
-    lineups
 }

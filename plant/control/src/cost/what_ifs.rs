@@ -49,9 +49,20 @@ impl Situation<'_> {
 /// Names a prediction: one pump takes an action, and the others make up for it by some steps.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Case {
-    pump: usize,
-    action: usize,
+    pub pump: usize,
+    pub action: usize,
     others_steps: usize,
+}
+
+impl Case {
+    /// The others stay as they are.
+    pub fn lone(pump: usize, action: usize) -> Self {
+        Self {
+            pump,
+            action,
+            others_steps: 0,
+        }
+    }
 }
 
 /// One action of one pump, and what it leads to.
@@ -137,12 +148,24 @@ impl<'a> Candidates<'a> {
         }
     }
 
+    /// One pump's, by rising action.
+    pub fn of_pump(&self, pump: usize) -> impl Iterator<Item = Case> {
+        let own = self.actions.iter().filter(move |action| action.0 == pump);
+        own.map(|&(pump, action)| Case::lone(pump, action))
+    }
+
+    /// Every pump's speed, if one takes an action alone.
+    pub fn speeds(&self, Case { pump, action, .. }: Case) -> Vec<Speed> {
+        let mut speeds = self.now.speeds.to_vec();
+        speeds[pump] = self.now.scenario.limits[pump].ladder[action];
+        speeds
+    }
+
     /// What the model must predict.
     pub fn trials(&self) -> Vec<(Case, Trial)> {
         let mut trials = Vec::with_capacity(self.actions.len());
         for &(pump, action) in &self.actions {
-            let mut speeds = self.now.speeds.to_vec();
-            speeds[pump] = self.now.scenario.limits[pump].ladder[action];
+            let speeds = self.speeds(Case::lone(pump, action));
             let responses = handover::responses(self.now, pump, action, speeds);
             for (others_steps, speeds) in responses.into_iter().enumerate() {
                 let case = Case {

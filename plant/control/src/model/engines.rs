@@ -4,7 +4,7 @@
 //! lanes, each an engine of its own, by a rule that ignores the number of threads.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Network, Plan, Solution, WhatIf};
@@ -17,22 +17,80 @@ const MAX_LANES: usize = 32;
 /// Under this many nodes times trials, waking a thread costs more than it saves.
 const PARALLEL_WORK: usize = 2000;
 
+/// A lane's trials together get this many times the iterations that they usually take, and this
+/// many more. Unlike a limit on time, that gives the same answers in every run.
+const PATIENCE: f64 = 3.0;
+const SPARE_ITERATIONS: f64 = 30.0;
+/// The iterations of a solve that converges: a first guess, and the weight of each new one.
+const USUAL_ITERATIONS: f64 = 8.0;
+const USUAL_SMOOTHING: f64 = 0.05;
+
 /// A pool of what-if engines.
 pub struct Engines {
-    lanes: Vec<WhatIf>,
+    lanes: Vec<Lane>,
     nodes: usize,
+    /// No trial is begun after this.
+    deadline: Option<Instant>,
+    /// Counts the deadlines, so that each cuts off other lanes.
+    turn: usize,
+}
+
+struct Lane {
+    engine: WhatIf,
+    usual_iterations: f64,
+}
+
+/// A trial, and the place for its answer.
+type Job<'a> = (&'a Trial, &'a mut Option<Solution>);
+
+impl Lane {
+    fn solve(&mut self, conditions: &Conditions, jobs: Vec<Job<'_>>, deadline: Option<Instant>) {
+        if jobs.is_empty() || self.engine.load(conditions).is_err() {
+            return;
+        }
+        // Each trial has its share, and the spare, and what those before it left over.
+        let (share, mut allowed) = (PATIENCE * self.usual_iterations, SPARE_ITERATIONS);
+        for (trial, answer) in jobs {
+            // Every other answer is counted from the present state, so that is never cut short.
+            if trial.lane == Trial::PRESENT_LANE {
+                *answer = self.engine.solve(&trial.speeds);
+            } else if deadline.is_none_or(|deadline| Instant::now() < deadline) {
+                let before = self.engine.iterations();
+                allowed += share;
+                *answer = self.engine.solve_within(&trial.speeds, allowed as u64);
+                let used = (self.engine.iterations() - before) as f64;
+                allowed -= used;
+                if answer.is_some() {
+                    self.usual_iterations += USUAL_SMOOTHING * (used - self.usual_iterations);
+                }
+            }
+        }
+    }
 }
 
 impl Engines {
     /// Opens enough engines for this many lanes.
     pub fn new(network: &Arc<Network>, plan: &Plan, lanes: usize) -> Result<Self> {
-        let lanes = (0..lanes.clamp(1, MAX_LANES))
-            .map(|_| WhatIf::new(network, plan))
-            .collect::<Result<_, _>>()?;
+        let lane = |_| {
+            Ok(Lane {
+                engine: WhatIf::new(network, plan)?,
+                usual_iterations: USUAL_ITERATIONS,
+            })
+        };
         Ok(Self {
-            lanes,
+            lanes: (0..lanes.clamp(1, MAX_LANES))
+                .map(lane)
+                .collect::<Result<_>>()?,
             nodes: network.nodes.len(),
+            deadline: None,
+            turn: 0,
         })
+    }
+
+    /// From this moment on, trials get no answer.
+    pub fn stop_at(&mut self, deadline: Instant) {
+        self.deadline = Some(deadline);
+        self.turn += 1;
     }
 
     /// One answer for each trial: `None` where the solver did not converge.
@@ -47,18 +105,17 @@ impl Engines {
         for (trial, answer) in trials.iter().zip(&mut answers) {
             work[trial.lane % count].1.push((trial, answer));
         }
-        let solve = |(lane, jobs): (&mut WhatIf, Vec<(&Trial, &mut Option<Solution>)>)| {
-            if !jobs.is_empty() && lane.load(conditions).is_ok() {
-                for (trial, answer) in jobs {
-                    *answer = lane.solve(&trial.speeds);
-                }
-            }
-        };
-        if self.nodes * trials.len() < PARALLEL_WORK || rayon::current_num_threads() == 1 {
-            work.into_iter().for_each(solve);
+        let deadline = self.deadline;
+        let solve = |(lane, jobs): (&mut Lane, _)| lane.solve(conditions, jobs, deadline);
+        if deadline.is_some() {
+            work.rotate_left(self.turn % count);
         } else {
             // Longest first, so that the threads finish together.
             work.sort_by_key(|(_, jobs)| std::cmp::Reverse(jobs.len()));
+        }
+        if self.nodes * trials.len() < PARALLEL_WORK || rayon::current_num_threads() == 1 {
+            work.into_iter().for_each(solve);
+        } else {
             work.into_iter().par_bridge().for_each(solve);
         }
         answers
@@ -66,6 +123,9 @@ impl Engines {
 
     /// The time spent inside the engine's solver so far, over all lanes.
     pub fn engine_time(&self) -> Duration {
-        self.lanes.iter().map(WhatIf::engine_time).sum()
+        self.lanes
+            .iter()
+            .map(|lane| lane.engine.engine_time())
+            .sum()
     }
 }

@@ -3,6 +3,7 @@
 //! A [`Model`] predicts: the network's twin, or one learned from measurements. It sees what the
 //! equipment measured, and nothing else. The [`Estimator`] corrects either by the readings.
 
+mod doubt;
 mod engines;
 mod estimator;
 mod fit;
@@ -11,10 +12,11 @@ mod mirror;
 mod trust;
 mod twin;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use isobar_hydraulics::{Metres, Solution, Speed};
 
+pub(crate) use doubt::Doubt;
 pub use engines::Engines;
 pub use estimator::{Estimator, NodeEstimate, TwinInput};
 pub use fit::Fit;
@@ -76,6 +78,9 @@ pub(crate) trait Model: Send {
     /// lacks, and add an alarm.
     fn follow(&mut self, reading: &mut Reading, speeds: &[Speed], details: &Details);
 
+    /// From this moment on, it may leave trials unanswered.
+    fn stop_at(&mut self, _deadline: Instant) {}
+
     /// Whether it has what it needs to predict this round.
     fn is_ready(&self) -> bool;
 
@@ -90,6 +95,14 @@ pub(crate) trait Model: Send {
 
     /// Whether it can be believed about other sets of running pumps.
     fn can_compare_lineups(&self) -> bool;
+
+    /// Whether it works out the pumps' power, and does not just repeat their meters.
+    fn models_power(&self) -> bool {
+        true
+    }
+
+    /// How far a prediction from the present state may be off.
+    fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt;
 
     /// Learns from new readings. Returns whether its predictions may have changed.
     fn learn(&mut self, _reports: &[Report]) -> bool {

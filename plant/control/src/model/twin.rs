@@ -1,13 +1,16 @@
 //! The network file as a model.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Solution, Speed};
 
-use super::{Engines, Mirror, Model, Trial};
+use super::{Doubt, Engines, Mirror, Model, Trial};
 use crate::equipment::{Details, Reading};
 use crate::scenario::Scenario;
+
+/// A network file's pump curves and pipes are taken to give a change to within this share.
+const DOUBT: f64 = 0.07;
 
 /// Predicts by solving the network with EPANET.
 pub struct Twin {
@@ -52,6 +55,10 @@ impl Model for Twin {
         self.sees_demand = is_metered || details.demand_lps.is_some() || !values.tanks.is_empty();
     }
 
+    fn stop_at(&mut self, deadline: Instant) {
+        self.engines.stop_at(deadline);
+    }
+
     fn gauges(&self) -> Vec<Metres> {
         if self.outlets.is_empty() {
             return Vec::new();
@@ -67,6 +74,10 @@ impl Model for Twin {
 
     fn can_compare_lineups(&self) -> bool {
         true
+    }
+
+    fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt {
+        Doubt::as_share(DOUBT, present, predicted)
     }
 
     fn is_ready(&self) -> bool {

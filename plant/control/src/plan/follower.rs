@@ -38,6 +38,8 @@ pub(crate) struct Seen<'a> {
     pub state: &'a Solution,
     pub speeds: &'a [Speed],
     pub guards: &'a [Guard],
+    /// For each pump, whether the plan may run it.
+    pub are_ours: &'a [bool],
     pub targets: &'a Targets,
     /// With a number that changes whenever it does.
     pub tariff: (&'a Arc<Tariff>, u64),
@@ -106,7 +108,7 @@ impl Follower {
         self.now_s = known_s + (seen.run_s - run_s) as u64;
         self.collect();
         let premises = Premises {
-            are_ours: seen.guards.iter().map(Guard::in_control).collect(),
+            are_ours: seen.are_ours.to_vec(),
             tariff: seen.tariff.1,
             objective: seen.targets.objective(),
         };
@@ -185,9 +187,10 @@ impl Follower {
         conditions.demand.draws.fill(Draw::default());
         conditions.demand.factor = self.forecast.factor();
         let pumps = seen.guards.iter().zip(seen.speeds).zip(&self.starts_s);
-        let pumps = pumps.map(|((guard, &speed), (_, starts_s))| PumpOutlook {
+        let pumps = pumps.zip(seen.are_ours);
+        let pumps = pumps.map(|(((guard, &speed), (_, starts_s)), &is_ours)| PumpOutlook {
             speed,
-            is_ours: guard.in_control(),
+            is_ours,
             switched_ago_s: seen.run_s - guard.switched_s(),
             starts_ago_s: starts_s
                 .iter()

@@ -35,7 +35,7 @@ use format::{EventKind, File};
 use series::Series;
 use table::TimeUnit;
 
-pub use later_keys::profile_roles;
+pub use later_keys::{profile_roles, roles_of_named_profile};
 pub use setup::{ModelSource, Setup};
 
 /// The text of the built-in scenario.

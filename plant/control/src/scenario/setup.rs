@@ -61,6 +61,8 @@ pub struct Setup {
     pub scenario: Arc<Scenario>,
     /// Where predictions come from.
     pub model: ModelSource,
+    /// Whether most what-ifs are estimated and not solved, if the file says.
+    pub screens: Option<bool>,
     /// Whether the plant works out which pumps should run.
     pub staging: bool,
     /// How the sensors and drives behave.
@@ -82,6 +84,7 @@ impl From<Arc<Scenario>> for Setup {
     fn from(scenario: Arc<Scenario>) -> Self {
         Self {
             model: ModelSource::Network,
+            screens: None,
             staging: suits_staging(&scenario),
             instruments: Instruments::default(),
             stations: vec![None; scenario.limits.len()],
@@ -153,6 +156,7 @@ impl Setup {
         );
         let setup = Self {
             model: ModelSource::Network,
+            screens: keys.screens,
             staging: keys.planning.plan.is_none()
                 && keys.staging.unwrap_or(suits_staging(&scenario)),
             instruments: Instruments::check(&scenario, &keys.sensors, &keys.drives, &keys.faults)?,

@@ -3,6 +3,7 @@
 //! The caller goes through [`Zone::measure_round`] and [`Zone::price_round`], takes the costs to
 //! the agents, and gives their answers to [`Zone::apply_choices`].
 
+mod appraise;
 mod billing;
 mod drives;
 mod history;
@@ -32,7 +33,7 @@ pub use watch::TOLERANCE;
 pub use crate::account::EMPTY;
 
 use crate::alarm::{Alarm, Kind};
-use crate::cost::{Staging, Targets};
+use crate::cost::{Screen, Staging, Targets};
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::Choice;
 use crate::guard::{self, Closeness, Command, Guard, Reason, Request, Waiting};
@@ -40,6 +41,7 @@ use crate::model::{Estimator, ModelState};
 use crate::plan::Follower;
 use crate::regret::Regret;
 use crate::scenario::{ModelSource, Scenario};
+use crate::shadow::Appraisal;
 use billing::Billing;
 use drives::{Drive, Motion};
 use interlocks::Interlocks;
@@ -65,6 +67,7 @@ pub struct Zone {
     /// Whether an oscillation is met with gentler moves, and not only with an alarm.
     calms: bool,
     staging: Option<Staging>,
+    screen: Option<Screen>,
     guards: Vec<Guard>,
     tank_maxima: TankMaxima,
     interlocks: Interlocks,
@@ -76,6 +79,8 @@ pub struct Zone {
     resets: BTreeMap<usize, Resets>,
     duties: Duties,
     watch: Watch,
+    /// Only in shadow mode.
+    appraisal: Option<Appraisal>,
     /// The latest round.
     pub round: Round,
     /// Its measurements, and all of the zone's alarms.
@@ -110,6 +115,7 @@ impl Zone {
         self.follow_plan();
         self.rotate_duties();
         self.raise_alarms();
+        self.appraise();
         Ok(())
     }
 

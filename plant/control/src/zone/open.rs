@@ -16,7 +16,7 @@ use super::resets::Resets;
 use super::rotation::Duties;
 use super::supervisor::Supervisor;
 use super::watch::Watch;
-use crate::cost::{Staging, Targets};
+use crate::cost::{Screen, Staging, Targets};
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Command, Guard};
@@ -24,6 +24,7 @@ use crate::model::{Estimator, ModelState, Trial, TwinInput};
 use crate::plan::Timetable;
 use crate::regret::Regret;
 use crate::scenario::{Scenario, Setup};
+use crate::shadow::Appraisal;
 use crate::simulator::{InstrumentedSimulator, Simulator};
 
 /// How a zone is run.
@@ -143,6 +144,7 @@ impl Zone {
             // With ideal equipment only a learner can oscillate, and a study should show that.
             calms: !fittings.is_ideal,
             staging: setup.staging.then(Staging::default),
+            screen: Screen::of(setup),
             guards: limits()
                 .map(|limits| Guard::new(limits.clone(), options.shadow))
                 .collect(),
@@ -153,6 +155,8 @@ impl Zone {
             resets: Resets::all(&setup.protection.resets),
             duties: Duties::new(&setup.protection.rotations, pumps),
             watch: Watch::new(scenario),
+            appraisal: (options.shadow && has_what_ifs)
+                .then(|| Appraisal::new(setup, &fittings.without_power_meter)),
             round: Round(0),
             reading: Reading::default(),
             targets: Targets::new(&scenario.file, 0.0, 0.0),

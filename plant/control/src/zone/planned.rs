@@ -50,6 +50,7 @@ impl Zone {
             state: self.estimator.state(),
             speeds: self.estimator.speeds(),
             guards: &self.guards,
+            are_ours: &self.are_ours(),
             targets: &self.targets,
             tariff: (&self.billing.tariff, self.billing.revision),
             paid_peak_kw: self.bill().month_peak_kw(),

@@ -11,6 +11,7 @@ use crate::cost::{Candidates, Pricing, Situation, Switches};
 use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
 use crate::model::{Estimator, ModelState, Trial};
 use crate::plan::Charges;
+use crate::scenario::ModelSource;
 
 /// For each pump, what its other actions would have cost.
 type WhatIfs = Vec<Vec<(u16, f64)>>;
@@ -139,7 +140,14 @@ impl Zone {
             None => Switches::Lone,
         };
         let candidates = Candidates::new(now, self.round, &basis.offered, switches);
-        let predicted = predict(&mut self.estimator, &mut self.model, candidates.trials());
+        // A learned model is quick, and a changeover needs every start solved.
+        let is_screened = self.estimator.source() == Some(ModelSource::Network)
+            && !matches!(switches, Switches::Staged(_));
+        let mut solver = |trials| predict(&mut self.estimator, &mut self.model, trials);
+        let predicted = match self.screen.as_mut().filter(|_| is_screened) {
+            Some(screen) => screen.predict(now, &candidates, &mut solver),
+            None => solver(candidates.trials()),
+        };
         (paid(), candidates.price(&predicted))
     }
 

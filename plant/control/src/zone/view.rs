@@ -1,7 +1,7 @@
 //! What records, monitors and operators see of a zone, and the little that they may change.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres};
@@ -77,6 +77,11 @@ impl Zone {
             .conditions
             .as_ref()
             .map_or(truth.clock_s as u64, |conditions| conditions.time_s)
+    }
+
+    /// Leaves out the what-ifs that have not been begun by this moment.
+    pub fn stop_what_ifs_at(&mut self, deadline: Instant) {
+        self.estimator.stop_at(deadline);
     }
 
     /// Overrides a node's set point, or with `None` goes back to its schedule.

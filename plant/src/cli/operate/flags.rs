@@ -16,8 +16,9 @@ pub struct Flags {
     /// Run real equipment, as a site file describes it
     #[arg(long, value_name = "SITE")]
     pub(super) bridge: Option<PathBuf>,
-    /// With --bridge: measure, recommend and record, and never write to equipment
-    #[arg(long, requires = "bridge", conflicts_with = "sim")]
+    /// Measure, recommend and record, and never write to equipment; a simulation is left to the
+    /// network file's own controls
+    #[arg(long, conflicts_with = "serve_modbus")]
     pub(super) shadow: bool,
     /// Start an embedded broker, and an agent process for each pump [default for --sim with no
     /// broker]

@@ -21,7 +21,7 @@ use crate::game::Match;
 use crate::local::{Agents, Local};
 use crate::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
-use crate::record::{Heading, Outcome, Recorder, Retention, free_folder};
+use crate::record::{Heading, Outcome, Recorder, Retention, Shadow, free_folder};
 use crate::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
 use crate::study::{Results, simulated_zone, with_plans};
 use crate::subject::{Input, Subject};
@@ -91,11 +91,12 @@ impl Launch {
             () = service.stopped() => Ok(false),
         };
 
+        let alarms = rounds.alarm_counts();
         rounds.close().await;
         drop(local);
         operator.close(process.state());
         let (outcome, recorded) = recorder.finish(process.state(), matches!(completed, Ok(true)));
-        let reported = self.report(outcome, folder.as_deref());
+        let reported = self.report(outcome, alarms, folder.as_deref());
         completed.and(recorded).and(reported)
     }
 
@@ -190,8 +191,8 @@ impl Launch {
     fn mode(&self) -> &'static str {
         match (&self.subject, &self.flags.bridge) {
             (Subject::Game(..), _) => "game",
+            (Subject::Water(_), _) if self.flags.shadow => "shadow",
             (Subject::Water(_), None) => "sim",
-            (Subject::Water(_), Some(_)) if self.flags.shadow => "shadow",
             (Subject::Water(_), Some(_)) => "bridge",
         }
     }
@@ -275,11 +276,25 @@ impl Launch {
         }
     }
 
-    fn report(&self, outcome: Outcome, folder: Option<&Path>) -> Result<()> {
+    fn report(
+        &self,
+        outcome: Outcome,
+        alarms: Option<String>,
+        folder: Option<&Path>,
+    ) -> Result<()> {
         if self.flags.json {
             print_json(&outcome.json()?)?;
         } else {
+            if self.flags.shadow {
+                print("In shadow mode, these first figures are those of the present control.\n")?;
+            }
             print(&outcome.summary)?;
+            if let Some(counts) = alarms {
+                print(format_args!("  alarms          {counts}\n"))?;
+            }
+            if let Some(shadow) = outcome.audit().and_then(Shadow::of) {
+                print(format_args!("\n{shadow}"))?;
+            }
         }
         if let Some(folder) = folder {
             crate::report::write(folder, &Results(vec![vec![outcome]]))?;

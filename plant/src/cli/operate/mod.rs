@@ -40,6 +40,10 @@ pub fn run(mut flags: Flags) -> Result<()> {
         "--controller and --listen need --local; otherwise each agent picks its own controller"
     );
     let input = input.with_model(settings.model)?;
+    ensure!(
+        !flags.shadow || matches!(input, Input::Water(_)),
+        "--shadow needs a scenario or a site, not a game"
+    );
     let subject = input.subject();
     subject.check_disturbances(settings.disturbances)?;
     match (flags.serve_modbus, &input) {
@@ -49,17 +53,16 @@ pub fn run(mut flags: Flags) -> Result<()> {
             let site = layers
                 .get("site")?
                 .unwrap_or_else(|| subject.site().clone());
-            block_on(
-                Launch {
-                    flags,
-                    layers,
-                    settings,
-                    input,
-                    subject,
-                    site,
-                }
-                .run(),
-            )
+            let launch = Launch {
+                flags,
+                layers,
+                settings,
+                input,
+                subject,
+                site,
+            };
+            // As a task, and not the runtime's own future, it is woken without a system call.
+            block_on(async { tokio::spawn(launch.run()).await? })
         }
     }
 }

@@ -1,14 +1,14 @@
 //! What can be asked of the estimator once it has taken in a round.
 
 use std::collections::BTreeMap;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use isobar_hydraulics::{Metres, Solution, Speed};
 
 use super::corrected::Corrected;
 use super::{Estimator, NodeEstimate};
-use crate::model::{Memory, Trial};
+use crate::model::{Doubt, Memory, Trial};
 use crate::scenario::ModelSource;
 
 /// A learned model whose recent surprises are over this is not believed about other lineups.
@@ -88,6 +88,28 @@ impl Estimator {
     /// The same for one trial.
     pub fn predict_one(&mut self, trial: Trial) -> Option<Solution> {
         self.predict(vec![((), trial)]).remove(&())
+    }
+
+    /// From this moment on, a twin predicts nothing but the present state.
+    pub(crate) fn stop_at(&mut self, deadline: Instant) {
+        self.models
+            .each()
+            .for_each(|each| each.model.stop_at(deadline));
+    }
+
+    /// What the model in use says of the present, before any correction.
+    pub(crate) fn modelled(&self) -> Option<&Solution> {
+        self.models.active().present.as_ref()
+    }
+
+    /// Whether that model works out the pumps' power, and does not just repeat their meters.
+    pub(crate) fn models_power(&self) -> bool {
+        self.models.active().model.models_power()
+    }
+
+    /// How far a prediction of this round may be off.
+    pub(crate) fn doubt(&self, predicted: &Solution) -> Doubt {
+        self.models.active().model.doubt(&self.state, predicted)
     }
 
     /// What the twin alone says that the pumps would draw at these speeds.

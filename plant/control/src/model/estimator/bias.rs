@@ -58,6 +58,8 @@ pub struct Bias {
     variance_m2: f64,
     /// The latest reading, less what the model alone expected of it.
     pub model_error_m: Option<f64>,
+    /// The same less the bias: by how much the estimate missed it. `None` for the first.
+    pub surprise_m: Option<f64>,
     /// The recent mean of the squared surprises, bias included.
     pub surprise_m2: f64,
     pub readings: u64,
@@ -77,6 +79,7 @@ impl Bias {
             value_m: 0.0,
             variance_m2: 0.0,
             model_error_m: None,
+            surprise_m: None,
             surprise_m2: 0.0,
             readings: 0,
             behind_s: 0.0,
@@ -120,6 +123,7 @@ impl Bias {
             .filter(|&noise| noise > 0.0);
         let noise_m = declared_m.unwrap_or(USUAL_NOISE_M);
         self.model_error_m = Some(error_m);
+        self.surprise_m = (self.readings > 0).then_some(error_m - self.value_m);
         // Behind a late sensor, pumps that cancel an unseen demand look as if they did nothing.
         let may_mislead = news.is_slow() || (!sees_demand && !self.was_live);
         if self

@@ -41,6 +41,8 @@ pub struct NodeEstimate {
     pub age_s: Option<f64>,
     /// Its latest value, less what the model alone expected of it.
     pub model_error: Option<Metres>,
+    /// That value, less what the estimate expected of it before it came.
+    pub surprise: Option<Metres>,
     /// Its value is new in this round.
     pub is_news: bool,
     /// That value is outside a hard limit, and the estimate was made to agree with it.
@@ -257,6 +259,7 @@ impl Estimator {
             node.age_s = sensor.age_s(reading.time_s);
             node.is_news = news[point].is_some();
             node.model_error = bias.model_error_m.map(Metres);
+            node.surprise = bias.surprise_m.map(Metres);
             if self.is_ideal {
                 let modelled = active
                     .present
@@ -264,6 +267,7 @@ impl Estimator {
                     .map(|present| present.pressures[point]);
                 let difference = modelled.map(|model| reading.values.pressures[point] - model);
                 node.model_error = node.model_error.or(difference);
+                node.surprise = node.surprise.or(difference);
                 continue;
             }
             node.is_stuck =

@@ -1,10 +1,13 @@
 //! A what-if on the learned curves. The zone's flow is held, and the pumps share it out anew.
 
+use std::borrow::Cow;
+
 use isobar_hydraulics::Speed;
 
 use super::curves::{Curves, Neighbours};
 use super::history::Operation;
 use super::pump::Parabola;
+use crate::model::Doubt;
 
 /// The pumps' effects on each other are settled by going round this many times.
 const PASSES: usize = 4;
@@ -15,7 +18,7 @@ const MOST_STEPS: usize = 40;
 /// The curves, tied to the flows that are measured in one round.
 pub struct Balance<'a> {
     /// With a lookalike for each pump that has never delivered.
-    curves: Curves,
+    curves: Cow<'a, Curves>,
     neighbours: &'a Neighbours,
     now: &'a Operation,
     /// By how much each pump's equation misses the reference pressure now.
@@ -33,12 +36,12 @@ pub struct Balanced {
 
 impl<'a> Balance<'a> {
     /// `None` unless a known pump delivers.
-    pub fn new(known: &Curves, neighbours: &'a Neighbours, now: &'a Operation) -> Option<Self> {
+    pub fn new(known: &'a Curves, neighbours: &'a Neighbours, now: &'a Operation) -> Option<Self> {
         let reference_m = known.reference_m(neighbours, now)?;
-        let mut curves = known.clone();
+        let mut curves = Cow::Borrowed(known);
         let model = known.pumps.iter().flatten().next()?;
-        for (pump, slot) in curves.pumps.iter_mut().enumerate() {
-            slot.get_or_insert_with(|| model.lookalike(neighbours[pump].len()));
+        for pump in (0..neighbours.len()).filter(|&pump| known.pumps[pump].is_none()) {
+            curves.to_mut().pumps[pump] = Some(model.lookalike(neighbours[pump].len()));
         }
         let miss = |pump: usize| {
             let load = curves.load(neighbours, now, pump);
@@ -71,11 +74,12 @@ impl<'a> Balance<'a> {
             .zip(&self.now.speeds)
             .any(|(new, old)| new.0 != *old);
         operation.speeds = speeds.iter().map(|speed| speed.0).collect();
+        let (total_lps, mut pumps) = (self.now.total_lps(), Vec::with_capacity(speeds.len()));
         for _ in 0..if is_changed { PASSES } else { 0 } {
-            let pumps = self.parabolas(&operation);
-            reference_m = share_out(&pumps, self.now.total_lps(), reference_m)?;
+            self.write_parabolas(&operation, &mut pumps);
+            reference_m = share_out(&pumps, total_lps, reference_m)?;
             operation.flows_lps.fill(0.0);
-            for (pump, scale_lps, parabola) in pumps {
+            for &(pump, scale_lps, parabola) in &pumps {
                 operation.flows_lps[pump] = scale_lps * parabola.flow_at(reference_m).0;
             }
         }
@@ -92,16 +96,37 @@ impl<'a> Balance<'a> {
         })
     }
 
+    /// How far the change to an operation may be off. One cause, such as a speed that was never
+    /// varied, misleads the curves of all pumps alike, so their doubts are not taken to cancel.
+    pub fn doubt(&self, then: &Operation) -> Doubt {
+        let mut doubt = Doubt::default();
+        for (pump, curves) in self.curves.pumps.iter().enumerate() {
+            let Some(curves) = curves.as_ref().filter(|_| then.delivers(pump)) else {
+                continue;
+            };
+            let load = |operation| self.curves.load(self.neighbours, operation, pump);
+            let from = self.now.delivers(pump).then(|| load(self.now));
+            let (pressure_m, power_kw) = curves.doubts(from.as_ref(), &load(then));
+            doubt.pressure_m += pressure_m * then.flows_lps[pump] / then.total_lps();
+            doubt.power_kw += power_kw;
+        }
+        doubt
+    }
+
     /// Each running pump's place, scale and curve, while the others keep these flows.
-    fn parabolas(&self, operation: &Operation) -> Vec<(usize, f64, Parabola)> {
-        let parabola = |pump: usize| {
-            let curves = self.curves.pumps[pump].as_ref()?;
-            let mut parabola = curves.parabola(&self.curves.load(self.neighbours, operation, pump));
-            parabola.top_m -= self.misses_m[pump];
-            Some((pump, curves.scale_lps, parabola))
-        };
-        let running = (0..operation.speeds.len()).filter(|&pump| operation.speeds[pump] > 0.0);
-        running.filter_map(parabola).collect()
+    fn write_parabolas(&self, operation: &Operation, pumps: &mut Vec<(usize, f64, Parabola)>) {
+        let total_lps = operation.total_lps();
+        pumps.clear();
+        for (pump, curves) in self.curves.pumps.iter().enumerate() {
+            if let Some(curves) = curves.as_ref().filter(|_| operation.speeds[pump] > 0.0) {
+                let load = self
+                    .curves
+                    .load_within(total_lps, self.neighbours, operation, pump);
+                let mut parabola = curves.parabola(&load);
+                parabola.top_m -= self.misses_m[pump];
+                pumps.push((pump, curves.scale_lps, parabola));
+            }
+        }
     }
 }
 

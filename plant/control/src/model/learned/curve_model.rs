@@ -11,7 +11,7 @@ use super::memory::Layout;
 use super::teaching::Teacher;
 use super::{Memory, solution};
 use crate::equipment::{Details, Fittings, Reading};
-use crate::model::{Model, Report, Trial};
+use crate::model::{Doubt, Model, Report, Trial};
 
 /// Other sets of pumps are judged only after this many reports, over this long.
 const SETTLED_LESSONS: u64 = 12;
@@ -19,6 +19,8 @@ const SETTLED_S: f64 = 1800.0;
 /// To undo what a failed sensor taught, this many copies are kept, this far apart.
 const COPIES: usize = 12;
 const COPY_INTERVAL_S: f64 = 900.0;
+/// The curves only resemble a network, so even with sure weights a change is in doubt by this share.
+const FORM_DOUBT: f64 = 0.1;
 
 pub struct CurveModel {
     layout: Layout,
@@ -157,6 +159,21 @@ impl Model for CurveModel {
 
     fn can_compare_lineups(&self) -> bool {
         self.curves.lessons >= SETTLED_LESSONS && self.curves.learned_s >= SETTLED_S
+    }
+
+    fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt {
+        let then = Operation {
+            speeds: predicted.pumps.iter().map(|duty| duty.speed.0).collect(),
+            flows_lps: predicted.pumps.iter().map(|duty| duty.flow_lps).collect(),
+        };
+        let of_weights = Balance::new(&self.curves, &self.layout.neighbours, &self.now)
+            .map(|balance| balance.doubt(&then))
+            .unwrap_or_default();
+        let of_form = Doubt::as_share(FORM_DOUBT, present, predicted);
+        Doubt {
+            pressure_m: of_weights.pressure_m.hypot(of_form.pressure_m),
+            power_kw: of_weights.power_kw.hypot(of_form.power_kw),
+        }
     }
 
     fn learn(&mut self, reports: &[Report]) -> bool {

@@ -110,10 +110,21 @@ impl Curves {
     }
 
     pub fn load(&self, neighbours: &Neighbours, now: &Operation, pump: usize) -> Load {
+        self.load_within(now.total_lps(), neighbours, now, pump)
+    }
+
+    /// The same, where the zone's flow has been summed already.
+    pub fn load_within(
+        &self,
+        total_lps: f64,
+        neighbours: &Neighbours,
+        now: &Operation,
+        pump: usize,
+    ) -> Load {
         Load {
             speed: now.speeds[pump],
             own: self.share(now, pump),
-            zone: now.total_lps() / self.zone_scale_lps,
+            zone: total_lps / self.zone_scale_lps,
             neighbours: neighbours[pump]
                 .iter()
                 .map(|&other| self.share(now, other))
@@ -149,10 +160,10 @@ impl Curves {
     fn offset_features(&self, now: &Operation) -> Vec<f64> {
         let zone = now.total_lps() / self.zone_scale_lps;
         let shares = (0..self.pumps.len()).map(|pump| self.share(now, pump));
-        [1.0, zone * zone]
-            .into_iter()
-            .chain(shares.flat_map(|own| [own * own, own * zone]))
-            .collect()
+        let mut features = Vec::with_capacity(2 + 2 * self.pumps.len());
+        features.extend([1.0, zone * zone]);
+        shares.for_each(|own| features.extend([own * own, own * zone]));
+        features
     }
 
     /// The pressure at each node and gauge.

@@ -6,7 +6,7 @@ use isobar_hydraulics::{Duty, Metres, Solution, Speed};
 use super::history::{History, Operation};
 use super::{Memory, solution};
 use crate::equipment::{Details, Reading};
-use crate::model::{Fit, Model, Report, Trial};
+use crate::model::{Doubt, Fit, Model, Report, Trial};
 
 /// What a pump adds for each unit of squared speed, if it runs alone, and the doubt about that.
 const GAIN_M: (f64, f64) = (80.0, 40.0);
@@ -20,6 +20,8 @@ const UNSEEN_M: f64 = 0.7;
 const DRIFT_PER_S: f64 = 1e-7;
 /// A pump is taken to deliver from this share of the running pumps' speed.
 const OPENING_SHARE: f64 = 0.85;
+/// With no flows to go by, a predicted change is only good to this share.
+const DOUBT: f64 = 0.3;
 
 pub fn first_guess(pumps: usize) -> Fit {
     Fit::new(vec![GAIN_M; pumps])
@@ -175,6 +177,14 @@ impl Model for GainModel {
 
     fn can_compare_lineups(&self) -> bool {
         false
+    }
+
+    fn models_power(&self) -> bool {
+        false
+    }
+
+    fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt {
+        Doubt::as_share(DOUBT, present, predicted)
     }
 
     fn learn(&mut self, reports: &[Report]) -> bool {

@@ -235,6 +235,26 @@ impl PumpCurves {
         self.scale_kw * self.power.value(&features).max(least)
     }
 
+    /// The standard deviations of its pressure and its power under a load: of their change, if it
+    /// delivers under another load now.
+    pub fn doubts(&self, from: Option<&Load>, to: &Load) -> (f64, f64) {
+        let deviation = |fit: &Fit, features: &dyn Fn(&Load) -> Vec<f64>| {
+            let mut change = features(to);
+            for (after, before) in change.iter_mut().zip(from.into_iter().flat_map(features)) {
+                *after -= before;
+            }
+            fit.variance(&change).sqrt()
+        };
+        let of_power = |load: &Load| {
+            let flow_lps = load.own * self.scale_lps;
+            self.power_features(load.speed, flow_lps).to_vec()
+        };
+        (
+            deviation(&self.pressure, &Load::features),
+            self.scale_kw * deviation(&self.power, &of_power),
+        )
+    }
+
     pub fn learn_power(&mut self, speed: f64, flow_lps: f64, power_kw: f64) {
         if flow_lps < LEAST_TELLING_FLOW * self.scale_lps * speed || power_kw <= 0.0 {
             return;

@@ -12,7 +12,7 @@ use crate::scenario::site::format::{DeviceSpec, Point, PumpPoints};
 use crate::scenario::site::{LaterIo, PointKeys};
 use crate::scenario::values::some_of;
 
-const BUILT_IN: [(&str, &str); 4] = [
+const BUILT_IN: [(&str, &str); 5] = [
     (
         "abb-drives",
         include_str!("../../../../../profiles/abb-drives.toml"),
@@ -28,6 +28,10 @@ const BUILT_IN: [(&str, &str); 4] = [
     (
         "contactor",
         include_str!("../../../../../profiles/contactor.toml"),
+    ),
+    (
+        "simulator",
+        include_str!("../../../../../profiles/simulator.toml"),
     ),
 ];
 
@@ -120,6 +124,15 @@ impl Io {
         ]
     }
 
+    /// The roles of the points that it has.
+    pub fn roles(mut self) -> Vec<&'static str> {
+        let given = self
+            .points()
+            .into_iter()
+            .filter(|(_, point)| point.is_some());
+        given.map(|(role, _)| role).collect()
+    }
+
     /// Adds the profile's points where the site has none of its own, and says where they are.
     pub fn complete(&mut self, site_file: &Path, devices: &[DeviceSpec]) -> Result<()> {
         if let Some(name) = self.profile.take() {
@@ -203,7 +216,7 @@ impl Io {
     }
 }
 
-fn read_profile(name: &str, site_file: &Path) -> Result<Io> {
+pub fn read_profile(name: &str, site_file: &Path) -> Result<Io> {
     if let Some((_, contents)) = BUILT_IN.iter().find(|profile| profile.0 == name) {
         return Io::of_profile(name, contents);
     }

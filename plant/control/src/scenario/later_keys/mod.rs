@@ -51,6 +51,7 @@ const ALSO_EXPECTED: [(&str, &str); 8] = [
 #[serde(deny_unknown_fields)]
 struct ModelSpec {
     source: Option<ModelSource>,
+    screen: Option<bool>,
 }
 
 /// The later keys, as written.
@@ -61,6 +62,7 @@ pub struct LaterKeys {
     pub planning: PlanningKeys,
     pub tariff: Option<TariffSpec>,
     pub model: Option<ModelSource>,
+    pub screens: Option<bool>,
     pub staging: Option<bool>,
     pub sensors: Vec<SensorSpec>,
     pub drives: Vec<DriveSpec>,
@@ -92,9 +94,14 @@ pub fn split(path: &Path, source: TomlFile<'_>) -> Result<(File, LaterKeys)> {
 
 /// Checks the text of a drive profile, and returns the roles of its points.
 pub fn profile_roles(name: &str, contents: &str) -> Result<Vec<&'static str>> {
-    let mut io = Io::of_profile(name, contents).map_err(with_later_keys)?;
-    let given = io.points().into_iter().filter(|(_, point)| point.is_some());
-    Ok(given.map(|(role, _)| role).collect())
+    Ok(Io::of_profile(name, contents)
+        .map_err(with_later_keys)?
+        .roles())
+}
+
+/// The same for the profile that a site file would find under this name.
+pub fn roles_of_named_profile(name: &str, site_file: &Path) -> Result<Vec<&'static str>> {
+    Ok(io::read_profile(name, site_file)?.roles())
 }
 
 fn with_later_keys(error: anyhow::Error) -> anyhow::Error {
@@ -123,9 +130,8 @@ struct Reader<'a> {
 impl<'a> Reader<'a> {
     fn take_all(&mut self, top: &mut Value<'a>) -> Result<()> {
         let (source, keys) = (self.source, &mut self.keys);
-        keys.model = take::<ModelSpec>(source, top, "", "model")?
-            .unwrap_or_default()
-            .source;
+        let model: ModelSpec = take(source, top, "", "model")?.unwrap_or_default();
+        (keys.model, keys.screens) = (model.source, model.screen);
         keys.sensors = take(source, top, "", "sensor")?.unwrap_or_default();
         keys.drives = take(source, top, "", "drive")?.unwrap_or_default();
         keys.protection.rotations = take(source, top, "", "rotation")?.unwrap_or_default();

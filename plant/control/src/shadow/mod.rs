@@ -1,0 +1,159 @@
+//! What a shadow run shows: how well the model predicts, what Isobar would do, and the saving.
+//!
+//! Agents cannot show this. Their commands have no effect, so each is one ramp from what the
+//! site's own control does. Instead the model is run to where they would settle: in each minute
+//! where pumps hold the pressure ([`steady`]), or through each plan where there are tanks
+//! ([`replay`]).
+
+mod accuracy;
+mod conduct;
+mod ledger;
+mod replay;
+mod steady;
+
+use isobar_hydraulics::{Conditions, Solution};
+use serde::Serialize;
+
+pub use accuracy::NodeAccuracy;
+pub use conduct::{Conduct, Moment, NodeConduct, PumpConduct};
+pub use ledger::Saving;
+
+use crate::cost::{Situation, Target};
+use crate::equipment::Reading;
+use crate::model::Estimator;
+use crate::plan::Timetable;
+use crate::scenario::{ModelSource, Setup};
+use accuracy::Accuracy;
+use conduct::Timeline;
+use ledger::{Entry, Ledger};
+use replay::Replay;
+use steady::Steady;
+
+/// A learned model that has yet to settle is not judged for this long.
+const WARM_UP_S: f64 = 1800.0;
+
+/// A round of a shadow run.
+pub(crate) struct Observed<'a> {
+    /// Every pump that has not failed is free here, whoever has it.
+    pub now: Situation<'a>,
+    pub reading: &'a Reading,
+    pub targets: &'a [Target],
+    /// For each pump, what a kWh costs.
+    pub prices: Vec<Option<f64>>,
+    pub plan: Option<&'a std::sync::Arc<Timetable>>,
+}
+
+/// What Isobar would be doing at one instant.
+struct Instead {
+    state: Solution,
+    /// The state to compare its power with: the present one, with the same errors as `state`.
+    baseline: Solution,
+    /// The standard deviation of the difference in power.
+    doubt_kw: f64,
+    /// The time that it stands for.
+    length_s: f64,
+}
+
+/// Gathers the evidence of a shadow run.
+pub(crate) struct Appraisal {
+    /// `None` where water is stored: in tanks, or in reservoirs that a plan looks after.
+    steady: Option<Steady>,
+    replay: Replay,
+    accuracy: Accuracy,
+    ledger: Ledger,
+    present: Conduct,
+    isobar: Conduct,
+    timeline: Timeline,
+    model: Option<ModelSource>,
+    without_power_meter: Vec<usize>,
+}
+
+/// What a shadow run has shown so far.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Findings {
+    /// `network` or `learned`, if there is a model.
+    pub model: Option<String>,
+    /// For each node.
+    pub accuracy: Vec<NodeAccuracy>,
+    /// How far the model's power is from the meters', in percent.
+    pub power_error_pct: Option<f64>,
+    /// The time for which the two controls were compared.
+    pub hours: f64,
+    /// What the site's own control did in that time.
+    pub present: Conduct,
+    /// What Isobar would have done.
+    pub isobar: Conduct,
+    /// `None` until enough has been seen.
+    pub saving: Option<Saving>,
+    /// The pumps whose power is only worked out from their speed.
+    #[serde(skip)]
+    pub without_power_meter: Vec<usize>,
+    /// Both controls through the run.
+    #[serde(skip)]
+    pub timeline: Vec<Moment>,
+}
+
+impl Appraisal {
+    pub fn new(setup: &Setup, without_power_meter: &[usize]) -> Self {
+        let scenario = &setup.scenario;
+        let stores = !scenario.tank_ids().is_empty() || setup.planning.rolling.is_some();
+        Self {
+            steady: (!stores).then(|| Steady::new(setup.staging)),
+            replay: Replay::default(),
+            accuracy: Accuracy::new(scenario),
+            ledger: Ledger::default(),
+            present: Conduct::new(scenario),
+            isobar: Conduct::new(scenario),
+            timeline: Timeline::default(),
+            model: None,
+            without_power_meter: without_power_meter.to_vec(),
+        }
+    }
+
+    /// Takes in a round.
+    pub fn add(&mut self, seen: &Observed<'_>, estimator: &mut Estimator) {
+        let is_warm = estimator.can_compare_lineups() || seen.now.time_s >= WARM_UP_S;
+        let powers = seen.now.state.pumps.iter().map(|duty| duty.power_kw);
+        if !is_warm || !estimator.can_predict() || !powers.sum::<f64>().is_finite() {
+            return;
+        }
+        self.model = estimator.source();
+        self.accuracy
+            .add(seen.reading, estimator, &self.without_power_meter);
+        let instead = match &mut self.steady {
+            Some(steady) => steady.step(seen.now, estimator, &mut self.ledger),
+            None => self.replay.step(seen, estimator, &mut self.ledger),
+        };
+        let Some(instead) = instead else { return };
+        self.ledger.add(Entry::of(seen, &instead));
+        self.present
+            .add(seen.now.state, seen.targets, instead.length_s);
+        self.isobar
+            .add(&instead.state, seen.targets, instead.length_s);
+        self.timeline
+            .add(seen.now.time_s, seen.now.state, &instead.state);
+    }
+
+    pub fn findings(&self) -> Findings {
+        let power_error = self.accuracy.power_error();
+        let upside = self.steady.as_ref().map_or(replay::UPSIDE, |_| 0.0);
+        Findings {
+            model: self.model.map(|model| model.to_string()),
+            accuracy: self.accuracy.nodes(),
+            power_error_pct: power_error.map(|share| 100.0 * share),
+            hours: self.present.hours(),
+            present: self.present.clone(),
+            isobar: self.isobar.clone(),
+            saving: self.ledger.saving(power_error.unwrap_or(0.0), upside),
+            without_power_meter: self.without_power_meter.clone(),
+            timeline: self.timeline.moments().to_vec(),
+        }
+    }
+}
+
+impl Observed<'_> {
+    fn conditions(&self) -> Option<&Conditions> {
+        self.reading.conditions.as_ref()
+    }
+}

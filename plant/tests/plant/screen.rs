@@ -1,0 +1,90 @@
+//! What-ifs that are estimated, and solves that are cut short.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use isobar_agent::Controller;
+use isobar_control::model::{Engines, Trial};
+use isobar_control::scenario::{Scenario, Setup};
+use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_hydraulics::{Conditions, Network, Plan, Speed, WhatIf};
+use isobar_plant::record::{Heading, Summary};
+use isobar_plant::study::{learners, play};
+
+use crate::example;
+
+fn day(name: &str, is_screened: bool) -> Summary {
+    let text = std::fs::read_to_string(example(name)).unwrap();
+    let text = format!("{text}\n[model]\nscreen = {is_screened}\n");
+    let setup = Setup::parse(&example(name), &text).unwrap();
+    let speeds = Some(setup.scenario.initial_speeds());
+    let zone = Zone::on_simulator(&setup, 0, speeds, ZoneOptions::default()).unwrap();
+    let agents = learners(&zone, Controller::Tracking, 0);
+    let outcome = play(zone, Heading::default(), 8640, None, agents);
+    outcome.unwrap().summary
+}
+
+#[test]
+fn a_screen_leaves_a_fifth_of_the_solves_and_the_same_day() {
+    for name in ["two-stations.toml", "night-stop.toml", "four-stations.toml"] {
+        let [screened, exact] = [true, false].map(|is_screened| day(name, is_screened));
+        let solves = (screened.what_ifs.unwrap(), exact.what_ifs.unwrap());
+        assert!(5 * solves.0 < solves.1, "{name}: {solves:?}");
+        let (screened, exact) = (screened.figures.unwrap(), exact.figures.unwrap());
+        let more_kwh = screened.kwh / exact.kwh - 1.0;
+        assert!(more_kwh.abs() < 0.005, "{name}: {more_kwh}");
+        let more_m = screened.rms_error_m.unwrap() - exact.rms_error_m.unwrap();
+        assert!(more_m < 0.03, "{name}: {more_m}");
+    }
+}
+
+fn engine(network: &str) -> WhatIf {
+    let network = Arc::new(Network::parse("test.inp", network).unwrap());
+    let plan = Plan {
+        pumps: network.pumps().collect(),
+        nodes: vec![0],
+        ..Plan::default()
+    };
+    let mut engine = WhatIf::new(&network, &plan).unwrap();
+    engine.load(&Conditions::default()).unwrap();
+    engine
+}
+
+/// The pump's flow goes through a pipe so wide and short that its loss is lost in rounding.
+const STALLING: &str = "[JUNCTIONS]\nA 0 0\nB 0 0\nC 0 0.2\nD 0 0\n[RESERVOIRS]\nR 900\n\
+    [PIPES]\nP A B 0.01 3000 150\nQ A B 0.02 3000 150\nS B C 500 100 100\nT B D 0.01 3000 150\n\
+    [PUMPS]\nU R A HEAD c\n[CURVES]\nc 20 45\n[OPTIONS]\nUnits LPS\n";
+
+#[test]
+fn a_solve_that_rounding_keeps_from_our_accuracy_takes_few_iterations() {
+    let mut engine = engine(STALLING);
+    for percent in 70..100 {
+        let speed = f64::from(percent) / 100.0;
+        let solved = engine.solve(&[Speed(speed)]).unwrap();
+        assert!((solved.pressures[0].0 - 900.0 - 60.0 * speed * speed).abs() < 0.05);
+    }
+    // Trying for our accuracy to the end would take over 100 for each.
+    assert!(engine.iterations() < 30 * 20, "{}", engine.iterations());
+}
+
+#[test]
+fn a_solve_stops_when_its_iterations_run_out_and_the_next_is_sound() {
+    let mut engine = engine(STALLING);
+    let hopeless = [Speed(f64::NAN)];
+    assert!(engine.solve_within(&hopeless, 20).is_none());
+    assert!(engine.iterations() <= 25, "{}", engine.iterations());
+    assert!(engine.solve(&[Speed(0.9)]).is_some());
+}
+
+#[test]
+fn past_its_deadline_a_twin_solves_only_the_present_state() {
+    let scenario = Scenario::built_in().unwrap();
+    let lanes = [Trial::PRESENT_LANE, Trial::lane_of(0)];
+    let trials = lanes.map(|lane| Trial::new(lane, scenario.initial_speeds()));
+    let mut engines = Engines::new(scenario.model().unwrap(), &scenario.plan, 3).unwrap();
+    for (left_s, answered) in [(0, [true, false]), (3600, [true, true])] {
+        engines.stop_at(Instant::now() + Duration::from_secs(left_s));
+        let answers = engines.solve(&Conditions::default(), &trials);
+        assert!(answers.iter().map(Option::is_some).eq(answered));
+    }
+}
