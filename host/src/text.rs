@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 use serde::de::DeserializeOwned;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
@@ -71,14 +71,35 @@ pub(crate) fn marked_encoding(bytes: &[u8]) -> Option<(&'static Encoding, usize)
 
 /// Decodes the bytes of a text file, as [`read`] does.
 pub fn decode(bytes: &[u8]) -> Result<String> {
-    let (encoding, mark) = marked_encoding(bytes).unwrap_or_else(|| match str::from_utf8(bytes) {
-        Ok(_) => (encoding_rs::UTF_8, 0),
-        Err(_) => (WINDOWS_1252, 0),
-    });
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
-    let text =
-        text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?;
-    tidy(&text)
+    // The decoders of `encoding_rs` would bring the tables of every code page into the agent.
+    let Some((encoding, mark)) = marked_encoding(bytes) else {
+        return match str::from_utf8(bytes) {
+            Ok(text) => tidy(text),
+            Err(_) => tidy(&bytes.iter().copied().map(windows_1252).collect::<String>()),
+        };
+    };
+    let text = match &bytes[mark..] {
+        bytes if encoding == UTF_16LE => utf_16(bytes, u16::from_le_bytes),
+        bytes if encoding == UTF_16BE => utf_16(bytes, u16::from_be_bytes),
+        bytes => String::from_utf8(bytes.to_vec()).ok(),
+    };
+    tidy(&text.ok_or_else(|| anyhow!("the file is marked as {} but is not", encoding.name()))?)
+}
+
+fn utf_16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
+    let (pairs, []) = bytes.as_chunks() else {
+        return None;
+    };
+    let letters = char::decode_utf16(pairs.iter().copied().map(unit));
+    letters.map(Result::ok).collect()
+}
+
+/// It is Latin-1, but for 32 bytes.
+fn windows_1252(byte: u8) -> char {
+    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
+    let place = byte.checked_sub(0x80);
+    let special = place.and_then(|place| FROM_0X80.chars().nth(place.into()));
+    special.unwrap_or(byte.into())
 }
 
 /// A decoded text with `\n` for its line ends.
@@ -158,6 +179,24 @@ impl<'a> TomlFile<'a> {
         match error.span().and_then(|span| self.text.get(..span.start)) {
             Some(before) => format!("{} line {}", self.name, before.matches('\n').count() + 1),
             None => self.name.to_owned(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn text_is_decoded_as_encoding_rs_does_it() {
+        let bytes: Vec<u8> = (b' '..=255).collect();
+        let (expected, ..) = encoding_rs::WINDOWS_1252.decode(&bytes);
+        assert_eq!(decode(&bytes).ok().as_deref(), Some(&*expected));
+        for order in [u16::to_le_bytes, u16::to_be_bytes] {
+            let bytes: Vec<u8> = "\u{feff}Süd 💧".encode_utf16().flat_map(order).collect();
+            assert_eq!(decode(&bytes).ok().as_deref(), Some("Süd 💧"));
+            // Half of a unit, and half of a pair.
+            assert!((1..=2).all(|lost| decode(&bytes[..bytes.len() - lost]).is_err()));
         }
     }
 }

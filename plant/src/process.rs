@@ -11,9 +11,10 @@ pub use isobar_control::feedback::{Choice, FeedbackMode};
 
 use crate::game::Match;
 
-/// Real equipment cannot wait, so its what-ifs must begin within this share of a round. The agents
-/// then have up to half of it.
-const WHAT_IF_SHARE: f64 = 0.4;
+/// Real equipment cannot wait, so its what-ifs must begin within this share of a round.
+const WHAT_IF_SHARE: f64 = 0.8;
+/// They get this share however slow the readings were, or a dead device could stop all control.
+const LEAST_SHARE: f64 = 0.1;
 
 /// A process as records and monitors see it.
 #[derive(Clone, Copy)]
@@ -72,11 +73,15 @@ impl Process for Zone {
 
     fn measure(&mut self, round: Round) -> Result<()> {
         // A simulation waits for its what-ifs, so that a seed always gives the same rounds.
-        if self.water().is_none() {
-            let length = Duration::from_secs(self.scenario().file.round_s);
-            self.stop_what_ifs_at(Instant::now() + length.mul_f64(WHAT_IF_SHARE));
+        if self.water().is_some() {
+            return Zone::measure_round(self, round);
         }
-        Zone::measure_round(self, round)
+        let length = Duration::from_secs(self.scenario().file.round_s);
+        let deadline = Instant::now() + length.mul_f64(WHAT_IF_SHARE);
+        self.stop_what_ifs_at(deadline);
+        Zone::measure_round(self, round)?;
+        self.stop_what_ifs_at(deadline.max(Instant::now() + length.mul_f64(LEAST_SHARE)));
+        Ok(())
     }
 
     fn price(&mut self, costs: &mut [Cost]) {

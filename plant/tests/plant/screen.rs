@@ -4,12 +4,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use isobar_agent::Controller;
-use isobar_control::model::{Engines, Trial};
+use isobar_control::alarm::Kind;
+use isobar_control::feedback::{Choice, FeedbackMode};
 use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_hydraulics::{Conditions, Network, Plan, Speed, WhatIf};
 use isobar_plant::record::{Heading, Summary};
 use isobar_plant::study::{learners, play};
+use isobar_wire::{Cost, Round};
 
 use crate::example;
 
@@ -77,14 +79,18 @@ fn a_solve_stops_when_its_iterations_run_out_and_the_next_is_sound() {
 }
 
 #[test]
-fn past_its_deadline_a_twin_solves_only_the_present_state() {
-    let scenario = Scenario::built_in().unwrap();
-    let lanes = [Trial::PRESENT_LANE, Trial::lane_of(0)];
-    let trials = lanes.map(|lane| Trial::new(lane, scenario.initial_speeds()));
-    let mut engines = Engines::new(scenario.model().unwrap(), &scenario.plan, 3).unwrap();
-    for (left_s, answered) in [(0, [true, false]), (3600, [true, true])] {
-        engines.stop_at(Instant::now() + Duration::from_secs(left_s));
-        let answers = engines.solve(&Conditions::default(), &trials);
-        assert!(answers.iter().map(Option::is_some).eq(answered));
+fn past_its_deadline_a_round_has_its_costs_no_what_ifs_and_an_alarm() {
+    let scenario = Arc::new(Scenario::built_in().unwrap());
+    let mut zone = Zone::simulated(&scenario, 0, FeedbackMode::Full).unwrap();
+    let mut costs = vec![Cost::default(); 2];
+    for (round, is_late) in [(0, true), (1, false)] {
+        let left = Duration::from_secs(if is_late { 0 } else { 3600 });
+        zone.stop_what_ifs_at(Instant::now() + left);
+        zone.measure_round(Round(round)).unwrap();
+        zone.price_round(&mut costs);
+        zone.apply_choices(&[Choice::Act(8); 2]).unwrap();
+        let mut alarms = zone.reading.alarms.iter();
+        assert_eq!(alarms.any(|alarm| alarm.kind == Kind::Model), is_late);
+        assert!(costs[0].cost > 0.0 && costs[0].what_ifs.is_empty() == is_late);
     }
 }

@@ -43,6 +43,11 @@ impl Screen {
         })
     }
 
+    /// Call it for a round that went by unscreened, in which the zone may have changed.
+    pub fn forget(&mut self) {
+        self.responses.fill_with(Response::default);
+    }
+
     /// A state for each candidate, solved or estimated.
     pub fn predict(
         &mut self,

@@ -87,8 +87,8 @@ impl Engines {
         })
     }
 
-    /// From this moment on, trials get no answer.
-    pub fn stop_at(&mut self, deadline: Instant) {
+    /// From this moment on, only the present state is solved.
+    pub(crate) fn stop_at(&mut self, deadline: Instant) {
         self.deadline = Some(deadline);
         self.turn += 1;
     }

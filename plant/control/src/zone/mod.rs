@@ -21,6 +21,7 @@ mod watch;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
 use anyhow::Result;
 use isobar_hydraulics::{Duty, Speed};
@@ -68,6 +69,8 @@ pub struct Zone {
     calms: bool,
     staging: Option<Staging>,
     screen: Option<Screen>,
+    /// No what-if is begun after this.
+    deadline: Option<Instant>,
     guards: Vec<Guard>,
     tank_maxima: TankMaxima,
     interlocks: Interlocks,

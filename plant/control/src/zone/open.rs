@@ -145,6 +145,7 @@ impl Zone {
             calms: !fittings.is_ideal,
             staging: setup.staging.then(Staging::default),
             screen: Screen::of(setup),
+            deadline: None,
             guards: limits()
                 .map(|limits| Guard::new(limits.clone(), options.shadow))
                 .collect(),

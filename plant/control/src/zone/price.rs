@@ -1,13 +1,15 @@
 //! The step of a round that works out each agent's costs.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use isobar_hydraulics::{Solution, Speed};
 use isobar_wire::{Cost, MAX_COST};
 
 use super::Zone;
 use super::drives::{Drive, Motion};
-use crate::cost::{Candidates, Pricing, Situation, Switches};
+use crate::alarm::{Alarm, Kind};
+use crate::cost::{Candidates, Pricing, Screen, Situation, Switches};
 use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
 use crate::model::{Estimator, ModelState, Trial};
 use crate::plan::Charges;
@@ -32,7 +34,16 @@ impl Zone {
     pub fn price_round(&mut self, messages: &mut [Cost]) {
         let basis = self.basis();
         self.model.full_speed_kw = self.full_speed_kw();
+        let (_, failed_before) = self.model.what_ifs;
         let (paid, what_ifs) = self.costs_of(&basis);
+        let is_late = self
+            .deadline
+            .is_some_and(|deadline| Instant::now() >= deadline);
+        if is_late && self.model.what_ifs.1 > failed_before {
+            let message = "some are left out, since the round is too short; lengthen round_s";
+            let alarm = Alarm::on(Kind::Model, "twin", "what-ifs", message);
+            self.reading.alarms.push(alarm);
+        }
         self.tell_agents(&basis, &paid, &what_ifs, messages);
     }
 
@@ -148,6 +159,9 @@ impl Zone {
             Some(screen) => screen.predict(now, &candidates, &mut solver),
             None => solver(candidates.trials()),
         };
+        if !is_screened {
+            self.screen.iter_mut().for_each(Screen::forget);
+        }
         (paid(), candidates.price(&predicted))
     }
 

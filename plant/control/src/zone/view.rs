@@ -81,6 +81,7 @@ impl Zone {
 
     /// Leaves out the what-ifs that have not been begun by this moment.
     pub fn stop_what_ifs_at(&mut self, deadline: Instant) {
+        self.deadline = Some(deadline);
         self.estimator.stop_at(deadline);
     }
 
