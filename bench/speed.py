@@ -105,7 +105,8 @@ def screened(is_on: bool) -> str:
 
 def screen(lab: Lab) -> Rows:
     """A day with 3% demand noise and the screen on, against the same day with it off. Each cell has two seeds."""
-    yield ["Network", "Energy, %", "Corrected for stored water, %", "Mean pressure, worst node, %", "Starts, on / off"]
+    pressures = ["Mean pressure, %", "At the worst node, %", "Starts, on / off", "Worst node between seeds, %"]
+    yield ["Network", "Energy, %", "Corrected for stored water, %", *pressures]
     for name in ["Net6", "C-Town", "Net3"]:
         scenario, runs, means = proposed(lab, NETWORKS / f"{name}.inp", 0.03), [], []
         for is_on in (True, False):
@@ -118,9 +119,13 @@ def screen(lab: Lab) -> Rows:
         for on, off, ours, exact in zip(*runs, *means, strict=True):
             more = on["kwh"] / off["kwh"] - 1
             stored = (on["stored_change_m3"] - off["stored_change_m3"]) / off["delivered_m3"]
-            shares = [f"{100 * more:+.2f}", f"{100 * (more - stored):+.2f}"]
-            seeds.append([*shares, f"{100 * np.abs(ours / exact - 1).max():.2f}", f"{on['starts']} / {off['starts']}"])
-        yield [name, *map("; ".join, zip(*seeds, strict=True))]
+            shares = [f"{100 * share:+.2f}" for share in (more, more - stored, ours.mean() / exact.mean() - 1)]
+            seeds.append([*shares, furthest_pct(ours, exact), f"{on['starts']} / {off['starts']}"])
+        yield [name, *map("; ".join, zip(*seeds, strict=True)), furthest_pct(*means[1])]
+
+
+def furthest_pct(these: Any, those: Any) -> str:
+    return f"{100 * np.abs(these / those - 1).max():.2f}"
 
 
 def mean_pressures(folder: Path) -> Any:
