@@ -27,8 +27,8 @@ def cases(lab: Lab) -> Iterator[tuple[str, str, str]]:
     yield "hilltop", "twin and plan", example(lab, "hilltop")
     tuned_on = ["Net1", "Net3", "BWSN1", "Richmond_skeleton", "tariff/van_zyl"]
     for name in [*tuned_on, "Anytown", "hard/ky6", "L-Town", "tariff/C-Town-tariff"]:
-        network = NETWORKS / f"{name}.inp"
-        yield network.stem, "twin and plan", scenario_of(lab, network, "--noise", 0.03)
+        path = NETWORKS / f"{name}.inp"
+        yield path.stem, "twin and plan", scenario_of(lab, path, "--noise", 0.03)
 
 
 def shadow(lab: Lab) -> Rows:
