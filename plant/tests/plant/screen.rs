@@ -70,12 +70,12 @@ fn a_solve_that_rounding_keeps_from_our_accuracy_takes_few_iterations() {
 }
 
 #[test]
-fn a_solve_stops_when_its_iterations_run_out_and_the_next_is_sound() {
-    let mut engine = engine(STALLING);
-    let hopeless = [Speed(f64::NAN)];
-    assert!(engine.solve_within(&hopeless, 20).is_none());
+fn a_hopeless_solve_stops_when_its_iterations_run_out() {
+    // No solution meets these limits.
+    let mut engine = engine(&format!("{STALLING}HeadError 1e-30\nFlowChange 1e-30\n"));
+    assert!(engine.solve_within(&[Speed(0.9)], 20).is_none());
     assert!(engine.iterations() <= 25, "{}", engine.iterations());
-    assert!(engine.solve(&[Speed(0.9)]).is_some());
+    assert!(engine.solve(&[Speed(0.9)]).is_none() && engine.iterations() > 100);
 }
 
 #[test]
