@@ -39,7 +39,7 @@ def measure(lab: Lab, text: str, controller: str, days: int) -> dict[str, float]
     study = lab.start("plant", "study", lab.write("zone.toml", text), *flags, "--json")
     study.finish(3600)
     runs = study.json()["results"][0]["runs"]
-    traces = [lowest_pressures(path.parent) for path in out.rglob("rounds.csv")]
+    traces = [lowest_pressures(path.parent) for path in (out / controller).rglob("rounds.csv")]
     shutil.rmtree(out)
     shortfalls = (math.sqrt(statistics.fmean(max(0, 25 - each) ** 2 for each in trace[-DAY:])) for trace in traces)
     keys = ["rms_error_m", "kwh", "moves_per_pump_hour"]

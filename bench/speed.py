@@ -153,8 +153,8 @@ def learned(lab: Lab) -> Rows:
     yield ["Pumps", "What-ifs", "Mean, ms", "p99, ms"]
     zone = f'network = "{chain(lab, 40, 20)}"\n[model]\nsource = "learned"\n[demand]\nnoise = 0.03\n'
     zone += "".join(f'[[node]]\nid = "J{4 * node + 1}"\nsetpoint_m = 30\n' for node in range(10))
-    for title, keys in [("always run", ""), ("may stop", "off = {}\n")]:
-        pumps = "".join(f'[[pump]]\nid = "U{pump}"\n{keys}' for pump in range(20))
+    for title, keys in [("always run", ""), ("may stop", "off = {}\n"), ("in five stations", 'station = "N"\n')]:
+        pumps = "".join(f'[[pump]]\nid = "U{n}"\n' + keys.replace("N", str(n // 4)) for n in range(20))
         run = middle([time_rounds(lab, zone + pumps, 3000) for _ in range(3)])
         yield [title, f"{run['what_ifs']:.0f}", f"{1000 / run['rate']:.2f}", f"{run['p99_ms']:.2f}"]
 

@@ -1,7 +1,6 @@
 """The bill with tanks and tariffs. Every schedule is replayed in Python's EPANET."""
 
 import json
-import os
 import re
 import time
 from dataclasses import dataclass
@@ -59,9 +58,14 @@ class Plan:
         plant = lab.start(
             "plant", "plan", lab.write(f"{out.name}.toml", scenario), "--hours", hours, *flags, "--out", out, "--json"
         )
-        usage = os.wait4(plant.pid, 0)[2]
+        # The peak that the kernel reports at exit would include this script's own memory.
+        peak_kb = 0
+        while plant.poll() is None:
+            status = Path(f"/proc/{plant.pid}/status").read_text()
+            peak_kb = max([peak_kb, *map(int, re.findall(r"VmHWM:\s+(\d+)", status))])
+            time.sleep(0.05)
         seconds, keeps_limits = time.monotonic() - began, json.loads(plant.out)["keeps_limits"]
-        return cls(replay(out / "planned.inp", hours * 3600, 60), keeps_limits, seconds, usage.ru_maxrss / 1024)
+        return cls(replay(out / "planned.inp", hours * 3600, 60), keeps_limits, seconds, peak_kb / 1024)
 
     def faults(self, benchmark: Benchmark) -> str:
         run = self.replayed

@@ -66,7 +66,6 @@ fn time_rounds(setup: &Setup, rounds: u64) -> Result<Value> {
     let (mut choices, mut times) = (vec![Choice::Act(0); costs.len()], Vec::new());
     for round in (0..rounds).map(Round) {
         let (began, before) = (Instant::now(), zone.model.what_ifs);
-        let engine_before = zone.engine_time();
         zone.measure(round)?;
         zone.price(&mut costs);
         costs.iter_mut().for_each(|cost| cost.round = round);
@@ -74,16 +73,13 @@ fn time_rounds(setup: &Setup, rounds: u64) -> Result<Value> {
         zone.apply(&choices)?;
         times.push(began.elapsed());
         let (asked, failed) = zone.model.what_ifs;
-        each.push(json!({
-            "ms": began.elapsed().as_secs_f64() * 1000.0,
-            "engine_ms": (zone.engine_time() - engine_before).as_secs_f64() * 1000.0,
-            "what_ifs": asked - before.0,
-            "failed": failed - before.1,
-            "converged": zone.reading.values.converged,
-        }));
+        each.push((
+            asked - before.0,
+            failed - before.1,
+            zone.reading.values.converged,
+        ));
     }
-    let mut result = timing(times)?;
-    result["each"] = each.into();
+    let mut result = timing(times.clone())?;
     result["engine_ms"] = json!(zone.engine_time().as_secs_f64() * 1000.0 / rounds as f64);
     result["what_ifs"] = json!(zone.model.what_ifs.0 as f64 / rounds as f64);
     let status = std::fs::read_to_string("/proc/self/status")?;
@@ -93,6 +89,14 @@ fn time_rounds(setup: &Setup, rounds: u64) -> Result<Value> {
         .and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok());
     result["peak_kb"] = json!(peak);
     result["last_costs"] = json!(zone.costs);
+    // This comes after the peak of memory was read, since it is large.
+    let rounds = each.iter().zip(times);
+    result["each"] = rounds
+        .map(|((what_ifs, failed, converged), time)| {
+            let ms = time.as_secs_f64() * 1000.0;
+            json!({ "ms": ms, "what_ifs": what_ifs, "failed": failed, "converged": converged })
+        })
+        .collect();
     Ok(result)
 }
 

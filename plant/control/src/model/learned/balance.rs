@@ -6,10 +6,11 @@ use isobar_hydraulics::Speed;
 
 use super::curves::{Curves, Neighbours};
 use super::history::Operation;
-use super::pump::Parabola;
+use super::pump::{Load, Parabola};
 use crate::model::Doubt;
 
-/// The pumps' effects on each other are settled by going round this many times.
+/// The pumps' effects on each other are settled by going round this many times. Where none
+/// share a pipe, once is enough.
 const PASSES: usize = 4;
 /// The search for the pressure ends within this share of the zone's flow, or after so many steps.
 const FLOW_TOLERANCE: f64 = 1e-6;
@@ -75,7 +76,9 @@ impl<'a> Balance<'a> {
             .any(|(new, old)| new.0 != *old);
         operation.speeds = speeds.iter().map(|speed| speed.0).collect();
         let (total_lps, mut pumps) = (self.now.total_lps(), Vec::with_capacity(speeds.len()));
-        for _ in 0..if is_changed { PASSES } else { 0 } {
+        let share_pipes = self.neighbours.iter().any(|others| !others.is_empty());
+        let passes = if share_pipes { PASSES } else { 1 };
+        for _ in 0..if is_changed { passes } else { 0 } {
             self.write_parabolas(&operation, &mut pumps);
             reference_m = share_out(&pumps, total_lps, reference_m)?;
             operation.flows_lps.fill(0.0);
@@ -115,13 +118,23 @@ impl<'a> Balance<'a> {
 
     /// Each running pump's place, scale and curve, while the others keep these flows.
     fn write_parabolas(&self, operation: &Operation, pumps: &mut Vec<(usize, f64, Parabola)>) {
-        let total_lps = operation.total_lps();
+        // This is most of a round's time, so one load serves all pumps in turn.
+        let mut load = Load {
+            speed: 0.0,
+            own: 0.0,
+            zone: self.curves.zone_share(operation),
+            neighbours: Vec::new(),
+        };
+        let shares = (0..operation.speeds.len()).map(|pump| self.curves.share(operation, pump));
+        let shares: Vec<f64> = shares.collect();
         pumps.clear();
         for (pump, curves) in self.curves.pumps.iter().enumerate() {
             if let Some(curves) = curves.as_ref().filter(|_| operation.speeds[pump] > 0.0) {
-                let load = self
-                    .curves
-                    .load_within(total_lps, self.neighbours, operation, pump);
+                (load.speed, load.own) = (operation.speeds[pump], shares[pump]);
+                load.neighbours.clear();
+                for &other in &self.neighbours[pump] {
+                    load.neighbours.push(shares[other]);
+                }
                 let mut parabola = curves.parabola(&load);
                 parabola.top_m -= self.misses_m[pump];
                 pumps.push((pump, curves.scale_lps, parabola));

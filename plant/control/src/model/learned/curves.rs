@@ -103,28 +103,22 @@ impl Curves {
     }
 
     /// A flow as a share of its pump's scale.
-    fn share(&self, now: &Operation, pump: usize) -> f64 {
+    pub fn share(&self, now: &Operation, pump: usize) -> f64 {
         self.pumps[pump]
             .as_ref()
             .map_or(0.0, |curves| now.flows_lps[pump] / curves.scale_lps)
     }
 
-    pub fn load(&self, neighbours: &Neighbours, now: &Operation, pump: usize) -> Load {
-        self.load_within(now.total_lps(), neighbours, now, pump)
+    /// The zone's flow as a share of its scale.
+    pub fn zone_share(&self, now: &Operation) -> f64 {
+        now.total_lps() / self.zone_scale_lps
     }
 
-    /// The same, where the zone's flow has been summed already.
-    pub fn load_within(
-        &self,
-        total_lps: f64,
-        neighbours: &Neighbours,
-        now: &Operation,
-        pump: usize,
-    ) -> Load {
+    pub fn load(&self, neighbours: &Neighbours, now: &Operation, pump: usize) -> Load {
         Load {
             speed: now.speeds[pump],
             own: self.share(now, pump),
-            zone: total_lps / self.zone_scale_lps,
+            zone: self.zone_share(now),
             neighbours: neighbours[pump]
                 .iter()
                 .map(|&other| self.share(now, other))
@@ -158,7 +152,7 @@ impl Curves {
     }
 
     fn offset_features(&self, now: &Operation) -> Vec<f64> {
-        let zone = now.total_lps() / self.zone_scale_lps;
+        let zone = self.zone_share(now);
         let shares = (0..self.pumps.len()).map(|pump| self.share(now, pump));
         let mut features = Vec::with_capacity(2 + 2 * self.pumps.len());
         features.extend([1.0, zone * zone]);

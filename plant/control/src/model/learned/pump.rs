@@ -182,7 +182,8 @@ impl PumpCurves {
         let mut top_m = weights[STATIC] + weights[HEAD] * load.speed.powi(2)
             - weights[ZONE_LOSS] * load.zone.powi(2);
         let mut slope_m = 0.0;
-        for (pair, other) in weights[FIRST_NEIGHBOUR..].chunks(2).zip(&load.neighbours) {
+        let (pairs, _) = weights[FIRST_NEIGHBOUR..].as_chunks::<2>();
+        for (pair, other) in pairs.iter().zip(&load.neighbours) {
             top_m -= pair[0] * other * other;
             slope_m += pair[1] * other;
         }
