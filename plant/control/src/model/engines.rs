@@ -38,6 +38,8 @@ pub struct Engines {
 struct Lane {
     engine: WhatIf,
     usual_iterations: f64,
+    /// Whether it gives up on a trial that takes far more than those.
+    is_impatient: bool,
 }
 
 /// A trial, and the place for its answer.
@@ -52,7 +54,7 @@ impl Lane {
         let (share, mut allowed) = (PATIENCE * self.usual_iterations, SPARE_ITERATIONS);
         for (trial, answer) in jobs {
             // Every other answer is counted from the present state, so that is never cut short.
-            if trial.lane == Trial::PRESENT_LANE {
+            if !self.is_impatient || trial.lane == Trial::PRESENT_LANE {
                 *answer = self.engine.solve(&trial.speeds);
             } else if deadline.is_none_or(|deadline| Instant::now() < deadline) {
                 let before = self.engine.iterations();
@@ -75,6 +77,7 @@ impl Engines {
             Ok(Lane {
                 engine: WhatIf::new(network, plan)?,
                 usual_iterations: USUAL_ITERATIONS,
+                is_impatient: false,
             })
         };
         Ok(Self {
@@ -87,7 +90,15 @@ impl Engines {
         })
     }
 
-    /// From this moment on, only the present state is solved.
+    /// The same engines for a round, which can better do without a hard trial than wait for it.
+    pub(crate) fn impatient(mut self) -> Self {
+        for lane in &mut self.lanes {
+            lane.is_impatient = true;
+        }
+        self
+    }
+
+    /// From this moment on, impatient engines solve only the present state.
     pub(crate) fn stop_at(&mut self, deadline: Instant) {
         self.deadline = Some(deadline);
         self.turn += 1;

@@ -33,7 +33,7 @@ impl Twin {
         let network = scenario.model()?;
         let outlet = |&pump: &usize| network.links[scenario.plan.pumps[pump]].ends.1;
         Ok(Self {
-            engines: Engines::new(network, &scenario.plan, lanes)?,
+            engines: Engines::new(network, &scenario.plan, lanes)?.impatient(),
             mirror,
             outlets: gauged_pumps.iter().map(outlet).collect(),
             conditions: None,
