@@ -15,7 +15,6 @@ use crate::merit::{breaches, lacking_m3};
 use crate::problem::{Due, Problem};
 use crate::rehearsal::Rehearsal;
 use crate::rules::Rules;
-use crate::task::Task;
 
 /// The step at which a plan keeps its limits.
 const FINAL_STEP_S: u64 = 60;
@@ -47,7 +46,7 @@ pub fn plan_ahead(
     (fine.dues, fine.pressure_margin_m) = (dues(&fine, LEVEL_MARGIN_M), PRESSURE_MARGIN_M);
     let whole = work(&fine) as f64;
     let best = watched(
-        || day_by_day(&Task { engines: &engines }, &fine),
+        || day_by_day(&engines, &fine),
         || progress(share_done(engines.work() as f64 / whole)),
     )?;
 

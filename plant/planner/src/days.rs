@@ -4,13 +4,14 @@
 use anyhow::Result;
 
 use crate::descent::Descent;
+use crate::engines::Engines;
 use crate::merit::peak_kw;
 use crate::problem::{Due, Past, Problem};
 use crate::rehearsal::Rehearsal;
 use crate::schedule::{Schedule, stretches};
 use crate::search::budget;
 use crate::starts::StartRules;
-use crate::task::{Task, coarse, mend, seeds};
+use crate::task::{coarse, mend, search_work, seeds, solve};
 
 const DAY_S: f64 = 86_400.0;
 /// A later day begins from the schedule of the day before, so it gets only this share of the first
@@ -40,16 +41,16 @@ pub fn work(whole: &Problem<'_>) -> u64 {
         1 => 1.0,
         days => 1.0 + LATER_DAY * (days - 1) as f64 + ALL_DAYS * days as f64,
     };
-    Task::work(whole, (shares * budget(whole) as f64) as u64)
+    search_work(whole, (shares * budget(whole) as f64) as u64)
 }
 
 /// The best schedule for a problem of any length.
-pub fn day_by_day(task: &Task<'_>, whole: &Problem<'_>) -> Result<Rehearsal> {
-    let (engines, days) = (task.engines, days(whole));
+pub fn day_by_day(engines: &Engines, whole: &Problem<'_>) -> Result<Rehearsal> {
+    let days = days(whole);
     let share = |share: f64| (share * budget(whole) as f64) as u64;
     let plain = seeds(&coarse(whole), engines)?;
     if days == 1 {
-        return task.solve(whole, plain, budget(whole));
+        return solve(engines, whole, plain, budget(whole));
     }
 
     let files_way = Rehearsal::run(whole, engines, plain[0].clone())?;
@@ -71,7 +72,8 @@ pub fn day_by_day(task: &Task<'_>, whole: &Problem<'_>) -> Result<Rehearsal> {
             seeds[1] = Schedule(chain.schedule.0.iter().map(again).collect());
             seeds.reverse();
         }
-        let day = task.solve(
+        let day = solve(
+            engines,
             &problem,
             seeds,
             share(if first > 0 { LATER_DAY } else { 1.0 }),
@@ -90,7 +92,12 @@ pub fn day_by_day(task: &Task<'_>, whole: &Problem<'_>) -> Result<Rehearsal> {
         },
         chain,
     )?;
-    let best = task.solve(whole, vec![chain.schedule], share(ALL_DAYS * days as f64))?;
+    let best = solve(
+        engines,
+        whole,
+        vec![chain.schedule],
+        share(ALL_DAYS * days as f64),
+    )?;
     Ok(best.or_better(files_way))
 }
 

@@ -27,46 +27,39 @@ const NUDGING_SHARE: f64 = 0.25;
 const TRIMS: usize = 20;
 const MOST_GENERATIONS: u64 = 50;
 
-/// The tools of a search.
-pub struct Task<'a> {
-    pub engines: &'a Engines,
+/// The work that a search with this budget really takes. Speeds come on top.
+pub fn search_work(problem: &Problem<'_>, budget: u64) -> u64 {
+    let speeds = if problem.rules.has_speeds() {
+        SEARCH_SHARE / 2.0
+    } else {
+        0.0
+    };
+    (budget as f64 * (1.0 + speeds)) as u64
 }
 
-impl Task<'_> {
-    /// The work that a search with this budget really takes. Speeds come on top.
-    pub fn work(problem: &Problem<'_>, budget: u64) -> u64 {
-        let speeds = if problem.rules.has_speeds() {
-            SEARCH_SHARE / 2.0
-        } else {
-            0.0
-        };
-        (budget as f64 * (1.0 + speeds)) as u64
-    }
+/// The best schedule that can be found from these. It is never worse than the first.
+pub fn solve(
+    engines: &Engines,
+    fine: &Problem<'_>,
+    seeds: Vec<Schedule>,
+    budget: u64,
+) -> Result<Rehearsal> {
+    let coarse = coarse(fine);
+    let search = |problem| Search {
+        descent: Descent { problem, engines },
+    };
+    let until = |share: f64| engines.work() + (share * budget as f64) as u64;
+    let to_beat = seeds[0].clone();
+    let mut found = search(&coarse).run(seeds, until(SEARCH_SHARE))?;
+    found.dedup_by(|a, b| a.schedule == b.schedule);
 
-    /// The best schedule that can be found from these. It is never worse than the first.
-    pub fn solve(
-        &self,
-        fine: &Problem<'_>,
-        seeds: Vec<Schedule>,
-        budget: u64,
-    ) -> Result<Rehearsal> {
-        let (engines, coarse) = (self.engines, coarse(fine));
-        let search = |problem| Search {
-            descent: Descent { problem, engines },
-        };
-        let until = |share: f64| engines.work() + (share * budget as f64) as u64;
-        let to_beat = seeds[0].clone();
-        let mut found = search(&coarse).run(seeds, until(SEARCH_SHARE))?;
-        found.dedup_by(|a, b| a.schedule == b.schedule);
-
-        let candidates = found.into_iter().take(2).map(|found| found.schedule);
-        let best = finish(
-            &search(fine),
-            candidates.collect(),
-            until(1.0 - SEARCH_SHARE),
-        )?;
-        Ok(best.or_better(Rehearsal::run(fine, engines, to_beat)?))
-    }
+    let candidates = found.into_iter().take(2).map(|found| found.schedule);
+    let best = finish(
+        &search(fine),
+        candidates.collect(),
+        until(1.0 - SEARCH_SHARE),
+    )?;
+    Ok(best.or_better(Rehearsal::run(fine, engines, to_beat)?))
 }
 
 /// The same problem at the search's step.
