@@ -9,6 +9,7 @@ use isobar_hydraulics::Solution;
 use serde::Serialize;
 
 use super::{Instead, Observed};
+use crate::scenario::values::Time;
 
 const DEVIATIONS: f64 = 2.0;
 /// Agents' bills in simulation lie about this share from those of the model's best speeds or plan.
@@ -143,7 +144,7 @@ impl Ledger {
         };
         Some(Saving {
             measure: if all.is_priced { "bill" } else { "kwh" },
-            present_per_day: all.measured * 86_400.0 / all.length_s,
+            present_per_day: all.measured * Time::DAY_S / all.length_s,
             pct: 100.0 * saved,
             range_pct: [
                 100.0 * (saved - down),

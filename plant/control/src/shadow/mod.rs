@@ -11,7 +11,7 @@ mod ledger;
 mod replay;
 mod steady;
 
-use isobar_hydraulics::{Conditions, Solution};
+use isobar_hydraulics::Solution;
 use serde::Serialize;
 
 pub use accuracy::NodeAccuracy;
@@ -149,11 +149,5 @@ impl Appraisal {
             without_power_meter: self.without_power_meter.clone(),
             timeline: self.timeline.moments().to_vec(),
         }
-    }
-}
-
-impl Observed<'_> {
-    fn conditions(&self) -> Option<&Conditions> {
-        self.reading.conditions.as_ref()
     }
 }

@@ -43,7 +43,7 @@ impl Replay {
         estimator: &Estimator,
         ledger: &mut Ledger,
     ) -> Option<Instead> {
-        let (conditions, modelled) = (seen.conditions()?, estimator.modelled()?);
+        let (conditions, modelled) = (seen.reading.conditions.as_ref()?, estimator.modelled()?);
         let is_over = |playing: &mut Playing| conditions.time_s >= playing.plan.end_s;
         if self.0.take_if(is_over).is_some() {
             ledger.close();
@@ -94,6 +94,10 @@ impl Playing {
         let demand_lps = now.demand.factor * scenario.model()?.demand_lps(now.time_s);
         self.demand_m3 += demand_lps * gap_s as f64 / 1000.0;
         loop {
+            // The instant that it stands at has been solved, unless the plan has just begun.
+            if self.simulation.time_s() < now.time_s {
+                self.simulation.step_towards(now.time_s)?;
+            }
             let time_s = self.simulation.time_s();
             let pumps = 0..scenario.limits.len();
             let speeds: Vec<Speed> = pumps.map(|pump| self.plan.speed(pump, time_s)).collect();
@@ -103,7 +107,6 @@ impl Playing {
                 return Ok(self.simulation.solve()?);
             }
             self.simulation.solve()?;
-            self.simulation.step_towards(now.time_s)?;
         }
     }
 
@@ -124,7 +127,11 @@ impl Playing {
 }
 
 fn stored_m3(scenario: &Scenario, state: &Solution) -> f64 {
-    let tanks = scenario.network.iter().flat_map(|network| &network.tanks);
-    let tanks = tanks.zip(&state.tanks);
-    tanks.map(|(tank, now)| tank.area_m2 * now.level.0).sum()
+    let Some(network) = &scenario.network else {
+        return 0.0;
+    };
+    let tanks = state.tanks.iter().enumerate();
+    tanks
+        .map(|(tank, now)| network.volume_m3(tank, now.level))
+        .sum()
 }
