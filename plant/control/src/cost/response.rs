@@ -72,7 +72,7 @@ impl Response {
     }
 
     /// Along the line through the nearest known speeds. A stop lies apart from those.
-    fn change(&self, action: usize, speed: Speed) -> Option<Change> {
+    pub fn change(&self, action: usize, speed: Speed) -> Option<Change> {
         if let Some((_, change)) = self.known.get(&action) {
             return Some(change.clone());
         }

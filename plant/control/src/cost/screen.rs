@@ -74,7 +74,7 @@ impl Screen {
         solved.extend(self.solve(now, candidates, &tempting, solver));
 
         let mut states = self.estimates(now, candidates, &solved);
-        // No pump is started or stopped on an estimate, nor moved where the solver had no answer.
+        // These seemed to pay, and no solve has confirmed it.
         for case in unchecked.iter().chain(&tempting) {
             if !solved.contains_key(case) {
                 states.remove(case);
@@ -98,8 +98,9 @@ impl Screen {
         ends.extend(running.first().into_iter().chain(running.last()));
         ends.dedup();
         ends.retain(|case| {
-            let action = (case.action, limits.ladder[case.action]);
-            response.estimate(pump, action, now.state).is_none()
+            response
+                .change(case.action, limits.ladder[case.action])
+                .is_none()
         });
         ends
     }
