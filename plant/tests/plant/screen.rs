@@ -15,12 +15,16 @@ use isobar_wire::{Cost, Round};
 
 use crate::example;
 
-fn day(name: &str, is_screened: bool) -> Summary {
-    let text = std::fs::read_to_string(example(name)).unwrap();
+fn zone(name: &str, text: &str, is_screened: bool) -> Zone {
     let text = format!("{text}\n[model]\nscreen = {is_screened}\n");
     let setup = Setup::parse(&example(name), &text).unwrap();
     let speeds = Some(setup.scenario.initial_speeds());
-    let zone = Zone::on_simulator(&setup, 0, speeds, ZoneOptions::default()).unwrap();
+    Zone::on_simulator(&setup, 0, speeds, ZoneOptions::default()).unwrap()
+}
+
+fn day(name: &str, is_screened: bool) -> Summary {
+    let text = std::fs::read_to_string(example(name)).unwrap();
+    let zone = zone(name, &text, is_screened);
     let agents = learners(&zone, Controller::Tracking, 0);
     let outcome = play(zone, Heading::default(), 8640, None, agents);
     outcome.unwrap().summary
@@ -38,6 +42,43 @@ fn a_screen_leaves_a_fifth_of_the_solves_and_the_same_day() {
         let more_m = screened.rms_error_m.unwrap() - exact.rms_error_m.unwrap();
         assert!(more_m < 0.03, "{name}: {more_m}");
     }
+}
+
+#[test]
+fn a_start_that_a_screen_says_would_pay_has_been_solved() {
+    let name = "four-stations.toml";
+    let text = std::fs::read_to_string(example(name)).unwrap();
+    let text = text.replace("[cost]", "[cost]\nstaging = false");
+    // Both zones get the same choices, so they differ only in their what-ifs.
+    let mut zones = [true, false].map(|is_screened| zone(name, &text, is_screened));
+    let mut agents = learners(&zones[0], Controller::Tracking, 0);
+    let mut costs = [(); 2].map(|()| vec![Cost::default(); 5]);
+    let (mut choices, mut checked) = ([Choice::Act(0); 5], 0);
+    for round in (0..8640).map(Round) {
+        for (zone, costs) in zones.iter_mut().zip(&mut costs) {
+            zone.measure_round(round).unwrap();
+            zone.price_round(costs);
+            costs.iter_mut().for_each(|cost| cost.round = round);
+        }
+        let pairs = costs[0].iter().zip(&costs[1]);
+        for (told, exact) in pairs.filter(|(told, _)| told.applied == 0) {
+            let to_beat = told.cost - told.move_cost;
+            for (action, cost) in told.what_ifs.iter().filter(|what_if| what_if.1 < to_beat) {
+                let solved = exact.what_ifs.iter().find(|what_if| what_if.0 == *action);
+                let error = solved.map_or(f64::INFINITY, |solved| solved.1 - cost);
+                assert!(
+                    error.abs() < 0.05,
+                    "round {round}, action {action}: {error}"
+                );
+                checked += 1;
+            }
+        }
+        agents(&mut zones[0], &costs[0], &mut choices).unwrap();
+        for zone in &mut zones {
+            zone.apply_choices(&choices).unwrap();
+        }
+    }
+    assert!(checked > 0);
 }
 
 fn engine(network: &str) -> WhatIf {

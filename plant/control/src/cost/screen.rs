@@ -64,20 +64,22 @@ impl Screen {
 
         let what_ifs = candidates.price(&self.estimates(now, candidates, &solved));
         let mut tempting = Vec::new();
-        let mut unchecked = Vec::new();
         for (pump, what_ifs) in what_ifs.iter().enumerate() {
             let (switches, moves) = paying(now, pump, what_ifs);
             let best = moves.first().into_iter().chain(switches.first());
             tempting.extend(best.filter(|case| !solved.contains_key(case)));
-            unchecked.extend(switches);
         }
         solved.extend(self.solve(now, candidates, &tempting, solver));
 
+        // Those solves have changed the estimates. A start or stop that pays by its estimate alone
+        // is left out, as is whatever failed to solve.
         let mut states = self.estimates(now, candidates, &solved);
-        // These seemed to pay, and no solve has confirmed it.
-        for case in unchecked.iter().chain(&tempting) {
-            if !solved.contains_key(case) {
-                states.remove(case);
+        let what_ifs = candidates.price(&states);
+        let pumps = what_ifs.iter().enumerate();
+        let switches = pumps.flat_map(|(pump, what_ifs)| paying(now, pump, what_ifs).0);
+        for case in switches.chain(tempting) {
+            if !solved.contains_key(&case) {
+                states.remove(&case);
             }
         }
         states
