@@ -71,11 +71,12 @@ fn run(flags: Flags) -> Result<ExitCode> {
             drop(alive);
         });
     }
+    // Unlike `build`, this links none of the scheduler for many threads, which the plant turns on.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
-        .build()?;
+        .build_local(Default::default())?;
     // As a task, and not the runtime's own future, it is woken without a system call.
-    let task = runtime.spawn(daemon.run(async { drop(orphaned.await) }));
+    let task = runtime.spawn_local(daemon.run(async { drop(orphaned.await) }));
     let result = runtime.block_on(task);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();

@@ -5,6 +5,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use isobar_wire::Connection;
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use x509_parser::asn1_rs::{Any, Class, FromDer};
+use x509_parser::certificate::Validity;
+use x509_parser::x509::X509Name;
 
 use crate::{clock, text};
 
@@ -29,16 +34,15 @@ impl Certificate {
     pub fn read(path: &Path) -> Result<Self> {
         let contents = text::read(path)?;
         let parse = || {
-            let (_, pem) = x509_parser::pem::parse_x509_pem(contents.as_bytes()).ok()?;
-            let found = pem.parse_x509().ok()?;
-            let name = found
-                .subject()
+            let der = CertificateDer::from_pem_slice(contents.as_bytes()).ok()?;
+            let (validity, subject) = validity_and_subject(&der)?;
+            let name = subject
                 .iter_common_name()
                 .find_map(|name| name.as_str().ok());
             Some(Self {
                 path: path.to_owned(),
                 name: name.unwrap_or_default().to_owned(),
-                expiry_s: found.validity().not_after.timestamp(),
+                expiry_s: validity.not_after.timestamp(),
             })
         };
         parse().with_context(|| format!("{} is not a PEM certificate", path.display()))
@@ -48,6 +52,25 @@ impl Certificate {
     pub fn days_left(&self) -> i64 {
         (self.expiry_s - (clock::unix_us() / 1_000_000) as i64).div_euclid(DAY.as_secs() as i64)
     }
+}
+
+/// Steps over the fields before these two (RFC 5280, section 4.1). To parse them all would link
+/// the parser of every extension into the agent.
+fn validity_and_subject(der: &[u8]) -> Option<(Validity, X509Name<'_>)> {
+    let (_, certificate) = Any::from_der(der).ok()?;
+    let (_, signed) = Any::from_der(certificate.data).ok()?;
+    let (after_first, first) = Any::from_der(signed.data).ok()?;
+    let has_version = first.class() == Class::ContextSpecific;
+    let mut rest = if has_version {
+        after_first
+    } else {
+        signed.data
+    };
+    for _field in ["serial number", "signature algorithm", "issuer"] {
+        (rest, _) = Any::from_der(rest).ok()?;
+    }
+    let (rest, validity) = Validity::from_der(rest).ok()?;
+    Some((validity, X509Name::from_der(rest).ok()?.1))
 }
 
 /// Watches the certificates that a program has loaded.
@@ -106,5 +129,20 @@ impl Expiry {
                 certificate.days_left()
             );
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fields_are_those_of_a_full_parse_and_a_cut_certificate_has_none() {
+        let made = rcgen::generate_simple_self_signed(["west".to_owned()]).expect("a certificate");
+        let der: &[u8] = made.cert.der();
+        let (_, whole) = x509_parser::parse_x509_certificate(der).expect("a whole certificate");
+        let (validity, subject) = validity_and_subject(der).expect("its fields");
+        assert_eq!((&validity, &subject), (whole.validity(), whole.subject()));
+        assert!((0..der.len()).all(|length| validity_and_subject(&der[..length]).is_none()));
     }
 }
