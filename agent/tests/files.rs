@@ -6,8 +6,8 @@ use std::fs;
 use isobar_agent::checkpoint::{Checkpoint, Store};
 use isobar_agent::host::settings::Settings;
 use isobar_agent::host::text::decode;
-use isobar_agent::{Agent, Controller};
-use isobar_wire::{Cost, Feedback, Round, Site};
+use isobar_agent::{Agent, Controller, Rule};
+use isobar_wire::{Cost, Feedback, MAX_ACTIONS, Round, Site};
 use proptest::prelude::*;
 
 fn play(agent: &mut Agent, rounds: std::ops::Range<u64>, feedback: Feedback) -> Vec<u16> {
@@ -57,6 +57,32 @@ fn every_learner_goes_on_from_a_checkpoint_as_if_it_had_never_stopped() {
             play(&mut resumed.agent, 20..80, feedback),
             play(&mut original.agent, 20..80, feedback)
         );
+    }
+}
+
+#[test]
+fn a_checkpoint_with_the_most_actions_is_within_the_limit_on_size() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("west");
+    for feedback in [Feedback::Full, Feedback::CostOnly] {
+        let mut cost = Cost {
+            actions: MAX_ACTIONS,
+            feedback: Feedback::Full,
+            what_ifs: (0..MAX_ACTIONS).map(|action| (action, 0.0)).collect(),
+            allowed: (0..MAX_ACTIONS).collect(),
+            ..Cost::default()
+        };
+        if feedback == Feedback::CostOnly {
+            (cost.feedback, cost.what_ifs) = (feedback, Vec::new());
+        }
+        for &rule in Rule::ALL {
+            let mut checkpoint = trained(Controller::Tracking, feedback);
+            checkpoint.agent = Agent::with_rule("west", Some(rule), 0);
+            checkpoint.agent.handle(&cost).unwrap();
+            fs::write(&path, checkpoint.encode()).unwrap();
+            let read = Checkpoint::read(&path).unwrap().unwrap();
+            assert_eq!(read.agent.learned(), 1, "{rule}");
+        }
     }
 }
 
