@@ -205,6 +205,22 @@ impl Game {
         self.costs[(disturbance * self.joint_count + joint_index) * self.players.len() + player]
     }
 
+    /// What a player would pay for each of its actions, with the others' as in a joint action in
+    /// which its own is the first. Each index must be in range.
+    #[inline]
+    pub fn alternatives(
+        &self,
+        disturbance: usize,
+        joint_index: usize,
+        player: usize,
+    ) -> impl ExactSizeIterator<Item = f64> {
+        let players = self.players.len();
+        let costs =
+            &self.costs[(disturbance * self.joint_count + joint_index) * players + player..];
+        let step = self.strides[player] * players;
+        (0..self.players[player].actions.len()).map(move |action| costs[action * step])
+    }
+
     /// The largest cost in the game less the smallest. It reads every cost.
     pub fn cost_range(&self) -> f64 {
         let costs = || self.costs.iter().copied();

@@ -97,16 +97,19 @@ impl Robust {
             let loss = cost.cost - what_if;
             *regret = larger(0.0, *regret + loss);
             (gained, lost) = (larger(gained, -loss), larger(lost, loss));
+            *regret
         };
-        if cost.what_ifs.len() == n {
+        self.peaks[a] = if cost.what_ifs.len() == n {
             // What-ifs rise by action, so with all of them there is no need to look each up.
             let pairs = row.iter_mut().zip(&cost.what_ifs);
-            pairs.for_each(|(regret, what_if)| add(regret, what_if.1));
+            let regrets = pairs.map(|(regret, what_if)| add(regret, what_if.1));
+            regrets.fold(0.0, larger)
         } else {
-            let what_ifs = cost.what_ifs.iter();
-            what_ifs.for_each(|&(b, what_if)| add(&mut row[usize::from(b)], what_if));
-        }
-        self.peaks[a] = largest(row);
+            for &(b, what_if) in &cost.what_ifs {
+                add(&mut row[usize::from(b)], what_if);
+            }
+            largest(row)
+        };
         // Looking through them all is quicker than a branch that cannot be predicted.
         self.peak = largest(&self.peaks);
         self.spread = larger(self.spread, lost + gained);

@@ -27,8 +27,15 @@ impl Regret {
     pub fn add(&mut self, cost: &Cost) {
         let applied = usize::from(cost.applied);
         let row = &mut self.sums[applied * self.actions..][..self.actions];
-        for &(other, what_if) in &cost.what_ifs {
-            row[usize::from(other)] += cost.cost - what_if;
+        if cost.what_ifs.len() == row.len() {
+            // What-ifs rise by action, so with all of them there is no need to look each up.
+            for (sum, &(_, what_if)) in row.iter_mut().zip(&cost.what_ifs) {
+                *sum += cost.cost - what_if;
+            }
+        } else {
+            for &(other, what_if) in &cost.what_ifs {
+                row[usize::from(other)] += cost.cost - what_if;
+            }
         }
         self.plays[applied] += 1;
         self.rounds += 1;

@@ -182,11 +182,10 @@ impl Match {
     }
 
     /// One player's cost for each of its actions, against what the others played.
+    #[inline(always)]
     fn alternatives(&self, disturbance: usize, player: usize) -> impl Iterator<Item = f64> {
-        let stride = self.game.stride(player);
-        let first = self.joint - self.played[player] * stride;
-        let actions = 0..self.game.players()[player].actions.len();
-        actions.map(move |action| self.game.cost(disturbance, first + action * stride, player))
+        let first = self.joint - self.played[player] * self.game.stride(player);
+        self.game.alternatives(disturbance, first, player)
     }
 
     fn pick(&mut self) -> usize {
