@@ -27,8 +27,6 @@ use isobar_control::alarm::Alarm;
 const INTERVAL: Duration = Duration::from_millis(100);
 /// A large site gets this much more for each topic, which holds it to 2,000 messages a second.
 const PER_TOPIC: Duration = Duration::from_micros(500);
-/// A run at `--pace max` wants the broker for its rounds, and is held to 400.
-const PER_TOPIC_FLAT_OUT: Duration = Duration::from_micros(2500);
 /// Monitoring takes at most one part in this many of the round loop's time.
 const DUTY: u32 = 50;
 
@@ -137,13 +135,8 @@ impl Monitor {
         if let Some(server) = &self.server {
             server.show(snapshot, view.state);
         }
-        let per_topic = if self.period.is_zero() {
-            PER_TOPIC_FLAT_OUT
-        } else {
-            PER_TOPIC
-        };
         self.interval = INTERVAL
-            .max(per_topic * topics)
+            .max(PER_TOPIC * topics)
             .max((began.elapsed() * DUTY).min(Duration::from_secs(1)));
     }
 }
