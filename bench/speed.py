@@ -35,7 +35,7 @@ def broker(lab: Lab) -> Rows:
     """Rounds a second through Mosquitto, on a plant that costs nothing."""
     yield ["Agents", "Isobar", "p50, ms", "p99, ms", "Missed", "rumqttc", "Share", "paho", "Times paho"]
     paho = [sys.executable, ROOT / "bench/paho_loop.py"]
-    for count, rounds in [(2, 10_000), (20, 1500), (200, 150), (1000, 60)]:
+    for count, rounds in [(2, 4000), (20, 500), (200, 60), (1000, 30)]:
         # Each side has its own broker and idle processes, so that the runs can take turns.
         ours, bare, python = (lab.open_broker() for _ in range(3))
         sides: list[tuple[list[object], list[object]]] = [
@@ -46,12 +46,16 @@ def broker(lab: Lab) -> Rows:
         if count > 200:
             sides.pop()  # So many Python processes would take tens of gigabytes.
         processes = [process for agent, _ in sides for process in crew(lab, agent, count)]
-        turns = [[lab.start(*plant, count, rounds).json() for _, plant in sides] for _ in range(REPEATS)]
+        turns = [[lab.start(*plant, count, rounds).json() for _, plant in sides] for _ in range(3 * REPEATS)]
         isobar, rumqttc, *rest = (middle(list(runs)) for runs in zip(*turns, strict=True))
+        # The machine's speed drifts, so each ratio is between runs that are next to each other.
+        ratios = [
+            statistics.median(turn[0]["rate"] / turn[side]["rate"] for turn in turns) for side in range(len(sides))
+        ]
         rate = isobar["rate"]
         row = [count, f"{rate:.0f}", f"{isobar['p50_ms']:.2f}", f"{isobar['p99_ms']:.2f}"]
-        row += [sum(turn[0]["missed"] for turn in turns), f"{rumqttc['rate']:.0f}", f"{rate / rumqttc['rate']:.0%}"]
-        yield row + ([f"{rest[0]['rate']:.0f}", f"{rate / rest[0]['rate']:.1f}"] if rest else ["-", "-"])
+        row += [sum(turn[0]["missed"] for turn in turns), f"{rumqttc['rate']:.0f}", f"{ratios[1]:.0%}"]
+        yield row + ([f"{rest[0]['rate']:.0f}", f"{ratios[2]:.1f}"] if rest else ["-", "-"])
         for process in processes:
             process.crash()
 
@@ -201,12 +205,12 @@ def learn(lab: Lab) -> Rows:
     peer = importlib.import_module("open_spiel.python.algorithms.regret_matching")
     yield ["Game", "`robust`", "OpenSpiel", "Times"]
     for seed in range(3):
-        ours = middle([lab.start("isobar-bench", "learn", seed, 1_000_000).json() for _ in range(3)])
-        payoffs = list(-np.array(ours["costs"]).reshape(10, 10, 2).transpose(2, 0, 1))
-        seconds = []
-        for _ in range(3):
+        turns = []
+        for _ in range(3 * REPEATS):
+            ours = lab.start("isobar-bench", "learn", seed, 1_000_000).json()
+            payoffs = list(-np.array(ours["costs"]).reshape(10, 10, 2).transpose(2, 0, 1))
             began = time.perf_counter()
             peer.regret_matching(payoffs, iterations=5000)
-            seconds.append(time.perf_counter() - began)
-        theirs = 5000 / statistics.median(seconds)
-        yield [seed, f"{ours['rate']:,.0f}", f"{theirs:,.0f}", f"{ours['rate'] / theirs:.0f}"]
+            theirs = 5000 / (time.perf_counter() - began)
+            turns.append((ours["rate"], theirs, ours["rate"] / theirs))
+        yield [seed, *(f"{statistics.median(column):,.0f}" for column in zip(*turns, strict=True))]
