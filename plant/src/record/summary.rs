@@ -174,11 +174,9 @@ impl fmt::Display for Summary {
             write!(f, "  energy          {:.1} kWh", figures.kwh)?;
             match (figures.full_speed_kwh, figures.kwh_per_m3) {
                 (Some(full), _) if full > 0.0 => {
-                    writeln!(
-                        f,
-                        " against {full:.1} kWh at full speed ({:+.0}%)",
-                        100.0 * (figures.kwh / full - 1.0)
-                    )?;
+                    // A whole number, since a float can print as -0.
+                    let pct = (100.0 * (figures.kwh / full - 1.0)).round() as i64;
+                    writeln!(f, " against {full:.1} kWh at full speed ({pct:+}%)")?;
                 }
                 (_, Some(specific)) => writeln!(f, ", {specific:.3} kWh per m³")?,
                 _ => writeln!(f)?,
