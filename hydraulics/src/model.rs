@@ -86,6 +86,13 @@ pub struct Solution {
     pub tanks: Vec<Storage>,
 }
 
+impl Solution {
+    /// What all of its pumps draw.
+    pub fn power_kw(&self) -> f64 {
+        self.pumps.iter().map(|duty| duty.power_kw).sum()
+    }
+}
+
 pub(crate) struct Model {
     pub engine: Engine,
     pub network: Arc<Network>,

@@ -27,6 +27,11 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// What all pumps draw.
+    pub fn power_kw(&self) -> f64 {
+        self.pumps.iter().map(|duty| duty.power_kw).sum()
+    }
+
     pub(crate) fn fill(&mut self, model: &Model) -> Result<()> {
         let (engine, network) = (&model.engine, &model.network);
         engine.nodes(sys::EN_NodeProperty_EN_HEAD, &mut self.pressures_m)?;
@@ -49,8 +54,7 @@ impl Snapshot {
         for &node in network.reservoirs() {
             self.reservoirs_lps.push(model.storage(node)?.inflow_lps);
         }
-        let power_kw: f64 = self.pumps.iter().map(|duty| duty.power_kw).sum();
-        self.converged = model.converged && (power_kw + self.delivered_lps).is_finite();
+        self.converged = model.converged && (self.power_kw() + self.delivered_lps).is_finite();
         Ok(())
     }
 }

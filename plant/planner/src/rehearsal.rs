@@ -149,10 +149,6 @@ pub fn cost_per_hour(problem: &Problem<'_>, now: &Snapshot, from_s: u64, to_s: u
         .sum()
 }
 
-pub fn power_kw(now: &Snapshot) -> f64 {
-    now.pumps.iter().map(|duty| duty.power_kw).sum()
-}
-
 /// How far inside an interlock's limit an instant is, if any of its pumps runs or it has none.
 pub fn interlock_room_m(
     problem: &Problem<'_>,
@@ -250,7 +246,7 @@ impl Stage<'_> {
     fn add_step(&self, window: &mut Window, index: usize, start: &Conditions, span_s: Range<u64>) {
         let (problem, rules, now) = (self.problem, self.problem.rules, &self.now);
         let hours = (span_s.end - span_s.start) as f64 / 3600.0;
-        let kw = power_kw(now);
+        let kw = now.power_kw();
         if kw.is_finite() {
             window.cost += hours * cost_per_hour(problem, now, span_s.start, span_s.end);
             window.peak_kw = window.peak_kw.max(kw);

@@ -13,7 +13,7 @@ use crate::rehearsal::Rehearsal;
 use crate::revision::Revision;
 use crate::rules::Rules;
 use crate::schedule::Schedule;
-use crate::search::{Search, budget, the_files_way};
+use crate::search::{budget, the_files_way};
 use crate::starts::mend;
 use crate::task::seeds;
 use crate::window::Window;
@@ -225,14 +225,12 @@ impl Memory {
                     .min(rules.network.volume_m3(due.store, highest));
             }
         }
-        let search = Search {
-            descent: Descent {
-                problem: &problem,
-                engines,
-            },
+        let descent = Descent {
+            problem: &problem,
+            engines,
         };
         let until = engines.work() + (FIRST_SHARE * budget(&problem) as f64) as u64;
-        let best = search.run(seeds, until)?.swap_remove(0);
+        let best = descent.search(seeds, until)?.swap_remove(0);
 
         let first = (0..rules.stores()).map(|store| match problem.start.levels().get(store) {
             Some(&level) => rules.network.volume_m3(store, level),

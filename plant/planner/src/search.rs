@@ -73,28 +73,20 @@ pub fn the_files_way(
     Ok(Schedule(schedule))
 }
 
-/// A search, and how far it has got.
-pub struct Search<'a> {
-    pub descent: Descent<'a>,
-}
-
-impl Search<'_> {
+impl Descent<'_> {
     /// The best few schedules that can be found from these, until the engines have done this work.
     /// The best comes first.
-    pub fn run(&self, seeds: Vec<Schedule>, until: u64) -> Result<Vec<Rehearsal>> {
-        let Descent { problem, engines } = self.descent;
+    pub fn search(self, seeds: Vec<Schedule>, until: u64) -> Result<Vec<Rehearsal>> {
+        let Descent { problem, engines } = self;
         let (began, has_speeds) = (engines.work(), problem.rules.has_speeds());
-        let first = |seed| {
-            self.descent
-                .through(Rehearsal::run(problem, engines, seed)?, &passes(6.0, 0))
-        };
+        let first = |seed| self.through(Rehearsal::run(problem, engines, seed)?, &passes(6.0, 0));
         let mut lines = sorted(seeds.into_par_iter().map(first).collect::<Result<_>>()?);
         // Speeds are held until all else is settled, so that they can only improve on fixed ones.
         let descents = until.saturating_sub(began) / (engines.work() - began).max(1);
         let width = (descents as usize / 4).clamp(2, MOST_LINES);
         lines = self.evolve(lines, width, 0, until)?;
         if has_speeds {
-            let with_speeds = |line| self.descent.through(line, &passes(3.0, 3));
+            let with_speeds = |line| self.through(line, &passes(3.0, 3));
             lines.truncate(2);
             lines = sorted(
                 lines
@@ -109,13 +101,13 @@ impl Search<'_> {
 
     /// Tries to improve each of the best schedules in turn, again and again.
     fn evolve(
-        &self,
+        self,
         mut lines: Vec<Rehearsal>,
         width: usize,
         rungs: u16,
         until: u64,
     ) -> Result<Vec<Rehearsal>> {
-        let (engines, began) = (self.descent.engines, self.descent.engines.work());
+        let (engines, began) = (self.engines, self.engines.work());
         let (mut generation, mut last_work) = (0_u64, 0);
         while engines.work() + last_work / 2 < until && generation < 400 {
             let before = engines.work();
@@ -146,13 +138,13 @@ impl Search<'_> {
 
     /// One try at a better schedule. It may well be worse.
     fn attempt(
-        &self,
+        self,
         parent: &Rehearsal,
         rungs: u16,
         done: f64,
         rng: &mut Pcg64Mcg,
     ) -> Result<Rehearsal> {
-        let Descent { problem, engines } = self.descent;
+        let Descent { problem, engines } = self;
         let mut at = parent.clone();
         let choice: f64 = rng.random();
         let mut passes = if choice < ANNEALED_SHARE {
@@ -176,19 +168,19 @@ impl Search<'_> {
             let cap_kw = (peak_kw * rng.random_range(0.5..1.3)).max(problem.paid_peak_kw);
             passes.iter_mut().for_each(|pass| pass.cap_kw = cap_kw);
         }
-        self.descent.through(at, &passes)
+        self.through(at, &passes)
     }
 
     /// Makes random changes, and keeps those that help, or that harm by about `heat` times a day's
     /// bill or less.
     pub fn anneal(
-        &self,
+        self,
         mut at: Rehearsal,
         moves: usize,
         heat: f64,
         rng: &mut Pcg64Mcg,
     ) -> Result<Rehearsal> {
-        let Descent { problem, engines } = self.descent;
+        let Descent { problem, engines } = self;
         for step in 0..moves {
             let next = at.vary(problem, engines, shaken(problem, &at.schedule, 3.0, rng))?;
             let cooled = heat * (1.0 - step as f64 / moves as f64);

@@ -10,7 +10,7 @@ use crate::engines::Engines;
 use crate::merit::{interlock_price, pressure_price, softened_m, strain_price};
 use crate::problem::Problem;
 use crate::rehearsal::{
-    BRIM_M, Rehearsal, closest_pressure, cost_per_hour, interlock_room_m, power_kw, strain,
+    BRIM_M, Rehearsal, closest_pressure, cost_per_hour, interlock_room_m, strain,
 };
 use crate::schedule::{Stretch, nearest_running, stretches};
 use crate::window::{Closest, Piece};
@@ -309,7 +309,7 @@ impl Probe<'_> {
                 + (0..problem.rules.interlocks.len())
                     .map(interlocked)
                     .sum::<f64>(),
-            over_kw: (power_kw(now) - self.freedom.cap_kw).max(0.0),
+            over_kw: (now.power_kw() - self.freedom.cap_kw).max(0.0),
         }
     }
 

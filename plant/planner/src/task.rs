@@ -11,7 +11,7 @@ use crate::nudge::nudge;
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
 use crate::schedule::Schedule;
-use crate::search::{Search, budget, closing_passes, the_files_way};
+use crate::search::{budget, closing_passes, the_files_way};
 use crate::sensitivity::Freedom;
 
 const SEARCH_STEP_S: u64 = 1200;
@@ -45,17 +45,15 @@ pub fn solve(
     budget: u64,
 ) -> Result<Rehearsal> {
     let coarse = coarse(fine);
-    let search = |problem| Search {
-        descent: Descent { problem, engines },
-    };
+    let descent = |problem| Descent { problem, engines };
     let until = |share: f64| engines.work() + (share * budget as f64) as u64;
     let to_beat = seeds[0].clone();
-    let mut found = search(&coarse).run(seeds, until(SEARCH_SHARE))?;
+    let mut found = descent(&coarse).search(seeds, until(SEARCH_SHARE))?;
     found.dedup_by(|a, b| a.schedule == b.schedule);
 
     let candidates = found.into_iter().take(2).map(|found| found.schedule);
     let best = finish(
-        &search(fine),
+        descent(fine),
         candidates.collect(),
         until(1.0 - SEARCH_SHARE),
     )?;
@@ -81,10 +79,10 @@ pub fn seeds(problem: &Problem<'_>, engines: &Engines) -> Result<Vec<Schedule>> 
 }
 
 /// Makes schedules keep their limits at the final step, and trims the best.
-fn finish(search: &Search<'_>, candidates: Vec<Schedule>, until: u64) -> Result<Rehearsal> {
-    let Descent { problem, engines } = search.descent;
+fn finish(descent: Descent<'_>, candidates: Vec<Schedule>, until: u64) -> Result<Rehearsal> {
+    let Descent { problem, engines } = descent;
     let settle = |schedule| {
-        search.descent.through(
+        descent.through(
             Rehearsal::run(problem, engines, schedule)?,
             &closing_passes(0.6, 0),
         )
@@ -97,7 +95,7 @@ fn finish(search: &Search<'_>, candidates: Vec<Schedule>, until: u64) -> Result<
         .iter()
         .cloned()
         .fold(lines[0].clone(), Rehearsal::or_better);
-    best = mend(search.descent, best)?;
+    best = mend(descent, best)?;
     if best.merit.rank().0 {
         // Trimming would trade a limit for money.
         return Ok(best);
@@ -110,16 +108,14 @@ fn finish(search: &Search<'_>, candidates: Vec<Schedule>, until: u64) -> Result<
             } else {
                 &lines[lines.len() - 1]
             };
-            let at = search.anneal(at.clone(), TRIMS, 0.0, &mut rng)?;
-            search
-                .descent
-                .through(at, &[Freedom::edges(0.25), Freedom::edges(0.1).mending()])
+            let at = descent.anneal(at.clone(), TRIMS, 0.0, &mut rng)?;
+            descent.through(at, &[Freedom::edges(0.25), Freedom::edges(0.1).mending()])
         };
         lines = (0..2).into_par_iter().map(trim).collect::<Result<_>>()?;
         for line in &lines {
             let is_promising = line.merit.total() < best.merit.total();
             let line = if is_promising {
-                nudged(search.descent, line.clone(), until)?
+                nudged(descent, line.clone(), until)?
             } else {
                 line.clone()
             };

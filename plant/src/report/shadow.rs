@@ -63,9 +63,7 @@ fn charts(shadow: Shadow<'_>, trace: &Trace) -> Result<String> {
         ];
         figure_over(&prices, title, Axis::Hours, unit, &curves)
     };
-    let mut html = chart("Power of all pumps", "kW", &|state| {
-        state.pumps.iter().map(|duty| duty.power_kw).sum()
-    })?;
+    let mut html = chart("Power of all pumps", "kW", &Solution::power_kw)?;
     for (node, id) in trace.nodes.iter().enumerate().take(CHARTED) {
         let title = format!("Pressure at {id}");
         html += &chart(&title, "m", &|state| state.pressures[node].0)?;

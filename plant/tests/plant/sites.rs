@@ -89,7 +89,7 @@ impl Moment {
                 .iter()
                 .map(|pressure| pressure.0)
                 .fold(f64::MAX, f64::min),
-            power_kw: values.pumps.iter().map(|duty| duty.power_kw).sum(),
+            power_kw: values.power_kw(),
             speeds: values.pumps.iter().map(|duty| duty.speed.0).collect(),
             alarms: zone
                 .reading

@@ -114,8 +114,7 @@ impl Appraisal {
     /// Takes in a round.
     pub fn add(&mut self, seen: &Observed<'_>, estimator: &mut Estimator) {
         let is_warm = estimator.can_compare_lineups() || seen.now.time_s >= WARM_UP_S;
-        let powers = seen.now.state.pumps.iter().map(|duty| duty.power_kw);
-        if !is_warm || !estimator.can_predict() || !powers.sum::<f64>().is_finite() {
+        if !is_warm || !estimator.can_predict() || !seen.now.state.power_kw().is_finite() {
             return;
         }
         self.model = estimator.source();

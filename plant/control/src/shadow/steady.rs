@@ -76,10 +76,13 @@ impl Steady {
         let mut lineup = kept
             .filter(|kept| kept.running == running)
             .unwrap_or_else(|| Lineup::new(running.clone(), now.speeds));
-        let mut best = lineup.settle(now, estimator)?;
+        let mut best = if chooses {
+            lineup.review(now, estimator)?
+        } else {
+            lineup.settle(now, estimator)?
+        };
         if chooses {
             let speeds: Vec<Speed> = best.state.pumps.iter().map(|duty| duty.speed).collect();
-            best = lineup.review(now, estimator)?;
             let others = alternatives(&running, may_switch);
             let count = if best.is_short { others.len() } else { REVIEWS };
             self.turn = (self.turn + REVIEWS) % others.len().max(1);
@@ -103,8 +106,7 @@ fn kw_per_metre(now: Situation<'_>, estimator: &mut Estimator, state: &Solution)
     let speeds = state.pumps.iter();
     let speeds = speeds.map(|duty| Speed(duty.speed.0 * (1.0 + NUDGE)));
     let faster = estimator.predict_one(Trial::new(Trial::LINEUP_LANE, speeds.collect()))?;
-    let total_kw = |state: &Solution| state.pumps.iter().map(|duty| duty.power_kw).sum::<f64>();
     let gained_m = now.pricing.surplus_m(&faster) - now.pricing.surplus_m(state);
-    let slope = (total_kw(&faster) - total_kw(state)) / gained_m;
+    let slope = (faster.power_kw() - state.power_kw()) / gained_m;
     Some(if slope.is_finite() { slope.abs() } else { 0.0 })
 }

@@ -116,7 +116,7 @@ impl Estimator {
     pub fn twin_power_kw(&mut self, speeds: Vec<Speed>) -> Option<f64> {
         let trial = Trial::new(Trial::FULL_SPEED_LANE, speeds);
         let state = self.models.twin_mut()?.model.solve(&[trial]).pop()??;
-        Some(state.pumps.iter().map(|duty| duty.power_kw).sum())
+        Some(state.power_kw())
     }
 
     /// What has been learned, to be kept across a restart. `None` if no model learns.
