@@ -17,6 +17,8 @@ const OFF: &str = "off = { min_run_s = 60, min_rest_s = 120, starts_per_hour = 4
 const HAND_OVERS: [u64; 9] = [
     20861, 22404, 44243, 45252, 61016, 63581, 65510, 83840, 90035,
 ];
+/// Rare schedules in which one large change corrects the guess at how late the sensor is.
+const NEW_TIMINGS: [u64; 2] = [13928, 90683];
 const FAULTY_ROUNDS: u64 = 50;
 /// Control must be back within this many rounds of the last fault.
 const RECOVERY_ROUNDS: u64 = 40;
@@ -225,9 +227,10 @@ fn play(seed: u64) -> Result<(), String> {
 #[test]
 fn no_schedule_of_faults_breaks_a_limit_loses_control_for_good_or_goes_unannounced() {
     let count = crate::schedule_count(1000);
+    let rare = [&HAND_OVERS[..], &NEW_TIMINGS].concat();
     let failures: Vec<String> = (0..count)
         .into_par_iter()
-        .chain(HAND_OVERS.into_par_iter().filter(|&seed| seed >= count))
+        .chain(rare.into_par_iter().filter(|&seed| seed >= count))
         .filter_map(|seed| play(seed).err())
         .collect();
     println!("{} of {count} schedules failed", failures.len());

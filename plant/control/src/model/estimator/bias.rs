@@ -128,7 +128,7 @@ impl Bias {
         let may_mislead = news.is_slow() || (!sees_demand && !self.was_live);
         if self
             .response
-            .take(now_s, news, expected.vouched_m, noise_m, may_mislead)
+            .take(now_s, news, expected, noise_m, may_mislead)
         {
             self.lateness.vouch(sensor.is_timed());
             self.was_live = self.behind_s < LIVE_LATENESS_S;

@@ -47,6 +47,8 @@ pub struct Expected {
     /// The same by what was known when the sensor last showed life, and with learning left out.
     /// A dead sensor would otherwise pass for a very late one.
     pub vouched_m: f64,
+    /// What that becomes if this reading shows life.
+    pub newly_vouched_m: f64,
     /// How much the guesses differ on it.
     pub variance_m2: f64,
     /// The delay beyond what is declared.
@@ -160,6 +162,7 @@ impl Lateness {
                 .zip(&values)
                 .map(|((_, chance), value)| chance * value)
                 .sum(),
+            newly_vouched_m: value_m,
             variance_m2: mean(&|_, value| (value - value_m).powi(2)),
             doubt_s: mean(&|guess, _| (lateness_s(guess) - mean_s).abs()),
             extra_delay_s: mean(&|guess, _| guess.delay_s),

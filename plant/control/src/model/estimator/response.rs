@@ -1,6 +1,7 @@
 //! Whether a sensor answers the pumps, or stays flat whatever they do.
 
 use super::arrivals::News;
+use super::lateness::Expected;
 
 /// Readings are flat while they stay within this of each other, plus some of their noise.
 const FLAT_M: f64 = 0.5;
@@ -79,7 +80,7 @@ impl Response {
         &mut self,
         now_s: f64,
         news: News,
-        expected_m: f64,
+        expected: Expected,
         noise_m: f64,
         may_mislead: bool,
     ) -> bool {
@@ -90,7 +91,10 @@ impl Response {
             FLAT_M + FLAT_DEVIATIONS * noise_m
         };
         let shows_life = self.read.widen(news.value_m) > allowance_m;
+        let mut expected_m = expected.vouched_m;
         if shows_life {
+            // A whole stretch is judged by one timing, or a new guess would count as a change.
+            expected_m = expected.newly_vouched_m;
             *self = Self {
                 since_s: now_s,
                 ..Self::default()
