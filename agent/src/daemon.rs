@@ -2,14 +2,17 @@
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use isobar_wire::{
-    Advised, Ask, Connection, Event, Link, Message, Presence, Role, Session, Site, Will, check_name,
+    Connection, Event, Link, Message, Presence, Role, Session, Site, Tuning, Will, check_name,
 };
+use tokio::sync::oneshot;
 
 use crate::checkpoint::Store;
+use crate::responder::Responder;
 use crate::{Agent, Rule};
 use isobar_host::certificate::Expiry;
 use isobar_host::service::Service;
@@ -28,6 +31,9 @@ pub const KEYS: [&str; 5] = [
 const DEFAULT_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 /// Connections shorter than this, several in a row, suggest that two clients share one identity.
 const BRIEF: Duration = Duration::from_secs(3);
+
+/// How often it looks whether a warning about a certificate is due.
+const EXPIRY_CHECK: Duration = Duration::from_secs(3600);
 
 /// An agent with its settings checked, ready to connect.
 pub struct Daemon {
@@ -95,85 +101,63 @@ impl Daemon {
                 () = orphaned => {}
             }
         });
+        let responder = Responder::new(
+            &self.site,
+            &self.id,
+            self.agent,
+            store,
+            self.checkpoint_interval,
+        );
+        // The link's task answers the costs, until the responder is taken back.
+        let responder = Arc::new(Mutex::new(Some(responder)));
+        let (link_lives, link_died) = oneshot::channel::<()>();
+        let lent = Arc::clone(&responder);
+        let tuning = Tuning::default().with_handler(move |message, publisher| {
+            let _held = &link_lives;
+            if let Some(responder) = &mut *lent.lock().unwrap_or_else(PoisonError::into_inner) {
+                responder.answer(message, publisher);
+            }
+        });
+        let link = Link::open_tuned(&self.connection, session, tuning)?;
         let mut link = tokio::select! {
-            link = Link::connect(&self.connection, session, self.connect_timeout) => link?,
+            link = link.connected(&self.connection, self.connect_timeout) => link?,
             () = &mut stop => return Ok(()),
         };
         tokio::select! {
-            () = self.answer_costs(&mut link, store.as_ref(), &online) => {}
+            () = watch(&mut link, &self.connection, &self.site, &self.id, &online) => {}
+            _ = link_died => bail!("the link to the broker has stopped"),
             () = stop => {}
         }
+        let responder = responder
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
         link.publisher().retain(&topic, offline);
         link.close().await;
-        if let Some(store) = store {
-            store.close(&self.agent);
+        if let Some(responder) = responder {
+            responder.close();
         }
         Ok(())
     }
+}
 
-    async fn answer_costs(&mut self, link: &mut Link, store: Option<&Store>, online: &[u8]) {
-        let (id, action_topic) = (&self.id, self.site.action(&self.id));
-        let (mut outages, mut expiry) = (Outages::default(), Expiry::of([&self.connection]));
-        let (mut saved, mut run, mut refused) = (None::<Instant>, None, 0_u64);
-        let mut unadvised = 0_u64;
-        loop {
-            expiry.warn();
-            match link.next().await {
-                Event::Up => {
-                    link.publisher()
-                        .retain(&self.site.presence(id), online.to_vec());
-                    tracing::info!(
-                        "{id} is listening to {} at {}",
-                        self.site.cost(id),
-                        self.connection.broker
-                    );
-                    outages.up = Some(Instant::now());
-                }
-                Event::Down(error) => outages.report(id, error.to_string()),
-                Event::Message(message) if message.retained() => {
-                    tracing::warn!("{id} ignores a retained cost")
-                }
-                Event::Message(message) => match Advised::decode_either(message.payload()) {
-                    Ok((cost, advice)) => {
-                        let lacks_advice = advice.is_none() && self.agent.wants_advice();
-                        let Some(action) = self.agent.handle_advised(&cost, advice) else {
-                            continue;
-                        };
-                        let is_streak = lacks_advice && run == Some(cost.run);
-                        unadvised = if is_streak {
-                            unadvised + 1
-                        } else {
-                            u64::from(lacks_advice)
-                        };
-                        // A request may be lost, and a plant may have no mediator, so it asks ever
-                        // more seldom. It goes first, so that the very next cost has advice.
-                        if unadvised.is_power_of_two() {
-                            let ask = Ask::new(action.instance).encode();
-                            link.publisher().publish(&self.site.presence(id), ask);
-                        }
-                        link.publisher().publish(&action_topic, action.encode());
-                        if run.replace(cost.run) != Some(cost.run) {
-                            tracing::info!(
-                                "{id} follows run {} from round {}",
-                                cost.run,
-                                cost.round
-                            );
-                        }
-                        if let Some(store) = store
-                            && saved.is_none_or(|saved| saved.elapsed() >= self.checkpoint_interval)
-                        {
-                            store.save(&self.agent);
-                            saved = Some(Instant::now());
-                        }
-                    }
-                    Err(error) => {
-                        refused += 1;
-                        if refused.is_power_of_two() {
-                            tracing::warn!("{id} ignores a cost ({refused} so far): {error}");
-                        }
-                    }
-                },
+/// Announces the agent on each connection, and logs outages and old certificates.
+async fn watch(link: &mut Link, connection: &Connection, site: &Site, id: &str, online: &[u8]) {
+    let (mut outages, mut expiry) = (Outages::default(), Expiry::of([connection]));
+    loop {
+        expiry.warn();
+        match tokio::time::timeout(EXPIRY_CHECK, link.next()).await {
+            Ok(Event::Up) => {
+                link.publisher().retain(&site.presence(id), online.to_vec());
+                tracing::info!(
+                    "{id} is listening to {} at {}",
+                    site.cost(id),
+                    connection.broker
+                );
+                outages.up = Some(Instant::now());
             }
+            Ok(Event::Down(error)) => outages.report(id, error.to_string()),
+            Ok(Event::Message(_)) | Err(_) => {}
         }
     }
 }

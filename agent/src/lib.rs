@@ -8,6 +8,7 @@ pub mod checkpoint;
 pub mod daemon;
 pub mod learner;
 mod released;
+mod responder;
 
 pub use agent::Agent;
 pub use learner::{Controller, Rule};

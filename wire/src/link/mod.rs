@@ -63,12 +63,15 @@ pub struct Session {
     pub will: Option<Will>,
 }
 
-/// How a link behaves when it has to connect again.
+type Handler = dyn Fn(&Received, &Publisher) + Send + Sync;
+
+/// How a link behaves when a message comes, and when it has to connect again.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Tuning {
     is_eager: bool,
     will: Option<Arc<dyn Fn() -> Vec<u8> + Send + Sync>>,
+    handler: Option<Arc<Handler>>,
 }
 
 impl Tuning {
@@ -76,7 +79,7 @@ impl Tuning {
     pub fn eager() -> Self {
         Self {
             is_eager: true,
-            will: None,
+            ..Self::default()
         }
     }
 
@@ -84,6 +87,18 @@ impl Tuning {
     pub fn with_will(self, payload: impl Fn() -> Vec<u8> + Send + Sync + 'static) -> Self {
         Self {
             will: Some(Arc::new(payload)),
+            ..self
+        }
+    }
+
+    /// Messages go to this function and not to [`Link::next`], so that an answer leaves without
+    /// waking another task. It runs in the link's task, and must not block.
+    pub fn with_handler(
+        self,
+        handler: impl Fn(&Received, &Publisher) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            handler: Some(Arc::new(handler)),
             ..self
         }
     }
@@ -216,7 +231,7 @@ impl Link {
         Self::open_tuned(connection, session, Tuning::default())
     }
 
-    /// As [`Self::open`], with another way of connecting again.
+    /// As [`Self::open`], with another way of behaving.
     pub fn open_tuned(
         connection: &Connection,
         session: Session,

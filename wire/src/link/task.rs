@@ -41,6 +41,7 @@ pub(super) async fn keep_up(
             &subscriptions,
             &broker,
             &events,
+            &tuning,
         )
         .await
         else {
@@ -70,6 +71,7 @@ async fn serve(
     subscriptions: &[String],
     broker: &BrokerUrl,
     events: &mpsc::Sender<Event>,
+    tuning: &Tuning,
 ) -> Result<(), LinkError> {
     use rumqttc::Event::{Incoming, Outgoing as Sent};
     let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
@@ -87,7 +89,14 @@ async fn serve(
         };
         let event = match polled {
             Err(error) => return Err(diagnose(broker, &error)),
-            Ok(Incoming(Packet::Publish(message))) => Event::Message(Received::new(message)),
+            Ok(Incoming(Packet::Publish(message))) => {
+                let message = Received::new(message);
+                if let Some(handler) = &tuning.handler {
+                    handler(&message, publisher);
+                    continue;
+                }
+                Event::Message(message)
+            }
             Ok(Incoming(Packet::ConnAck(_))) if !subscriptions.is_empty() => {
                 let filters = subscriptions
                     .iter()
