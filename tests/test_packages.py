@@ -15,7 +15,7 @@ def runs_the_main_job(lab, folder):
 
 
 def test_cargo_install_from_a_git_url(lab):
-    # A repository of the files as they are now. A fixed date gives the same files the same commit.
+    # A repository of the files as they are now. A fixed path and date let cargo reuse its build.
     source = TARGET / "install-source"
     shutil.rmtree(source, ignore_errors=True)
     shutil.copytree(
@@ -25,11 +25,12 @@ def test_cargo_install_from_a_git_url(lab):
     dates = {f"GIT_{who}_DATE": "2026-01-01T00:00:00Z" for who in ["AUTHOR", "COMMITTER"]}
     for step in [["init", "-q"], ["add", "."], ["commit", "-qm", "test"]]:
         subprocess.run(git + step, check=True, env=os.environ | dates)
-    # Cargo reuses its build for a URL even after a new commit, so each commit gets a URL of its own.
-    url = source.with_name(f"install-{lab.run(*git, 'rev-parse', '--short', 'HEAD').strip()}")
-    url.unlink(missing_ok=True)
-    url.symlink_to(source)
-    install = ["cargo", "install", "--git", f"file://{url}", "--locked", "--debug", "--target-dir", TARGET]
+    # Cargo takes a git checkout for unchanged, and would install whatever it built for an older one.
+    edited = max(path.stat().st_mtime for path in source.rglob("*.rs"))
+    for stamp in (TARGET / "debug/.fingerprint").glob("isobar-*/invoked.timestamp"):
+        if stamp.stat().st_mtime < edited:
+            shutil.rmtree(stamp.parent)
+    install = ["cargo", "install", "--git", f"file://{source}", "--locked", "--debug", "--target-dir", TARGET]
     lab.start(*install, "--root", "installed", "isobar-plant", "isobar-agent").finish(limit_s=3000)
     assert runs_the_main_job(lab, lab.folder / "installed/bin")
 
