@@ -4,24 +4,16 @@
 //! Start at [`process::Process`], which a [`water::Zone`] and a [`game::Match`] implement, and at
 //! [`run::Rounds`], which drives one over MQTT. [`study`] drives the same cores with no broker.
 
-mod as_game;
 pub mod cli;
+mod desk;
 pub mod game;
-pub mod init;
-pub mod local;
-pub mod monitor;
-mod new_site;
 pub mod process;
 mod progress;
-pub mod provision;
-pub mod record;
 mod released;
-pub mod report;
-pub mod round;
-pub mod run;
-mod schedule;
-pub mod study;
+mod site;
 pub mod subject;
 pub mod table;
 
+pub use desk::{init, report, study};
 pub use released::{alarm, bridge, guard, regret, scenario, water};
+pub use site::{local, monitor, provision, record, round, run};

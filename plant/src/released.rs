@@ -42,7 +42,7 @@ pub mod water {
 
     /// One instant of a scenario as a perturbed game.
     pub mod as_game {
-        pub use crate::as_game::{as_game, profiles};
+        pub use crate::desk::as_game::{as_game, profiles};
     }
 
     /// Speeds to solve for.

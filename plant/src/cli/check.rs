@@ -13,8 +13,8 @@ use isobar_hydraulics::Network;
 
 use super::operate::{self, RunSettings};
 use super::print;
-use crate::provision::{Ledger, days_left};
-use crate::run::{ModelStore, PriceStore, PumpStore, SavedSetPoints};
+use crate::site::provision::{Ledger, days_left};
+use crate::site::run::{ModelStore, PriceStore, PumpStore, SavedSetPoints};
 use crate::subject::{Input, Subject, has_extension};
 
 use isobar_control::scenario::series::Series;

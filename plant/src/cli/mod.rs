@@ -17,8 +17,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
 
-use crate::monitor::status::SiteStatus;
-use crate::provision::{Order, provision_setup};
+use crate::site::monitor::status::SiteStatus;
+use crate::site::provision::{Order, provision_setup};
 use crate::subject::Input;
 
 const EXAMPLES: &str = "Examples:
@@ -57,10 +57,10 @@ enum Command {
         #[arg(value_name = "NETWORK.inp")]
         network: PathBuf,
         #[command(flatten)]
-        choices: crate::init::Choices,
+        choices: crate::desk::init::Choices,
     },
     /// Write a site file for real equipment, with a learned model and in shadow mode
-    NewSite(crate::new_site::Flags),
+    NewSite(crate::desk::new_site::Flags),
     /// Validate a scenario, site, game, network, settings or state file, without connecting
     Check(check::Flags),
     /// Write a CA, a Mosquitto configuration, and a folder for each host
@@ -149,7 +149,7 @@ pub fn main() -> Result<ExitCode> {
         Command::Solve(flags) => solve::run(&flags)?,
         Command::Plan(flags) => plan::run(flags, &settings)?,
         Command::Init { network, choices } => {
-            print(crate::init::propose_with(&network, &choices)?)?
+            print(crate::desk::init::propose_with(&network, &choices)?)?
         }
         Command::NewSite(flags) => run_new_site(&flags)?,
         Command::Check(flags) => check::run(&flags)?,
@@ -175,8 +175,8 @@ pub fn main() -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn run_new_site(flags: &crate::new_site::Flags) -> Result<()> {
-    let text = crate::new_site::propose(flags)?;
+fn run_new_site(flags: &crate::desk::new_site::Flags) -> Result<()> {
+    let text = crate::desk::new_site::propose(flags)?;
     let Some(path) = &flags.out else {
         return print(text);
     };
@@ -232,6 +232,6 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
     print(format_args!(
         "{}\nStart the broker with: mosquitto -c {}\n",
         lines.join("\n"),
-        crate::local::shell_word(&out.join("mosquitto.conf").to_string_lossy())
+        crate::site::local::shell_word(&out.join("mosquitto.conf").to_string_lossy())
     ))
 }

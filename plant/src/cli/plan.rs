@@ -8,8 +8,8 @@ use isobar_host::settings::Settings;
 
 use super::{print, print_json};
 use crate::progress::Progress;
-use crate::record::free_folder;
-use crate::schedule::{FILES, Schedule};
+use crate::site::record::free_folder;
+use crate::desk::schedule::{FILES, Schedule};
 use crate::subject::Input;
 
 /// The steps in which progress is counted.

@@ -11,7 +11,7 @@ use isobar_host::settings::{Settings, SharedFlags};
 use isobar_wire::Connection;
 
 use super::{operate, print};
-use crate::provision::PROBE;
+use crate::site::provision::PROBE;
 use crate::table::Table;
 
 /// A broker may take the client id from the certificate, so a probe has a certificate of its own.

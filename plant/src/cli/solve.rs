@@ -12,8 +12,8 @@ use isobar_host::text;
 use serde_json::{Value, json};
 
 use super::{print, print_json};
-use crate::as_game::as_game;
-use crate::record::joint_play;
+use crate::desk::as_game::as_game;
+use crate::site::record::joint_play;
 use crate::subject::{Input, Subject};
 use crate::table::Table;
 use isobar_control::scenario::values::{Time, some_of};

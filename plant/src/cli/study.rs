@@ -13,8 +13,8 @@ use super::{print, print_json};
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
 use crate::progress::Progress;
-use crate::record::free_folder;
-use crate::study::{Comparison, Contender, Entrant, Limit};
+use crate::site::record::free_folder;
+use crate::desk::study::{Comparison, Contender, Entrant, Limit};
 use crate::subject::Input;
 
 #[derive(clap::Args)]
@@ -140,7 +140,7 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
         )
     }?;
     if let Some(folder) = folder {
-        crate::report::write_noted(&folder, &results, note.as_deref())?;
+        crate::desk::report::write_noted(&folder, &results, note.as_deref())?;
         tracing::info!("the records and report.html are in {}", folder.display());
     }
     Ok(())

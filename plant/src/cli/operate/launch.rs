@@ -18,12 +18,12 @@ use super::timing::Timing;
 use super::{Flags, RunSettings, scada_connection};
 use crate::cli::{print, print_json};
 use crate::game::Match;
-use crate::local::{Agents, Local};
-use crate::monitor::Monitor;
+use crate::site::local::{Agents, Local};
+use crate::site::monitor::Monitor;
 use crate::process::{FeedbackMode, Process};
-use crate::record::{Heading, Outcome, Recorder, Retention, Shadow, free_folder};
-use crate::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
-use crate::study::{Results, simulated_zone, with_plans};
+use crate::site::record::{Heading, Outcome, Recorder, Retention, Shadow, free_folder};
+use crate::site::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
+use crate::desk::study::{Results, simulated_zone, with_plans};
 use crate::subject::{Input, Subject};
 
 /// All that is known of a run before it starts.
@@ -297,7 +297,7 @@ impl Launch {
             }
         }
         if let Some(folder) = folder {
-            crate::report::write(folder, &Results(vec![vec![outcome]]))?;
+            crate::desk::report::write(folder, &Results(vec![vec![outcome]]))?;
             tracing::info!("the record and report.html are in {}", folder.display());
         }
         Ok(())

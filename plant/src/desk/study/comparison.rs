@@ -1,0 +1,223 @@
+//! The runs of a study.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use isobar_control::scenario::{ModelSource, Setup};
+use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_equilibrium::{Game, Objective, security_strategy};
+use isobar_games::Agents;
+use isobar_wire::Cost;
+use rand::SeedableRng;
+use rand::distr::{Distribution, weighted::WeightedIndex};
+use rand_pcg::Pcg64Mcg;
+use rayon::prelude::*;
+
+use super::baselines::{self, Baseline};
+use super::{Contender, Entrant, Results, learners_by, play, simulated_zone};
+use crate::game::{Disturbances, Match};
+use crate::process::{Choice, FeedbackMode, Process};
+use crate::progress::Progress;
+use crate::site::record::{Heading, Outcome};
+use crate::subject::Input;
+
+/// A baseline's next joint action in a game.
+type Profile<'a> = dyn FnMut(&Match) -> Vec<usize> + 'a;
+
+/// A [`super::Study`] of all that a file says, and of any controller.
+pub(crate) struct Comparison {
+    pub input: Input,
+    pub feedback: FeedbackMode,
+    pub disturbances: Disturbances,
+    /// A mediator's.
+    pub objective: Objective,
+    pub rounds: u64,
+    /// Counts the rounds of all runs.
+    pub progress: Progress,
+}
+
+impl Comparison {
+    /// Runs each entrant on each seed, on all cores.
+    pub fn compare(
+        &self,
+        entrants: &[Entrant],
+        seeds: &[u64],
+        folder: Option<&Path>,
+    ) -> Result<Results> {
+        if let (Input::Game(..), Some(odd)) = (
+            &self.input,
+            entrants.iter().find(|entrant| entrant.needs_water()),
+        ) {
+            bail!("the controller {odd} needs a water network");
+        }
+        let run = |entrant: Entrant, seed: u64| {
+            let mut folder = folder.map(|folder| folder.join(entrant.to_string()));
+            if let Some(folder) = &mut folder {
+                folder.extend((seed != seeds[0]).then(|| format!("seed-{seed}")));
+                std::fs::create_dir_all(&folder)
+                    .with_context(|| format!("cannot write to {}", folder.display()))?;
+            }
+            let mut outcome = self.run(entrant, seed, folder.as_deref())?;
+            if seed != seeds[0] {
+                // Only the first seed is drawn.
+                outcome.trace.forget_curves();
+            }
+            Ok(outcome)
+        };
+        let runs = entrants
+            .par_iter()
+            .map(|&entrant| seeds.par_iter().map(|&seed| run(entrant, seed)).collect());
+        Ok(Results(runs.collect::<Result<_>>()?))
+    }
+
+    pub fn run(&self, entrant: Entrant, seed: u64, folder: Option<&Path>) -> Result<Outcome> {
+        let heading = Heading {
+            site: self.input.subject().site().to_string(),
+            controller: entrant.to_string(),
+            feedback: self.feedback,
+            seed,
+        };
+        match (&self.input, entrant) {
+            (Input::Water(setup), Entrant::Learner(rule)) => {
+                let options = ZoneOptions {
+                    feedback: self.feedback,
+                    ..ZoneOptions::default()
+                };
+                let zone = simulated_zone(setup, seed, options)?;
+                let agents = learners_by(&zone, rule, seed);
+                self.play(zone, heading, folder, agents)
+            }
+            (Input::Water(setup), _) => self.run_baseline(setup, entrant, heading, folder),
+            (Input::Game(game, _), Entrant::Learner(rule)) => {
+                let played = Match::new(game, self.feedback, self.disturbances, seed)?
+                    .with_objective(self.objective);
+                let mut agents = Agents::new(&played, &[rule], seed);
+                self.play(played, heading, folder, |played, costs, choices| {
+                    agents.answer(played, costs, choices)
+                })
+            }
+            (Input::Game(game, _), Entrant::Baseline(contender)) => {
+                self.run_game(game, contender, heading, folder)
+            }
+            (Input::Game(..), _) => bail!("the controller {entrant} needs a water network"),
+        }
+    }
+
+    fn play<P: Process>(
+        &self,
+        process: P,
+        heading: Heading,
+        folder: Option<&Path>,
+        mut choose: impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()>,
+    ) -> Result<Outcome> {
+        let (mut rounds, batch) = (0_u64, self.rounds.div_ceil(1000));
+        play(
+            process,
+            heading,
+            self.rounds,
+            folder,
+            |process, costs, choices| {
+                rounds += 1;
+                if rounds.is_multiple_of(batch) {
+                    self.progress.add(batch);
+                }
+                choose(process, costs, choices)
+            },
+        )
+    }
+
+    /// A baseline has the same sensors and drives as the agents, and always has the network file.
+    fn run_baseline(
+        &self,
+        setup: &Setup,
+        entrant: Entrant,
+        heading: Heading,
+        folder: Option<&Path>,
+    ) -> Result<Outcome> {
+        let mut setup = setup.clone();
+        setup.model = ModelSource::Network;
+        let mut speeds = Some(setup.scenario.initial_speeds());
+        let mut baseline: Box<dyn Baseline> = match entrant {
+            Entrant::FlowPi => Box::new(baselines::FlowPi::new(&setup)?),
+            Entrant::Baseline(Contender::Pi) => Box::new(baselines::Pi::new(&setup)?),
+            Entrant::Baseline(Contender::Minimax) => {
+                Box::new(baselines::Minimax::new(&setup.scenario)?)
+            }
+            Entrant::Baseline(Contender::Optimum) => {
+                for limits in &mut Arc::make_mut(&mut setup.scenario).limits {
+                    (limits.ramp, limits.min_flow_lps) = (limits.ladder.len(), None);
+                }
+                Box::new(baselines::Optimum::new(&setup.scenario)?)
+            }
+            Entrant::Baseline(Contender::File) => {
+                speeds = None;
+                Box::new(baselines::FullSpeed)
+            }
+            Entrant::Baseline(Contender::Fixed | Contender::Learner(_)) | Entrant::Learner(_) => {
+                let limits = setup.scenario.limits.iter();
+                speeds = Some(limits.map(|limits| limits.ladder[limits.top()]).collect());
+                Box::new(baselines::FullSpeed)
+            }
+        };
+        let options = ZoneOptions {
+            feedback: self.feedback,
+            skip_what_ifs: speeds.is_none(),
+            shadow: false,
+        };
+        let zone = Zone::on_simulator(&setup, heading.seed, speeds, options)?.for_baseline();
+        self.play(zone, heading, folder, |zone, offers, choices| {
+            baseline.choose(zone, offers, choices)
+        })
+    }
+
+    fn run_game(
+        &self,
+        game: &Arc<Game>,
+        contender: Contender,
+        heading: Heading,
+        folder: Option<&Path>,
+    ) -> Result<Outcome> {
+        let played = Match::new(game, self.feedback, self.disturbances, heading.seed)?;
+        let players = 0..game.players().len();
+        let mut profile: Box<Profile<'_>> = match contender {
+            Contender::Minimax => {
+                let mixes =
+                    players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
+                let (mixes, mut rng) = (
+                    mixes.collect::<Result<Vec<_>>>()?,
+                    Pcg64Mcg::seed_from_u64(!heading.seed),
+                );
+                Box::new(move |_| mixes.iter().map(|mix| mix.sample(&mut rng)).collect())
+            }
+            Contender::Optimum => {
+                let total = |d, joint| {
+                    players
+                        .clone()
+                        .map(|player| game.cost(d, joint, player))
+                        .sum::<f64>()
+                };
+                let best = |d| {
+                    (0..game.joint_count())
+                        .min_by(|&a, &b| total(d, a).total_cmp(&total(d, b)))
+                        .unwrap_or(0)
+                };
+                let best: Vec<Vec<usize>> = (0..game.disturbances().len())
+                    .map(|d| game.profile(best(d)))
+                    .collect();
+                Box::new(move |played| best[played.upcoming()].clone())
+            }
+            Contender::Fixed | Contender::Learner(_) => Box::new(move |_| vec![0; players.len()]),
+            Contender::Pi | Contender::File => {
+                bail!("the controller {contender} needs a water network")
+            }
+        };
+        self.play(played, heading, folder, |played, _, choices| {
+            choices
+                .iter_mut()
+                .zip(profile(played))
+                .for_each(|(choice, action)| *choice = Choice::Act(action as u16));
+            Ok(())
+        })
+    }
+}

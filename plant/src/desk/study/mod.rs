@@ -1,0 +1,160 @@
+//! Controllers side by side on the same disturbances, in one process with no broker.
+
+mod baselines;
+mod comparison;
+mod contender;
+mod limit;
+mod results;
+mod verdict;
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use isobar_agent::{Agent, Controller, Rule};
+use isobar_control::scenario::Setup;
+use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_equilibrium::Objective;
+use isobar_planner::Rolling;
+use isobar_wire::{Cost, Round};
+
+pub(crate) use comparison::Comparison;
+pub use contender::Contender;
+pub(crate) use contender::Entrant;
+pub(crate) use limit::Limit;
+pub(crate) use results::PLAN;
+pub use results::Results;
+pub(crate) use verdict::{FILE, HARM_M, LOW_M, Side, Verdict, is_harmed};
+
+use crate::game::Disturbances;
+use crate::process::{Choice, FeedbackMode, Process};
+use crate::progress::Progress;
+use crate::site::record::{Heading, Outcome, Recorder};
+use crate::subject::Subject;
+
+/// What all the runs of a study share.
+#[derive(Clone)]
+pub struct Study {
+    /// What is controlled.
+    pub subject: Subject,
+    /// What the learners are told.
+    pub feedback: FeedbackMode,
+    /// How a game's disturbances are picked.
+    pub disturbances: Disturbances,
+    /// The length of each run.
+    pub rounds: u64,
+}
+
+/// Gives a zone its planner, if its scenario has `[plan]`.
+pub(crate) fn with_plans(zone: Zone, setup: &Setup, feedback: FeedbackMode) -> Result<Zone> {
+    let Some(spec) = setup.planning.rolling else {
+        return Ok(zone);
+    };
+    if feedback != FeedbackMode::Full {
+        // An agent that is told only what it paid could never find the planned speed.
+        tracing::warn!("[plan] needs full feedback, so pumps follow the tanks' level targets");
+        return Ok(zone);
+    }
+    Ok(zone.with_planner(Box::new(Rolling::start(setup, spec)?), spec))
+}
+
+/// A simulated zone for agents. In their shadow, the network file's own controls have the pumps.
+pub(crate) fn simulated_zone(setup: &Setup, seed: u64, options: ZoneOptions) -> Result<Zone> {
+    let speeds = (!options.shadow).then(|| setup.scenario.initial_speeds());
+    let zone = Zone::on_simulator(setup, seed, speeds, options)?;
+    with_plans(zone, setup, options.feedback)
+}
+
+/// Agents that hear their costs directly.
+pub fn learners<P: Process>(
+    process: &P,
+    controller: Controller,
+    seed: u64,
+) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
+    learners_by(process, controller.into(), seed)
+}
+
+fn learners_by<P: Process>(
+    process: &P,
+    rule: Rule,
+    seed: u64,
+) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
+    let mut agents: Vec<Agent> = process
+        .players()
+        .iter()
+        .map(|id| Agent::with_rule(id, Some(rule), seed))
+        .collect();
+    move |_, costs, choices| {
+        for ((agent, cost), choice) in agents.iter_mut().zip(costs).zip(choices) {
+            *choice = Choice::Act(
+                agent
+                    .handle(cost)
+                    .context("an agent refused a fresh cost")?
+                    .action,
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Runs a process for some rounds under a rule that turns costs into choices.
+pub fn play<P: Process>(
+    mut process: P,
+    heading: Heading,
+    rounds: u64,
+    folder: Option<&Path>,
+    mut choose: impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()>,
+) -> Result<Outcome> {
+    let mut recorder = Recorder::new(heading, process.state(), folder)?;
+    let mut costs = vec![Cost::default(); process.players().len()];
+    let mut choices = vec![Choice::Act(0); costs.len()];
+    for round in (0..rounds).map(Round) {
+        process.measure(round)?;
+        process.price(&mut costs);
+        costs.iter_mut().for_each(|cost| cost.round = round);
+        choose(&mut process, &costs, &mut choices)?;
+        process.apply(&choices)?;
+        recorder.round(process.state(), None);
+    }
+    let (outcome, written) = recorder.finish(process.state(), true);
+    written.map(|()| outcome)
+}
+
+impl Study {
+    /// A study with the subject's own feedback and length.
+    pub fn of(subject: Subject) -> Self {
+        Self {
+            feedback: subject.feedback(),
+            disturbances: Disturbances::Random,
+            rounds: subject.rounds(),
+            subject,
+        }
+    }
+
+    /// Runs each contender on each seed, on all cores. The first seed's record goes to
+    /// `folder/<controller>`, and the others' to `seed-N` inside that.
+    pub fn compare(
+        &self,
+        contenders: &[Contender],
+        seeds: &[u64],
+        folder: Option<&Path>,
+    ) -> Result<Results> {
+        let entrants: Vec<Entrant> = contenders.iter().copied().map(Entrant::from).collect();
+        self.comparison().compare(&entrants, seeds, folder)
+    }
+
+    /// One run.
+    pub fn run(&self, contender: Contender, seed: u64, folder: Option<&Path>) -> Result<Outcome> {
+        self.comparison().run(contender.into(), seed, folder)
+    }
+
+    fn comparison(&self) -> Comparison {
+        Comparison {
+            input: self.subject.clone().into(),
+            feedback: self.feedback,
+            disturbances: self.disturbances,
+            objective: Objective::Total,
+            rounds: self.rounds,
+            progress: Progress::hidden(),
+        }
+    }
+}

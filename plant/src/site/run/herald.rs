@@ -1,0 +1,59 @@
+//! Makes the plant's announcements, and the last will of each of its connections.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use isobar_host::clock::unix_us;
+use tokio::time::Instant;
+
+use crate::site::round::{Announcement, PlantState, Seniority, Status};
+
+/// The link's task and the round loop share it.
+pub struct Herald {
+    run: u64,
+    pub start: Instant,
+    connection: AtomicU64,
+    commanding: AtomicBool,
+}
+
+impl Herald {
+    /// A live plant repeats its announcement this often, so that a viewer need trust nothing
+    /// retained.
+    pub const INTERVAL: Duration = Duration::from_secs(1);
+
+    pub fn new(run: u64) -> Self {
+        Self {
+            run,
+            start: Instant::now(),
+            connection: AtomicU64::new(0),
+            commanding: AtomicBool::new(false),
+        }
+    }
+
+    pub fn set_commanding(&self, commanding: bool) {
+        self.commanding.store(commanding, Ordering::Relaxed);
+    }
+
+    /// The last will for the next attempt to connect.
+    pub fn next_will(&self) -> Vec<u8> {
+        self.connection.fetch_add(1, Ordering::Relaxed);
+        self.message(PlantState::Lost, self.run / 1000)
+    }
+
+    pub fn announcement(&self, state: PlantState) -> Vec<u8> {
+        self.message(state, unix_us() / 1000)
+    }
+
+    fn message(&self, state: PlantState, timestamp_ms: u64) -> Vec<u8> {
+        let seniority = Seniority {
+            connection: self.connection.load(Ordering::Relaxed),
+            commanding: self.commanding.load(Ordering::Relaxed).into(),
+            uptime_ms: self.start.elapsed().as_millis() as u64,
+        };
+        Announcement {
+            status: Status::new(self.run, state, timestamp_ms),
+            seniority: Some(seniority),
+        }
+        .encode()
+    }
+}

@@ -1,0 +1,231 @@
+//! The round loop over MQTT.
+
+mod alarm_log;
+mod herald;
+mod kept_file;
+mod model_store;
+mod operator;
+mod port;
+mod price_store;
+mod pump_store;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::Result;
+use isobar_wire::{Connection, Cost, Round, Site};
+
+use alarm_log::{AlarmLog, Ration};
+pub use isobar_host::clock::unix_us;
+pub(crate) use model_store::ModelStore;
+pub use operator::{Operator, SavedSetPoints};
+use port::Port;
+pub(crate) use price_store::PriceStore;
+pub(crate) use pump_store::PumpStore;
+
+use crate::site::monitor::{Monitor, View};
+use crate::process::Process;
+use crate::progress::Progress;
+use crate::site::record::Recorder;
+use crate::site::round::Counts;
+use isobar_control::alarm::{Alarm, Kind};
+
+/// How a run is timed, and where it runs.
+#[derive(Clone)]
+pub struct Options {
+    /// The site.
+    pub site: Site,
+    /// The broker.
+    pub connection: Connection,
+    /// How long to try for the first connection. `None` is for ever.
+    pub patience: Option<Duration>,
+    /// How many rounds to run. `None` is for ever.
+    pub rounds: Option<u64>,
+    /// The least time from one round to the next.
+    pub period: Duration,
+    /// How long the agents have to answer.
+    pub deadline: Duration,
+    /// How long the first round waits for the other agents once one has answered. With `None`
+    /// it is a round like any other.
+    pub join: Option<Duration>,
+}
+
+/// What a plant asks of its connection, beyond its [`Options`].
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Needs {
+    /// An absent broker is not waited for: the rounds begin as in an outage.
+    pub may_go_on: bool,
+    /// It subscribes to the site's prices.
+    pub takes_prices: bool,
+}
+
+/// A plant that is connected and holds its site.
+pub struct Rounds {
+    options: Options,
+    port: Port,
+    alarms: Vec<Alarm>,
+    alarm_log: AlarmLog,
+    /// How often each kind of alarm has been raised.
+    raised: BTreeMap<Kind, u64>,
+}
+
+impl Rounds {
+    /// Connects, and makes sure that no other plant has the site.
+    pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
+        Self::begin(options, players, Needs::default()).await
+    }
+
+    /// The same, for a plant with other needs.
+    pub(crate) async fn begin(
+        options: Options,
+        players: Vec<String>,
+        needs: Needs,
+    ) -> Result<Self> {
+        let logs_all = isobar_host::logging::is_json() || tracing::enabled!(tracing::Level::DEBUG);
+        let ration = match options.join {
+            _ if logs_all => Ration::UNLIMITED,
+            // Only a simulation waits for its agents.
+            Some(_) => Ration::SIMULATION,
+            None => Ration::SITE,
+        };
+        Ok(Self {
+            alarm_log: AlarmLog::new(ration),
+            raised: BTreeMap::new(),
+            port: Port::connect(&options, players, needs).await?,
+            options,
+            alarms: Vec::new(),
+        })
+    }
+
+    /// The run's number.
+    pub fn run(&self) -> u64 {
+        self.port.run
+    }
+
+    /// What became of the agents' messages so far.
+    pub fn counts(&self) -> Counts {
+        self.port.collector.counts()
+    }
+
+    /// How often each kind of alarm has been raised, such as `sensor 2, no_flow 1`.
+    pub(crate) fn alarm_counts(&self) -> Option<String> {
+        let counts = self.raised.iter();
+        let counts = counts.map(|(kind, count)| format!("{} {count}", kind.name()));
+        counts.reduce(|list, next| format!("{list}, {next}"))
+    }
+
+    /// Runs the rounds. Cancelling it leaves the record whole, up to the last round applied.
+    pub async fn play(
+        &mut self,
+        process: &mut dyn Process,
+        operator: &mut Operator,
+        recorder: &mut Recorder,
+        mut monitor: Option<&mut Monitor>,
+    ) -> Result<()> {
+        let mut costs = vec![Cost::default(); self.port.players.len()];
+        let progress = Progress::of_rounds(self.options.rounds.unwrap_or(0));
+        let mut due = self.port.now();
+        for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
+            self.port.idle_until(due).await?;
+            for (node, request) in self.port.set_points() {
+                recorder.note(
+                    "set_point",
+                    &format!("node {node}"),
+                    &operator.handle(process, &node, &request),
+                );
+            }
+            for message in self.port.prices() {
+                recorder.note(
+                    "prices",
+                    "plant",
+                    &operator.take_prices(process, message.as_deref()),
+                );
+            }
+            let began = self.port.now();
+
+            process.measure(round)?;
+            process.price(&mut costs);
+            let advice = if self.port.wants_advice() {
+                process.advise(&costs)
+            } else {
+                &[]
+            };
+            self.port.publish(round, &mut costs, advice);
+            if let Some(wait) = self.options.join.filter(|_| round == Round(0)) {
+                self.port.gather(wait).await?;
+            }
+            let choices = self.port.collect().await?;
+            process.apply(&choices)?;
+
+            let round_time = self.port.now() - began;
+            self.raise_alarms(process, recorder, &progress);
+            recorder.round(process.state(), Some(self.counts()));
+            if !self.options.period.is_zero() {
+                recorder.flush();
+            }
+            if let Some(monitor) = &mut monitor {
+                let (port, state) = (&self.port, process.state());
+                let (players, collector) = (&port.players, &port.collector);
+                let view = View {
+                    run: port.run,
+                    round,
+                    state,
+                    players,
+                    collector,
+                    recorder,
+                    alarms: &self.alarms,
+                    round_time,
+                };
+                monitor.round(
+                    &view,
+                    port.link.publisher(),
+                    Some(round.next().0) == self.options.rounds,
+                );
+            }
+            operator.keep(process.state());
+            progress.add(1);
+            // A late round is never made up for: the guard counts its ramp in rounds.
+            due = if round_time > self.options.period {
+                self.port.now()
+            } else {
+                began + self.options.period
+            };
+        }
+        Ok(())
+    }
+
+    fn raise_alarms(
+        &mut self,
+        process: &dyn Process,
+        recorder: &mut Recorder,
+        progress: &Progress,
+    ) {
+        let mut alarms = match process.state() {
+            crate::process::State::Water(zone) => zone.reading.alarms.clone(),
+            _ => Vec::new(),
+        };
+        self.port.alarms(&mut alarms);
+        alarms.extend(recorder.alarm());
+        alarms.sort_by_key(|alarm| alarm.kind);
+        for alarm in Alarm::missing(&alarms, &self.alarms) {
+            *self.raised.entry(alarm.kind).or_default() += 1;
+            recorder.note(
+                "alarm",
+                &alarm.subject,
+                &format!("{}: {}", alarm.kind.name(), alarm.message),
+            );
+        }
+        for alarm in Alarm::missing(&self.alarms, &alarms) {
+            recorder.note("cleared", &alarm.subject, alarm.kind.name());
+        }
+        for line in self.alarm_log.lines(&alarms, self.port.now()) {
+            progress.aside(|| line.log());
+        }
+        self.alarms = alarms;
+    }
+
+    /// Gives up the site and disconnects.
+    pub async fn close(self) {
+        self.port.close().await;
+    }
+}
