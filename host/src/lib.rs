@@ -14,3 +14,4 @@ pub mod service;
 #[cfg(feature = "program")]
 pub mod settings;
 pub mod text;
+mod tuning;
