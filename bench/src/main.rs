@@ -11,13 +11,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 use clap::Parser;
 use isobar_agent::Controller;
-use isobar_control::scenario::Setup;
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, Player};
 use isobar_plant::init::{Overrides, propose};
 use isobar_plant::process::{Choice, Process};
 use isobar_plant::study::{Contender, Study, learners};
 use isobar_plant::subject::Subject;
+use isobar_scenario::ZoneSpec;
 use isobar_wire::{Cost, Round, Site};
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
@@ -43,7 +43,7 @@ enum Job {
     /// Prints a network's scenario with variable speeds and no plan
     Propose { network: PathBuf, noise: f64 },
     /// A scenario's rounds in one process
-    Rounds { scenario: PathBuf, rounds: u64 },
+    Rounds { spec: PathBuf, rounds: u64 },
     /// `robust` on a random 10×10 game
     Learn { seed: u64, rounds: u64 },
 }
@@ -57,9 +57,9 @@ fn timing(mut times: Vec<Duration>) -> Result<Value> {
     Ok(json!({ "rate": rate, "p50_ms": at(0.5), "p99_ms": at(0.99), "max_ms": at(1.0) }))
 }
 
-fn time_rounds(setup: &Setup, rounds: u64) -> Result<Value> {
-    let speeds = Some(setup.scenario.initial_speeds());
-    let mut zone = Zone::on_simulator(setup, 0, speeds, ZoneOptions::default())?;
+fn time_rounds(spec: &ZoneSpec, rounds: u64) -> Result<Value> {
+    let speeds = Some(spec.initial_speeds());
+    let mut zone = Zone::on_simulator(spec, 0, speeds, ZoneOptions::default())?;
     let mut each = Vec::new();
     let mut agents = learners(&zone, Controller::Tracking, 0);
     let mut costs = vec![Cost::default(); zone.players().len()];
@@ -159,7 +159,7 @@ async fn main() -> Result<()> {
             };
             json!(propose(&network, &overrides)?)
         }
-        Job::Rounds { scenario, rounds } => time_rounds(&Setup::read(&scenario)?, rounds)?,
+        Job::Rounds { spec, rounds } => time_rounds(&ZoneSpec::read(&spec)?, rounds)?,
         Job::Learn { seed, rounds } => learn(seed, rounds)?,
     };
     println!("{result}");

@@ -2,6 +2,9 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
+/// The seconds in a day.
+pub const DAY_S: u64 = 86_400;
+
 /// Microseconds since 1970.
 pub fn unix_us() -> u64 {
     let elapsed = SystemTime::now().duration_since(UNIX_EPOCH);

@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use isobar_control::model::Deadline;
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Metres;
 use isobar_wire::{Cost, Round};
@@ -63,7 +64,7 @@ pub trait Process: Send {
 
 impl Process for Zone {
     fn players(&self) -> Vec<String> {
-        self.scenario()
+        self.spec()
             .file
             .pumps
             .iter()
@@ -76,11 +77,14 @@ impl Process for Zone {
         if self.water().is_some() {
             return Zone::measure_round(self, round);
         }
-        let length = Duration::from_secs(self.scenario().file.round_s);
+        let length = Duration::from_secs(self.spec().file.round_s);
+        let at = |moment| Deadline::new(move || Instant::now() >= moment);
         let deadline = Instant::now() + length.mul_f64(WHAT_IF_SHARE);
-        self.stop_what_ifs_at(deadline);
+        self.stop_what_ifs_when(at(deadline));
         Zone::measure_round(self, round)?;
-        self.stop_what_ifs_at(deadline.max(Instant::now() + length.mul_f64(LEAST_SHARE)));
+        self.stop_what_ifs_when(at(
+            deadline.max(Instant::now() + length.mul_f64(LEAST_SHARE))
+        ));
         Ok(())
     }
 

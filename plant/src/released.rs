@@ -21,9 +21,27 @@ pub mod regret {
 
 /// A scenario or site file, read and checked against its network.
 pub mod scenario {
-    pub use isobar_control::scenario::{
-        BUILT_IN, BUILT_IN_NETWORK, Scenario, check, format, series, values,
-    };
+    pub use isobar_scenario::released::Scenario;
+    pub use isobar_scenario::{BUILT_IN, BUILT_IN_NETWORK, series};
+
+    /// What a scenario must satisfy beyond its types.
+    pub mod check {
+        pub use isobar_scenario::released::{check, find_junction, find_pump, find_tank};
+        pub use isobar_scenario::values::{MAX_ITEMS, distinct};
+    }
+
+    /// The scenario file as written, with the keys that it had at first.
+    pub mod format {
+        pub use isobar_scenario::file::{OffSpec, PiSpec, Regime, SeriesUnit, Step};
+        pub use isobar_scenario::released::{
+            CostSpec, DemandSpec, Event, EventKind, File, NodeSpec, PumpSpec, TankSpec,
+        };
+    }
+
+    /// Values that people write in more than one way, and the check of a number's range.
+    pub mod values {
+        pub use isobar_scenario::values::{Fallback, Time, id, pair, some_of, within};
+    }
 }
 
 /// A pressure zone: its equipment, its targets, its costs and its guards.
@@ -89,13 +107,20 @@ pub mod bridge {
     use anyhow::Result;
     use isobar_control::equipment::{Equipment, Reading};
     use isobar_control::guard::Command;
-    use isobar_control::scenario::Scenario;
     use isobar_hydraulics::Metres;
+    use isobar_scenario::released::Scenario;
     use isobar_wire::{Connection, Round};
 
     pub use isobar_control::model::Mirror;
-    pub use isobar_control::scenario::site::{Channel, Quantity, Register, Source, Wiring, format};
     pub use isobar_field::{Failure, Field, extract, scada_identity};
+    pub use isobar_scenario::released::{Channel, Source, Wiring};
+    pub use isobar_scenario::wiring::{Quantity, Register};
+
+    /// The parts of a site file that say where things are read and written.
+    pub mod format {
+        pub use isobar_scenario::file::{Encoding, Parity, Table, WordOrder};
+        pub use isobar_scenario::released::{BridgeSpec, DeviceSpec, Point, PumpPoints};
+    }
 
     /// The simulator, served as Modbus TCP drives and sensors.
     pub mod emulator {
@@ -111,8 +136,8 @@ pub mod bridge {
             period: Duration,
             rounds: Option<u64>,
         ) -> Result<()> {
-            let setup = Arc::clone(scenario).into();
-            isobar_field::emulator::serve(&setup, address, seed, period, rounds).await
+            let spec = Arc::clone(scenario).into();
+            isobar_field::emulator::serve(&spec, address, seed, period, rounds).await
         }
     }
 

@@ -7,11 +7,14 @@ use anyhow::{Result, bail, ensure};
 use isobar_equilibrium::{Game, Objective};
 use isobar_field::modbus::LineLoad;
 use isobar_host::text;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
+use isobar_scenario::released::Scenario;
+use isobar_scenario::wiring::FieldWiring;
 use isobar_wire::Site;
 
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
-use isobar_control::scenario::{ModelSource, Scenario, Setup};
 
 /// A scenario or a game.
 #[derive(Clone)]
@@ -28,6 +31,24 @@ pub fn has_extension(path: &Path, extension: &str) -> bool {
         .is_some_and(|found| found.eq_ignore_ascii_case(extension))
 }
 
+/// Parses a scenario or site file, and has each point checked by its protocol.
+pub(crate) fn parse_zone(path: &Path, contents: &str) -> Result<ZoneSpec> {
+    let spec = ZoneSpec::parse(path, contents)?;
+    isobar_field::wiring(&spec)?;
+    Ok(spec)
+}
+
+/// Reads a site file, which real equipment cannot do without.
+pub(crate) fn read_site(path: &Path) -> Result<ZoneSpec> {
+    let spec = parse_zone(path, &text::read(path)?)?;
+    ensure!(
+        spec.file.has_field_points(),
+        "{} has no field points; a site needs [node.sensor] and [pump.io]",
+        spec.name
+    );
+    Ok(spec)
+}
+
 impl Subject {
     /// Reads one TOML file, or an `.nfg` file for each disturbance. No file means the built-in
     /// scenario.
@@ -35,14 +56,14 @@ impl Subject {
     /// A scenario may have only the released keys, since a `Subject` has no place for others.
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let parse =
-            |path: &Path, contents: &str| Ok(Arc::new(Scenario::parse(path, contents)?).into());
+            |path: &Path, contents: &str| Ok(ZoneSpec::from(&Scenario::parse(path, contents)?));
         Input::read_with(paths, parse).map(|input| input.subject())
     }
 
     /// The site that it runs as, unless told another.
     pub fn site(&self) -> &Site {
         match self {
-            Self::Water(scenario) => &scenario.site,
+            Self::Water(spec) => &spec.site,
             Self::Game(_, site) => site,
         }
     }
@@ -50,7 +71,7 @@ impl Subject {
     /// How many rounds it runs, unless told otherwise.
     pub fn rounds(&self) -> u64 {
         match self {
-            Self::Water(scenario) => scenario.rounds(),
+            Self::Water(spec) => spec.rounds(),
             Self::Game(..) => 100_000,
         }
     }
@@ -58,7 +79,7 @@ impl Subject {
     /// What its agents are told, unless the user says otherwise.
     pub fn feedback(&self) -> FeedbackMode {
         match self {
-            Self::Water(scenario) => scenario.file.feedback,
+            Self::Water(spec) => spec.file.feedback,
             Self::Game(..) => FeedbackMode::Full,
         }
     }
@@ -92,21 +113,21 @@ impl Subject {
 
     /// Logs what a user should know before it runs.
     pub fn announce(&self) {
-        Input::from(self.clone()).announce();
+        Input::from(self.clone()).announce(self.feedback());
     }
 }
 
 /// A [`Subject`] with all that its file says.
 #[derive(Clone)]
 pub(crate) enum Input {
-    Water(Arc<Setup>),
+    Water(Arc<ZoneSpec>),
     Game(Arc<Game>, Site),
 }
 
 impl From<Subject> for Input {
     fn from(subject: Subject) -> Self {
         match subject {
-            Subject::Water(scenario) => Self::Water(Arc::new(scenario.into())),
+            Subject::Water(spec) => Self::Water(Arc::new(spec.into())),
             Subject::Game(game, site) => Self::Game(game, site),
         }
     }
@@ -115,12 +136,15 @@ impl From<Subject> for Input {
 impl Input {
     /// As [`Subject::read`], with every key.
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
-        Self::read_with(paths, Setup::parse)
+        Self::read_with(paths, parse_zone)
     }
 
-    fn read_with(paths: &[PathBuf], parse: impl Fn(&Path, &str) -> Result<Setup>) -> Result<Self> {
+    fn read_with(
+        paths: &[PathBuf],
+        parse: impl Fn(&Path, &str) -> Result<ZoneSpec>,
+    ) -> Result<Self> {
         let Some(first) = paths.first() else {
-            return Ok(Subject::Water(Arc::new(Scenario::built_in()?)).into());
+            return Ok(Self::Water(Arc::new(ZoneSpec::built_in()?)));
         };
         let name = first.display().to_string();
         if has_extension(first, "inp") {
@@ -148,16 +172,16 @@ impl Input {
     /// Its released part.
     pub fn subject(&self) -> Subject {
         match self {
-            Self::Water(setup) => Subject::Water(Arc::clone(&setup.scenario)),
+            Self::Water(spec) => Subject::Water(Arc::new(Scenario::from(&**spec))),
             Self::Game(game, site) => Subject::Game(Arc::clone(game), site.clone()),
         }
     }
 
-    /// The same with the model that the user asks for, if any.
+    /// This input with the model that the user asks for, if any.
     pub fn with_model(self, source: Option<ModelSource>) -> Result<Self> {
         match self {
-            Self::Water(setup) => Ok(Self::Water(Arc::new(
-                Arc::unwrap_or_clone(setup).with_model(source)?,
+            Self::Water(spec) => Ok(Self::Water(Arc::new(
+                Arc::unwrap_or_clone(spec).with_model(source)?,
             ))),
             Self::Game(..) if source.is_some() => bail!("--model is for a scenario, not a game"),
             game => Ok(game),
@@ -166,28 +190,26 @@ impl Input {
 
     /// Logs how the files that it names were read.
     pub fn announce_readings(&self) {
-        if let Self::Water(setup) = self {
-            setup
-                .readings()
+        if let Self::Water(spec) = self {
+            spec.readings()
                 .iter()
                 .for_each(|reading| tracing::info!("{reading}"));
         }
     }
 
-    /// Logs what a user should know before it runs.
-    pub fn announce(&self) {
+    /// Logs what a user should know before it runs with this feedback.
+    pub fn announce(&self, feedback: FeedbackMode) {
         self.announce_readings();
-        if let Self::Water(setup) = self {
-            setup
-                .notices()
-                .iter()
-                .for_each(|notice| tracing::info!("{notice}"));
-            let wiring = setup.wiring().unwrap_or_default();
-            let loads = LineLoad::usual(&setup.scenario, &wiring);
-            loads
-                .iter()
-                .filter(|load| !load.fits())
-                .for_each(|load| tracing::warn!("{load}"));
-        }
+        let Self::Water(spec) = self else { return };
+        spec.notices()
+            .iter()
+            .for_each(|notice| tracing::info!("{notice}"));
+        let mut loads = LineLoad::usual(spec, &FieldWiring::of(spec).unwrap_or_default());
+        loads.retain(|load| !load.fits());
+        let warnings = loads
+            .iter()
+            .map(LineLoad::to_string)
+            .chain(spec.idle_keys(feedback));
+        warnings.for_each(|warning| tracing::warn!("{warning}"));
     }
 }

@@ -1,55 +1,10 @@
 //! What an agent is told, and what it answers.
 
-use std::fmt;
-use std::str::FromStr;
-
 use isobar_wire::{Cost, Feedback};
-use serde::{Deserialize, Serialize};
+
+pub use isobar_scenario::file::FeedbackMode;
 
 use crate::regret::Regret;
-
-/// What the plant is asked to tell its agents.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum FeedbackMode {
-    /// The cost incurred, and what other actions would have cost.
-    #[default]
-    Full,
-    /// Only the cost incurred.
-    CostOnly,
-}
-
-impl FeedbackMode {
-    /// Takes out of a cost whatever this mode does not tell.
-    #[inline]
-    pub fn censor(self, cost: &mut Cost) {
-        if self == Self::CostOnly && cost.feedback == Feedback::Full {
-            cost.feedback = Feedback::CostOnly;
-            cost.what_ifs.clear();
-        }
-    }
-}
-
-impl fmt::Display for FeedbackMode {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if *self == Self::Full {
-            "full"
-        } else {
-            "cost-only"
-        })
-    }
-}
-
-impl FromStr for FeedbackMode {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        [Self::Full, Self::CostOnly]
-            .into_iter()
-            .find(|mode| mode.to_string() == name)
-            .ok_or("write full or cost-only")
-    }
-}
 
 /// What one player's agent did in a round.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -21,7 +21,7 @@ pub mod guard;
 pub mod model;
 pub mod plan;
 pub mod regret;
-pub mod scenario;
+mod released;
 pub mod shadow;
 pub mod simulator;
 pub mod zone;

@@ -5,8 +5,9 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use isobar_control::scenario::Scenario;
-use isobar_control::scenario::site::{Channel, Source};
+use isobar_control::equipment::Stamp;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::wiring::{FieldWiring, Place};
 
 use crate::Failure;
 
@@ -19,6 +20,20 @@ const READ_TIMEOUTS: u32 = 4;
 const OFF_HOLD: (Duration, u32) = (Duration::from_millis(200), 50);
 /// How often a start that is held back looks again.
 const GATE_POLL: Duration = Duration::from_millis(20);
+
+/// Where a bridge's points are. [`crate::Field`] is the real thing.
+pub trait Points: Send {
+    /// For each channel: its value in SI, or for a command how its last write went.
+    fn read(&mut self) -> Vec<Result<f64, Failure>>;
+
+    /// Replaces the orders, which go by channel.
+    fn order(&mut self, orders: BTreeMap<usize, Order>);
+
+    /// When a channel's value was measured, if its source says.
+    fn stamp(&self, _channel: usize) -> Option<Stamp> {
+        None
+    }
+}
 
 /// What a written point is to hold.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -112,10 +127,12 @@ pub struct Board {
 
 impl Board {
     /// For a site whose rounds come `period` apart.
-    pub fn new(scenario: &Scenario, period: Duration) -> Self {
-        let file = &scenario.file;
+    pub fn new(spec: &ZoneSpec, wiring: &FieldWiring, period: Duration) -> Self {
+        let file = &spec.file;
         let timeouts_s = file.devices.iter().map(|device| device.timeout_s);
         let slowest = Duration::from_secs_f64(timeouts_s.fold(0.0, f64::max));
+        let mut places = wiring.channels.iter().map(|channel| &channel.place);
+        let polls = places.any(|place| matches!(place, Place::Register(..)));
         Self {
             heartbeat: Duration::from_secs_f64(file.bridge.heartbeat_s),
             read_limit: (period / 2).max(READ_TIMEOUTS * slowest),
@@ -126,7 +143,7 @@ impl Board {
             outputs: BTreeMap::new(),
             inputs: BTreeMap::new(),
             silent: BTreeMap::new(),
-            finished: vec![0; file.devices.len()],
+            finished: vec![0; if polls { file.devices.len() } else { 0 }],
         }
     }
 
@@ -226,35 +243,20 @@ impl Board {
         }
     }
 
-    /// A Modbus point's value in SI. For a written point on any source, whether it was taken.
-    pub fn value(&self, index: usize, channel: &Channel) -> Result<f64, Failure> {
-        let unreachable = |cause: &str| Err(Failure::Unreachable(cause.to_owned()));
-        let mut is_modbus = false;
-        if let Source::Modbus(device, register) = channel.source {
-            is_modbus = true;
-            if let Some(failure) = self.silent.get(&(device, register.unit_id)) {
-                return Err(failure.clone());
-            }
-        }
-        if !channel.quantity.is_written() {
-            return match self.inputs.get(&index) {
-                Some((reading, raw)) if *reading == self.reading => {
-                    channel.measure(raw.clone()?).map_err(Failure::Bad)
-                }
-                _ => unreachable("its device did not answer in time"),
-            };
-        }
-        match self.outputs.get(&index) {
-            Some(Output {
-                refusal: Some(cause),
-                ..
-            }) => Err(Failure::Bad(cause.clone())),
-            // A device's new commands go before its readings.
-            Some(output) if is_modbus && output.is_undelivered() => {
-                unreachable("the command did not get through")
-            }
-            _ => Ok(0.0),
-        }
+    /// What a written channel reads as: 0, unless its last write was refused.
+    pub(crate) fn written(&self, channel: usize) -> Result<f64, Failure> {
+        let refusal = self
+            .outputs
+            .get(&channel)
+            .and_then(|output| output.refusal.clone());
+        refusal.map_or(Ok(0.0), |cause| Err(Failure::Bad(cause)))
+    }
+
+    /// Whether a channel has yet to take a standing order that nothing holds back.
+    pub(crate) fn is_undelivered(&self, channel: usize) -> bool {
+        self.outputs
+            .get(&channel)
+            .is_some_and(Output::is_undelivered)
     }
 }
 

@@ -8,6 +8,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use isobar_hydraulics::{Metres, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::PumpKeys;
+use isobar_scenario::wiring::M_PER_BAR;
 use isobar_wire::Round;
 use tokio::net::TcpListener;
 use tokio_modbus::server::Service;
@@ -16,8 +19,6 @@ use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
 
 use isobar_control::equipment::{Equipment, Reading};
 use isobar_control::guard::{Command, Mode};
-use isobar_control::scenario::site::M_PER_BAR;
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::simulator::InstrumentedSimulator;
 
 /// The register value of nominal speed.
@@ -134,8 +135,8 @@ impl Registers {
         self.inputs.extend(words);
     }
 
-    fn commands(&mut self, scenario: &Scenario) -> Vec<Command> {
-        let command = |(drive, pump): (&mut Drive, &isobar_control::scenario::format::PumpSpec)| {
+    fn commands(&mut self, spec: &ZoneSpec) -> Vec<Command> {
+        let command = |(drive, pump): (&mut Drive, &PumpKeys)| {
             // A drive in hand mode does not miss its link.
             drive.written = drive.written.filter(|_| drive.holding[2] == 0);
             if drive
@@ -155,7 +156,7 @@ impl Registers {
             let speed = if drive.holding[1] == 0 {
                 0.0
             } else {
-                (f64::from(drive.holding[0]) / FULL_SPEED).min(pump.max_speed)
+                (f64::from(drive.holding[0]) / FULL_SPEED).min(pump.speeds().1)
             };
             Command {
                 speed: (drive.holding[2] == 0).then_some(Speed(speed)),
@@ -164,7 +165,7 @@ impl Registers {
         };
         self.drives
             .iter_mut()
-            .zip(&scenario.file.pumps)
+            .zip(&spec.file.pumps)
             .map(command)
             .collect()
     }
@@ -187,23 +188,18 @@ impl Service for Panel {
 
 /// Simulates a round each `period` and serves it, for this many rounds or for ever.
 pub async fn serve(
-    setup: &Setup,
+    spec: &ZoneSpec,
     address: SocketAddr,
     seed: u64,
     period: Duration,
     rounds: Option<u64>,
 ) -> Result<()> {
-    let scenario = &setup.scenario;
     ensure!(
-        scenario.limits.len() < usize::from(SENSOR_UNIT),
+        spec.limits.len() < usize::from(SENSOR_UNIT),
         "at most {} pumps can be served over Modbus",
         SENSOR_UNIT - 1
     );
-    let (network, speeds, panel) = (
-        scenario.model()?,
-        scenario.initial_speeds(),
-        Panel::default(),
-    );
+    let (network, speeds, panel) = (spec.network()?, spec.initial_speeds(), Panel::default());
     panel.lock().drives = speeds
         .iter()
         .map(|&speed| Drive {
@@ -211,7 +207,7 @@ pub async fn serve(
             written: None,
         })
         .collect();
-    let mut simulator = InstrumentedSimulator::new(setup, seed, Some(speeds))?;
+    let mut simulator = InstrumentedSimulator::new(spec, seed, Some(speeds))?;
     let gauged_pumps = simulator.fittings().gauged_pumps;
     let listener = TcpListener::bind(address)
         .await
@@ -230,7 +226,7 @@ pub async fn serve(
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         for round in (0..rounds.unwrap_or(u64::MAX)).map(Round) {
             ticks.tick().await;
-            simulator.write(&panel.lock().commands(scenario))?;
+            simulator.write(&panel.lock().commands(spec))?;
             let reading = simulator.read(round)?;
             let details = simulator.details();
             let conditions = details.truth.and_then(|truth| truth.conditions);
@@ -247,7 +243,7 @@ pub async fn serve(
                 tracing::info!(
                     "serving Modbus TCP on {address}: pumps are units 1 to {}, sensors \
                      are unit {SENSOR_UNIT}",
-                    scenario.limits.len()
+                    spec.limits.len()
                 );
             }
         }

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use isobar_control::plan::{Breach, Timetable};
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::planning::PlanSpec;
 use isobar_hydraulics::Metres;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::PlanKeys;
 
 use crate::days::{day_by_day, past, work};
 use crate::engines::Engines;
@@ -34,13 +34,13 @@ pub struct Planned {
 
 /// Plans from time 0. `progress` is told the share of the work that is done.
 pub fn plan_ahead(
-    setup: &Setup,
-    spec: PlanSpec,
+    spec: &ZoneSpec,
+    settings: PlanKeys,
     progress: &(dyn Fn(f64) + Sync),
 ) -> Result<Planned> {
-    let rules = Rules::new(setup, spec)?;
+    let rules = Rules::new(spec, settings)?;
     let engines = Engines::new(&rules);
-    let mut fine = Problem::new(&rules, rules.start.clone(), FINAL_STEP_S, &setup.tariff);
+    let mut fine = Problem::new(&rules, rules.start.clone(), FINAL_STEP_S, &spec.tariff);
     fine.past = past(&fine);
     let exact = dues(&fine, 0.0);
     (fine.dues, fine.pressure_margin_m) = (dues(&fine, LEVEL_MARGIN_M), PRESSURE_MARGIN_M);

@@ -109,7 +109,7 @@ fn part<'a>(
 ) -> Problem<'a> {
     let (rules, window) = (whole.rules, ticks.start / whole.window_ticks);
     let start = before.windows[window].pieces[0].start.clone();
-    let mut part = Problem::lasting(ticks.len(), rules, start, whole.tick_s, &rules.setup.tariff);
+    let mut part = Problem::lasting(ticks.len(), rules, start, whole.tick_s, &rules.spec.tariff);
     part.pressure_margin_m = whole.pressure_margin_m;
     part.reserves_m.clone_from(&whole.reserves_m);
     part.paid_peak_kw = peak_kw(&before.windows[..window]);

@@ -96,7 +96,7 @@ impl Descent<'_> {
             .work_of(at.windows.iter().map(|window| window.iterations).sum());
         // A pass tries about half of the pumps wherever a rehearsal has a step, and rehearses twice.
         let pass = rehearsal as f64 * (rules.pumps.len() as f64 / 2.0 + 2.0);
-        let count = ((MOST_WORK * rules.spec.effort / pass) as usize).min(passes.len());
+        let count = ((MOST_WORK * rules.settings.effort / pass) as usize).min(passes.len());
         (1..=count)
             .map(|taken| passes[taken * passes.len() / count - 1])
             .collect()

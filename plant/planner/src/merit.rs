@@ -6,8 +6,8 @@
 use std::sync::Arc;
 
 use isobar_control::plan::Breach;
-use isobar_control::scenario::interlocks::Watched;
-use isobar_control::scenario::values::Time;
+use isobar_scenario::spec::Watched;
+use isobar_scenario::values::Time;
 
 use crate::problem::{Due, Problem};
 use crate::schedule::{Schedule, stretches};

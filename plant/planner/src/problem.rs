@@ -1,9 +1,9 @@
 //! One plan to be made: from which instant, at which prices, and to what end.
 
 use isobar_control::cost::Targets;
-use isobar_control::scenario::tariff::Tariff;
-use isobar_control::scenario::values::Time;
 use isobar_hydraulics::Conditions;
+use isobar_scenario::tariff::Tariff;
+use isobar_scenario::values::Time;
 
 use crate::rules::{Bounds, Rules};
 
@@ -78,7 +78,7 @@ pub struct Problem<'a> {
 impl<'a> Problem<'a> {
     /// A task with the scenario's own limits, no margin and nothing due.
     pub fn new(rules: &'a Rules, start: Conditions, tick_s: u64, tariff: &Tariff) -> Self {
-        let ticks = ((rules.spec.horizon_h * 3600.0 / tick_s as f64).round() as usize).max(1);
+        let ticks = ((rules.settings.horizon_h * 3600.0 / tick_s as f64).round() as usize).max(1);
         Self::lasting(ticks, rules, start, tick_s, tariff)
     }
 
@@ -100,7 +100,7 @@ impl<'a> Problem<'a> {
             step_s: tick_s,
             frozen: 0,
             past: None,
-            starts_per_day: rules.spec.starts_per_day,
+            starts_per_day: rules.settings.starts_per_day,
             price_sums,
             usual_price,
             demand_charge: tariff.demand_charge(),
@@ -120,7 +120,7 @@ impl<'a> Problem<'a> {
             start,
         };
         problem.follow(
-            &Targets::new(&rules.setup.scenario.file, 0.0, 0.0),
+            &Targets::of(&rules.spec.file, 0.0, 0.0),
             problem.start.time_s as f64,
         );
         problem
@@ -129,35 +129,31 @@ impl<'a> Problem<'a> {
     /// Takes the nodes' bounds from these targets as they will be. `run_s` is the start's time
     /// into the run.
     pub fn follow(&mut self, targets: &Targets, run_s: f64) {
-        let (scenario, mut targets) = (&self.rules.setup.scenario, targets.clone());
+        let (spec, mut targets) = (&self.rules.spec, targets.clone());
         let bounds = |window: usize| {
             let ahead_s = (window * self.window_ticks) as u64 * self.tick_s;
             let clock_s = (self.start.time_s + ahead_s + self.rules.network.start_clock_s) as f64;
-            targets.update(
-                &scenario.file,
-                run_s + ahead_s as f64,
-                clock_s % Time::DAY_S,
-            );
-            let nodes = scenario
+            targets.advance(&spec.file, run_s + ahead_s as f64, clock_s % Time::DAY_S);
+            let nodes = spec
                 .file
                 .nodes
                 .iter()
-                .zip(&scenario.plan.nodes)
+                .zip(&spec.places.nodes)
                 .zip(targets.current());
-            let bounds = nodes.map(|((spec, &node), target)| {
-                let wanted_m = (spec.weight > 0.0).then_some(target.low.0);
+            let bounds = nodes.map(|((keys, &node), target)| {
+                let wanted_m = (keys.weight > 0.0).then_some(target.low.0);
                 // A set point counts as a floor: power alone keeps a plan from going over it.
                 let top_m =
-                    (spec.weight > 0.0 && target.low < target.high).then_some(target.high.0);
+                    (keys.weight > 0.0 && target.low < target.high).then_some(target.high.0);
                 Bounds {
                     node,
                     low_m: wanted_m
                         .into_iter()
-                        .chain(spec.hard_min_m)
+                        .chain(keys.hard_min_m)
                         .fold(f64::NEG_INFINITY, f64::max),
                     high_m: top_m
                         .into_iter()
-                        .chain(spec.hard_max_m)
+                        .chain(keys.hard_max_m)
                         .fold(f64::INFINITY, f64::min),
                 }
             });

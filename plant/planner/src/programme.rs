@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use highs::{Col, HighsModelStatus, RowProblem, Sense};
-use isobar_control::scenario::interlocks::Watched;
+use isobar_scenario::spec::Watched;
 
 use crate::engines::Engines;
 use crate::merit::{due_price, interlock_price, lacking_m3, level_price, pressure_price};

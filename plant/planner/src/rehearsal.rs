@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_control::scenario::interlocks::Watched;
 use isobar_hydraulics::{Conditions, Metres, Simulation, Snapshot};
+use isobar_scenario::spec::Watched;
 
 use crate::engines::Engines;
 use crate::merit::Merit;
@@ -164,15 +164,12 @@ pub fn interlock_room_m(
     }
     let room_m = match interlock.watched {
         Watched::Tank(tank) => interlock.room_m(levels[tank].0),
-        Watched::Node(node) => {
-            interlock.room_m(now.pressures_m[rules.setup.scenario.plan.nodes[node]])
-        }
+        Watched::Node(node) => interlock.room_m(now.pressures_m[rules.spec.places.nodes[node]]),
         Watched::Link(link) => {
             let own = rules.plan.pumps.iter().position(|&pump| pump == link);
             let is_shut = own.map_or(start.is_shut(link), |pump| !runs(pump));
             return is_shut.then_some(-1.0);
         }
-        _ => return None,
     };
     Some(room_m - problem.interlock_margins_m[index])
 }

@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 use isobar_control::plan::{Outlook, Timetable};
-use isobar_control::scenario::interlocks::Watched;
 use isobar_hydraulics::{Metres, Speed};
+use isobar_scenario::spec::Watched;
 
 use crate::ahead::{dues, timetable};
 use crate::descent::Descent;
@@ -92,7 +92,7 @@ pub struct Memory {
 
 impl Memory {
     pub fn new(rules: Rules) -> Self {
-        let round_s = rules.setup.scenario.file.round_s;
+        let round_s = rules.spec.file.round_s;
         Self {
             engines: Engines::new(&rules),
             tick_s: LEAST_TICK_S.div_ceil(round_s) * round_s,
@@ -124,7 +124,7 @@ impl Memory {
 
     fn work(&self, hours: f64) -> u64 {
         let per_hour = (WORK_PER_HOUR * self.rules.pumps.len() as f64).min(MOST_WORK_PER_HOUR);
-        (hours * per_hour * self.rules.spec.effort) as u64
+        (hours * per_hour * self.rules.settings.effort) as u64
     }
 
     /// Earns the work, and counts the water, of the time since the last plan.
@@ -165,11 +165,10 @@ impl Memory {
         problem.severity = SEVERITY;
         problem.start_wear = START_WEAR;
         problem.least_ticks = problem
-            .ticks_in(LEAST_ROUNDS * rules.setup.scenario.file.round_s as f64)
+            .ticks_in(LEAST_ROUNDS * rules.spec.file.round_s as f64)
             .min(problem.window_ticks / 2);
         problem.follow(&outlook.targets, outlook.run_s);
-        let late_ticks =
-            LATE_ROUNDS * rules.setup.scenario.file.round_s as f64 / self.tick_s as f64;
+        let late_ticks = LATE_ROUNDS * rules.spec.file.round_s as f64 / self.tick_s as f64;
         let margin_m = |tank: usize, is_upper: bool| {
             let (limits, (rise_m, fall_m)) = (&rules.network.tanks[tank], paces_m[tank]);
             (late_ticks * if is_upper { rise_m } else { fall_m })

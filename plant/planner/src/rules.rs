@@ -1,13 +1,12 @@
 //! What every plan for a scenario must keep to, whenever it is made.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::interlocks::Interlock;
-use isobar_control::scenario::planning::PlanSpec;
 use isobar_hydraulics::{Conditions, Metres, Network, Plan, Simulation, Snapshot, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::PlanKeys;
+use isobar_scenario::spec::Interlock;
 
 use crate::baseline::{Baseline, Run};
 
@@ -70,8 +69,8 @@ pub struct Tank {
 
 /// A scenario, as a planner sees it.
 pub struct Rules {
-    pub setup: Setup,
-    pub spec: PlanSpec,
+    pub spec: ZoneSpec,
+    pub settings: PlanKeys,
     pub network: Arc<Network>,
     pub plan: Plan,
     /// The network at time 0.
@@ -91,15 +90,14 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(setup: &Setup, spec: PlanSpec) -> Result<Self> {
-        let (scenario, planning) = (&setup.scenario, &setup.planning);
-        let network = Arc::clone(scenario.model()?);
+    pub fn new(spec: &ZoneSpec, settings: PlanKeys) -> Result<Self> {
+        let network = Arc::clone(spec.network()?);
         let plan = Plan {
             nodes: Vec::new(),
-            ..scenario.plan.clone()
+            ..spec.places.clone()
         };
-        let pumps: Vec<Pump> = (0..scenario.limits.len())
-            .map(|pump| pump_rules(setup, &network, pump))
+        let pumps: Vec<Pump> = (0..spec.limits.len())
+            .map(|pump| pump_rules(spec, &network, pump))
             .collect();
         let nominal: Vec<Speed> = pumps
             .iter()
@@ -117,36 +115,32 @@ impl Rules {
         let required_m = network
             .required_pressure()
             .map_or(0.0, |required| required.0);
-        let wanted_m = spec.min_pressure_m.max(required_m);
+        let wanted_m = settings.min_pressure_m.max(required_m);
         // A node of the scenario has the limits that the user gave it.
         let others = water
             .consumers
             .iter()
-            .filter(|lowest| !scenario.plan.nodes.contains(&lowest.node));
+            .filter(|lowest| !spec.places.nodes.contains(&lowest.node));
         let floors = others.map(|lowest| Bounds {
             node: lowest.node,
             low_m: baseline.floor_m(lowest.node, wanted_m).unwrap_or(wanted_m),
             high_m: f64::INFINITY,
         });
-        let reserves: BTreeMap<usize, Option<f64>> = scenario
-            .tanks
-            .iter()
-            .zip(&scenario.file.tanks)
-            .map(|(&tank, spec)| (tank, spec.hard_min_m))
-            .collect();
         let tanks = network.tanks.iter().enumerate().map(|(place, tank)| {
             let usual_m = tank.min_level.0 + DEFAULT_RESERVE * (tank.max_level - tank.min_level).0;
             let usual_m = usual_m.min(water.tanks[place].lowest.0);
+            let keys = spec.tank_keys(place);
             Tank {
-                reserve_m: reserves.get(&place).copied().flatten().unwrap_or(usual_m),
+                reserve_m: keys.and_then(|keys| keys.hard_min_m).unwrap_or(usual_m),
                 files_lowest_m: Some(water.tanks[place])
                     .filter(|run| run.emptied_s.is_none())
                     .map(|run| run.lowest.0),
-                end_m: planning.end_m.get(&place).copied(),
+                end_m: keys.and_then(|keys| keys.end_m),
             }
         });
         // Water that a full tank turns away is lost, and EPANET has no true solution meanwhile.
-        let mut interlocks = setup.protection.with_tank_maxima(scenario);
+        let mut interlocks = spec.interlocks.clone();
+        interlocks.extend(spec.tank_maxima());
         for (place, tank) in network.tanks.iter().enumerate() {
             if network.is_spring_fed(place) {
                 let limit_m = tank.max_level.0 - FREEBOARD * (tank.max_level - tank.min_level).0;
@@ -166,13 +160,13 @@ impl Rules {
         Ok(Self {
             pumps,
             tanks: tanks.collect(),
-            reservoirs: planning.owed_m3_per_day.clone().into_iter().collect(),
+            reservoirs: spec.owed_m3_per_day.clone().into_iter().collect(),
             floors: floors.collect(),
             interlocks,
             day_kwh: (kwh_per_m3 * supplied_m3).max(1.0),
             kwh_per_m3,
-            setup: setup.clone(),
-            spec,
+            spec: spec.clone(),
+            settings,
             network,
             plan,
             start,
@@ -203,19 +197,18 @@ impl Rules {
     }
 }
 
-fn pump_rules(setup: &Setup, network: &Network, pump: usize) -> Pump {
-    let scenario = &setup.scenario;
-    let (spec, limits) = (&scenario.file.pumps[pump], &scenario.limits[pump]);
+fn pump_rules(spec: &ZoneSpec, network: &Network, pump: usize) -> Pump {
+    let (keys, limits) = (&spec.file.pumps[pump], &spec.limits[pump]);
     let running = limits
         .ladder
         .iter()
         .copied()
         .filter(|speed| speed.is_running());
     let mut rules = Pump {
-        id: spec.id.clone(),
+        id: keys.id.clone(),
         place: network
             .pumps()
-            .position(|link| link == scenario.plan.pumps[pump])
+            .position(|link| link == spec.places.pumps[pump])
             .unwrap_or(0),
         ladder: [Speed::OFF].into_iter().chain(running).collect(),
         can_stop: limits.switching.is_some(),
@@ -224,7 +217,7 @@ fn pump_rules(setup: &Setup, network: &Network, pump: usize) -> Pump {
         min_rest_s: limits.switching.map_or(0.0, |rules| rules.min_rest_s),
         starts_per_hour: limits.switching.map_or(1, |rules| rules.starts_per_hour),
         min_flow_lps: limits.min_flow_lps.unwrap_or(0.0),
-        max_flow_lps: spec.max_flow_lps.unwrap_or(f64::INFINITY),
+        max_flow_lps: keys.max_flow_lps.unwrap_or(f64::INFINITY),
     };
     rules.nominal = rules.rung(Speed(1.0));
     rules

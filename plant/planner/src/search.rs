@@ -34,7 +34,7 @@ const MOST_LINES: usize = 8;
 /// The work that a whole search may take.
 pub fn budget(problem: &Problem<'_>) -> u64 {
     let switchable = problem.rules.pumps.len() as f64;
-    ((WORK * switchable.powf(GROWTH)).min(MOST_WORK) * problem.rules.spec.effort) as u64
+    ((WORK * switchable.powf(GROWTH)).min(MOST_WORK) * problem.rules.settings.effort) as u64
 }
 
 /// What the network file's own controls would do from the problem's start.

@@ -4,8 +4,8 @@ use std::sync::mpsc::{Receiver, Sender, TryRecvError, channel};
 
 use anyhow::{Context, Result, anyhow};
 use isobar_control::plan::{Outlook, Planner, Timetable};
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::planning::PlanSpec;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::PlanKeys;
 
 use crate::rolling::Memory;
 use crate::rules::Rules;
@@ -18,13 +18,13 @@ pub struct Rolling {
 
 impl Rolling {
     /// Starts the thread. It ends once this is dropped and its last plan is done.
-    pub fn start(setup: &Setup, spec: PlanSpec) -> Result<Self> {
+    pub fn start(spec: &ZoneSpec, settings: PlanKeys) -> Result<Self> {
         let ((outlooks, asked), (answers, plans)) = (channel::<Outlook>(), channel());
-        let setup = setup.clone();
+        let spec = spec.clone();
         // A pool of its own: a round's what-ifs must never queue behind a plan.
         let pool = rayon::ThreadPoolBuilder::new().build()?;
         let work = move || {
-            let mut memory = pool.install(|| Rules::new(&setup, spec).map(Memory::new));
+            let mut memory = pool.install(|| Rules::new(&spec, settings).map(Memory::new));
             for outlook in asked {
                 let plan = match &mut memory {
                     Ok(memory) => pool.install(|| memory.plan(&outlook)),

@@ -10,15 +10,17 @@ use isobar_host::code_page::{self, CodePage};
 use isobar_host::settings::Settings;
 use isobar_host::text;
 use isobar_hydraulics::Network;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::IoKeys;
+use isobar_scenario::series::Series;
+use isobar_scenario::wiring::FieldWiring;
 
 use super::operate::{self, RunSettings};
 use super::print;
 use crate::site::provision::{Ledger, days_left};
 use crate::site::run::{ModelStore, PriceStore, PumpStore, SavedSetPoints};
-use crate::subject::{Input, Subject, has_extension};
+use crate::subject::{Input, has_extension};
 
-use isobar_control::scenario::series::Series;
-use isobar_control::scenario::{Setup, profile_roles};
 use isobar_field::modbus::LineLoad;
 use isobar_host::certificate::{Certificate, WARNING_DAYS};
 use isobar_wire::{Role, escape};
@@ -112,18 +114,18 @@ fn describe(path: &Path, encoding: Option<CodePage>) -> Result<String> {
     if has(&["io"]) {
         return Ok(format!(
             "a drive profile with {}",
-            profile_roles(&name, &contents)?.join(", ")
+            IoKeys::parse_profile(&name, &contents)?.roles().join(", ")
         ));
     }
     let input = Input::read(&[path.to_owned()])?;
-    input.announce();
-    let lines = if let Input::Water(setup) = &input {
-        serial_lines(setup)?
+    input.announce(input.subject().feedback());
+    let lines = if let Input::Water(spec) = &input {
+        serial_lines(spec)?
     } else {
         String::new()
     };
-    Ok(match input.subject() {
-        Subject::Game(game, _) => {
+    Ok(match input {
+        Input::Game(game, _) => {
             let sizes: Vec<String> = game
                 .players()
                 .iter()
@@ -135,17 +137,17 @@ fn describe(path: &Path, encoding: Option<CodePage>) -> Result<String> {
                 game.disturbances().len()
             )
         }
-        Subject::Water(scenario) => {
-            let kind = match (scenario.has_field_points(), scenario.file.bridge.write) {
+        Input::Water(spec) => {
+            let kind = match (spec.file.has_field_points(), spec.file.bridge.write) {
                 (false, _) => "a scenario",
                 (true, false) => "a site that only shadows",
                 (true, true) => "a site that writes to equipment",
             };
             format!(
                 "{kind}, named {:?}, with {} pumps and {} nodes{lines}",
-                scenario.site.name(),
-                scenario.file.pumps.len(),
-                scenario.file.nodes.len()
+                spec.site.name(),
+                spec.file.pumps.len(),
+                spec.file.nodes.len()
             )
         }
     })
@@ -169,15 +171,15 @@ fn network(path: &Path, encoding: Option<CodePage>) -> Result<String> {
 }
 
 /// A line of text for each serial line. One that could not fit with the quickest units is an error.
-fn serial_lines(setup: &Setup) -> Result<String> {
-    let (scenario, wiring) = (&setup.scenario, setup.wiring()?);
+fn serial_lines(spec: &ZoneSpec) -> Result<String> {
+    let wiring = FieldWiring::of(spec)?;
     let mut text = String::new();
-    if scenario.has_field_points() {
-        for (usual, least) in LineLoad::usual(scenario, &wiring)
+    if spec.file.has_field_points() {
+        for (usual, least) in LineLoad::usual(spec, &wiring)
             .iter()
-            .zip(LineLoad::least(scenario, &wiring))
+            .zip(LineLoad::least(spec, &wiring))
         {
-            ensure!(least.fits(), "{}: {usual}", scenario.name);
+            ensure!(least.fits(), "{}: {usual}", spec.name);
             text += &format!("\n{usual}");
         }
     }

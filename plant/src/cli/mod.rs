@@ -18,7 +18,7 @@ use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
 
 use crate::site::monitor::status::SiteStatus;
-use crate::site::provision::{Order, provision_setup};
+use crate::site::provision::{Order, provision_zone};
 use crate::subject::Input;
 
 const EXAMPLES: &str = "Examples:
@@ -79,7 +79,7 @@ enum Command {
 #[derive(clap::Args)]
 struct ProvisionFlags {
     /// The scenario or site [default: the built-in two-stations]
-    scenario: Option<PathBuf>,
+    spec: Option<PathBuf>,
     /// The folder to write or update
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
@@ -191,7 +191,7 @@ fn run_new_site(flags: &crate::desk::new_site::Flags) -> Result<()> {
 
 fn run_provision(flags: ProvisionFlags) -> Result<()> {
     let ProvisionFlags {
-        scenario,
+        spec,
         out,
         host,
         port,
@@ -200,7 +200,7 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
         renew,
         revoke,
     } = flags;
-    let Input::Water(setup) = Input::read(scenario.as_slice())? else {
+    let Input::Water(spec) = Input::read(spec.as_slice())? else {
         bail!("provision takes a scenario or a site, not a game")
     };
     let address = host.parse::<IpAddr>().ok();
@@ -218,8 +218,8 @@ fn run_provision(flags: ProvisionFlags) -> Result<()> {
              hosts to reach it"
         );
     }
-    let lines = provision_setup(
-        &setup,
+    let lines = provision_zone(
+        &spec,
         &Order {
             out: out.clone(),
             broker,

@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use isobar_control::scenario::values::Time;
 use isobar_host::settings::Settings;
+use isobar_scenario::values::Time;
 
 use super::{print, print_json};
+use crate::desk::schedule::{FILES, Schedule};
 use crate::progress::Progress;
 use crate::site::record::free_folder;
-use crate::desk::schedule::{FILES, Schedule};
 use crate::subject::Input;
 
 /// The steps in which progress is counted.
@@ -18,7 +18,7 @@ const STEPS: u64 = 1000;
 #[derive(clap::Args)]
 pub struct Flags {
     /// The scenario, as `plant init` writes it
-    scenario: PathBuf,
+    spec: PathBuf,
     /// How far ahead to plan [default: the scenario's horizon_h, or 24]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=168))]
     hours: Option<u32>,
@@ -35,17 +35,17 @@ pub struct Flags {
 }
 
 pub fn run(flags: Flags, environment: &Settings) -> Result<()> {
-    let input = Input::read(&[flags.scenario])?;
-    let Input::Water(setup) = &input else {
+    let input = Input::read(&[flags.spec])?;
+    let Input::Water(spec) = &input else {
         bail!("plan takes a scenario, not a game")
     };
     input.announce_readings();
-    let mut spec = setup.planning.rolling.unwrap_or_default();
-    spec.horizon_h = flags.hours.map_or(spec.horizon_h, f64::from);
-    spec.starts_per_day = flags
+    let mut settings = spec.file.plan.unwrap_or_default();
+    settings.horizon_h = flags.hours.map_or(settings.horizon_h, f64::from);
+    settings.starts_per_day = flags
         .starts
-        .map_or(spec.starts_per_day, |starts| starts as usize);
-    setup.scenario.model()?;
+        .map_or(settings.starts_per_day, |starts| starts as usize);
+    spec.network()?;
     let folder = flags
         .out
         .or(environment.path("out"))
@@ -53,7 +53,7 @@ pub fn run(flags: Flags, environment: &Settings) -> Result<()> {
         .transpose()?;
 
     let progress = Progress::new("planning", STEPS);
-    let schedule = Schedule::find(setup, spec, &|share| {
+    let schedule = Schedule::find(spec, settings, &|share| {
         progress.set((share * STEPS as f64) as u64)
     })?;
     drop(progress);
@@ -73,7 +73,7 @@ pub fn run(flags: Flags, environment: &Settings) -> Result<()> {
     match schedule.breaches().first() {
         Some(breach) => bail!(
             "{}: no plan was found that keeps every limit; in the best, at {} into the run, {}",
-            setup.scenario.name,
+            spec.name,
             Time(breach.time_s as f64),
             breach.what
         ),

@@ -4,24 +4,24 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::site::Quantity;
 use isobar_field::Field;
 use isobar_host::settings::{Settings, SharedFlags};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::wiring::{FieldWiring, Quantity};
 use isobar_wire::Connection;
 
 use super::{operate, print};
 use crate::site::provision::PROBE;
+use crate::subject::read_site;
 use crate::table::Table;
 
 /// A broker may take the client id from the certificate, so a probe has a certificate of its own.
 fn connection(
     path: &Path,
-    setup: &Setup,
+    spec: &ZoneSpec,
     broker: Option<&Connection>,
 ) -> Result<Option<Connection>> {
-    let config = setup
-        .scenario
+    let config = spec
         .file
         .bridge
         .scada_config
@@ -31,7 +31,7 @@ fn connection(
     if let Some(own) = own.filter(|own| own.exists()) {
         return Settings::from_file(&own, &[])?.connection().map(Some);
     }
-    let shared = operate::scada_connection(path, setup, broker)?;
+    let shared = operate::scada_connection(path, spec, broker)?;
     if shared
         .as_ref()
         .and_then(|shared| shared.tls.as_ref()?.client.as_ref())
@@ -46,13 +46,7 @@ fn connection(
 }
 
 pub fn run(path: &Path, broker: Option<String>) -> Result<()> {
-    let setup = Setup::read(path)?;
-    let scenario = &setup.scenario;
-    ensure!(
-        scenario.has_field_points(),
-        "{} has no field points to probe",
-        scenario.name
-    );
+    let spec = read_site(path)?;
     let given = Settings::load(
         &SharedFlags {
             broker,
@@ -64,9 +58,9 @@ pub fn run(path: &Path, broker: Option<String>) -> Result<()> {
         .get::<String>("broker")?
         .map(|_| given.connection())
         .transpose()?;
-    let scada = connection(path, &setup, broker.as_ref())?;
-    let wiring = Arc::new(setup.wiring()?);
-    let values = Field::probe(scenario, &wiring, scada.as_ref())?.read();
+    let scada = connection(path, &spec, broker.as_ref())?;
+    let wiring = Arc::new(FieldWiring::of(&spec)?);
+    let values = Field::for_probe(&spec, &wiring, scada.as_ref())?.read();
     let (mut table, mut failed) = (Table::new(&["point", "value"]), 0);
     for (channel, value) in wiring.channels.iter().zip(values) {
         let (unit, size) = channel.unit;

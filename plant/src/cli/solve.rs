@@ -9,14 +9,14 @@ use isobar_equilibrium::{
     Deviation, Game, Objective, deviations, gap, parse_distribution, solve, total_cost,
 };
 use isobar_host::text;
+use isobar_scenario::values::{Time, some_of};
 use serde_json::{Value, json};
 
 use super::{print, print_json};
-use crate::desk::as_game::as_game;
+use crate::desk::as_game::game_at;
 use crate::site::record::joint_play;
-use crate::subject::{Input, Subject};
+use crate::subject::Input;
 use crate::table::Table;
-use isobar_control::scenario::values::{Time, some_of};
 
 /// The most swaps or joint actions that the text lists. JSON lists all.
 const LISTED: usize = 20;
@@ -54,9 +54,9 @@ fn time(text: &str) -> Result<Time, &'static str> {
 }
 
 pub fn run(flags: &Flags) -> Result<()> {
-    let mut game = match Input::read(&flags.files)?.subject() {
-        Subject::Water(scenario) => Arc::new(as_game(&scenario, flags.at.unwrap_or_default())?),
-        Subject::Game(game, _) => {
+    let mut game = match Input::read(&flags.files)? {
+        Input::Water(spec) => Arc::new(game_at(&spec, flags.at.unwrap_or_default())?),
+        Input::Game(game, _) => {
             ensure!(flags.at.is_none(), "--at is for a scenario, not a game");
             game
         }

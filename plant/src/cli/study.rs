@@ -5,16 +5,16 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use isobar_agent::Rule;
-use isobar_control::scenario::ModelSource;
 use isobar_equilibrium::Objective;
 use isobar_host::settings::Settings;
+use isobar_scenario::file::ModelSource;
 
 use super::{print, print_json};
+use crate::desk::study::{Comparison, Contender, Entrant, Limit};
 use crate::game::Disturbances;
 use crate::process::FeedbackMode;
 use crate::progress::Progress;
 use crate::site::record::free_folder;
-use crate::desk::study::{Comparison, Contender, Entrant, Limit};
 use crate::subject::Input;
 
 #[derive(clap::Args)]
@@ -88,11 +88,12 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
         }
         _ => None,
     };
+    let feedback = flags.feedback.unwrap_or(subject.feedback());
     let file = Entrant::Baseline(Contender::File);
     if contenders == [file] {
         input.announce_readings();
     } else {
-        input.announce();
+        input.announce(feedback);
     }
     let adds_file = matches!(input, Input::Water(_)) && !contenders.contains(&file);
     if adds_file {
@@ -101,7 +102,7 @@ pub fn run(mut flags: Flags, environment: &Settings) -> Result<()> {
     let rounds = flags.rounds.unwrap_or(subject.rounds());
     let study = Comparison {
         input,
-        feedback: flags.feedback.unwrap_or(subject.feedback()),
+        feedback,
         disturbances: flags.disturbances.unwrap_or_default(),
         objective: objective.unwrap_or_default(),
         rounds,

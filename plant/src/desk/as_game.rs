@@ -5,14 +5,15 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use isobar_equilibrium::{Game, Player};
 use isobar_hydraulics::{Demand, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::Regime;
+use isobar_scenario::released::Scenario;
+use isobar_scenario::values::Time;
 use isobar_wire::Round;
 
 use isobar_control::cost::{Pricing, Targets};
 use isobar_control::equipment::Equipment;
 use isobar_control::model::{Engines, Trial};
-use isobar_control::scenario::Scenario;
-use isobar_control::scenario::format::Regime;
-use isobar_control::scenario::values::Time;
 use isobar_control::simulator::{Simulator, demand};
 
 /// Every choice of one action for each player, the last player's varying fastest.
@@ -29,7 +30,12 @@ pub fn profiles(counts: &[usize]) -> impl Iterator<Item = Vec<usize>> {
 /// The game at this time into the run. Tanks and valves are as the network file's own controls
 /// leave them by then. Noise and ramp limits play no part.
 pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
-    let (file, network) = (&scenario.file, scenario.model()?);
+    game_at(&ZoneSpec::from(&**scenario), at)
+}
+
+/// As [`as_game`], from all that a file says.
+pub(crate) fn game_at(spec: &ZoneSpec, at: Time) -> Result<Game> {
+    let (file, network) = (&spec.file, spec.network()?);
     let nominal = [Regime {
         name: "nominal".to_owned(),
         factor: 1.0,
@@ -39,15 +45,15 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
     } else {
         &file.demand.regimes
     };
-    let counts: Vec<usize> = scenario
+    let counts: Vec<usize> = spec
         .limits
         .iter()
         .map(|limits| limits.ladder.len())
         .collect();
     Game::check_size(&counts, regimes.len())
-        .with_context(|| format!("{}: use fewer pumps or a larger step", scenario.name))?;
+        .with_context(|| format!("{}: use fewer pumps or a larger step", spec.name))?;
 
-    let mut simulator = Simulator::new(scenario, 0, None)?;
+    let mut simulator = Simulator::of(spec, 0, None)?;
     let mut reading = simulator.read(Round(0))?;
     for round in 1..=at.0 as u64 / file.round_s {
         reading = simulator.read(Round(round))?;
@@ -55,11 +61,11 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
     let mut conditions = reading
         .conditions
         .context("the simulator gave no conditions")?;
-    let planned = demand::planned(scenario, network, conditions.time_s);
-    let targets = Targets::new(file, reading.time_s, reading.clock_s);
-    let pricing = Pricing::new(scenario, targets.current(), conditions.time_s);
+    let planned = demand::planned(spec, network, conditions.time_s);
+    let targets = Targets::of(file, reading.time_s, reading.clock_s);
+    let pricing = Pricing::of(spec, targets.current(), conditions.time_s);
 
-    let mut engines = Engines::new(network, &scenario.plan, counts[0])?;
+    let mut engines = Engines::new(network, &spec.places, counts[0])?;
     let mut costs = Vec::new();
     for regime in regimes {
         conditions.demand = Demand {
@@ -69,7 +75,7 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
         let trial = |profile: Vec<usize>| {
             let speeds = profile
                 .iter()
-                .zip(&scenario.limits)
+                .zip(&spec.limits)
                 .map(|(&action, limits)| limits.ladder[action]);
             Trial::new(profile[0], speeds.collect())
         };
@@ -79,7 +85,7 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
                 let speeds: Vec<String> = trial.speeds.iter().map(Speed::to_string).collect();
                 format!(
                     "{}: EPANET does not converge at speeds {} in regime {:?}",
-                    scenario.name,
+                    spec.name,
                     speeds.join(", "),
                     regime.name
                 )
@@ -87,14 +93,14 @@ pub fn as_game(scenario: &Arc<Scenario>, at: Time) -> Result<Game> {
             costs.extend((0..counts.len()).map(|pump| pricing.cost(pump, &state)));
         }
     }
-    let players = file.pumps.iter().zip(&scenario.limits);
+    let players = file.pumps.iter().zip(&spec.limits);
     let players = players.map(|(pump, limits)| Player {
         name: pump.id.clone(),
         actions: limits.labels(),
     });
     let names = regimes.iter().map(|regime| regime.name.clone()).collect();
     Ok(Game::new(
-        format!("{} at {at}", scenario.site),
+        format!("{} at {at}", spec.site),
         players.collect(),
         names,
         costs,

@@ -5,20 +5,19 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use isobar_control::plan::{Breach, Timetable};
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::format::{DemandSpec, EventKind};
-use isobar_control::scenario::instruments::Instruments;
-use isobar_control::scenario::planning::PlanSpec;
-use isobar_control::scenario::values::Time;
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_host::code_page::CodePage;
 use isobar_host::files;
 use isobar_hydraulics::{Prices, Timed};
 use isobar_planner::plan_ahead;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::{DemandKeys, EventType, PlanKeys};
+use isobar_scenario::spec::Instruments;
+use isobar_scenario::values::Time;
 use serde_json::{Value, json};
 
-use crate::site::record::{Heading, Outcome};
 use crate::desk::study::{FILE, PLAN, Results, play};
+use crate::site::record::{Heading, Outcome};
 use crate::table::Table;
 
 /// What is written besides the report.
@@ -26,7 +25,7 @@ pub(crate) const FILES: [&str; 2] = ["schedule.csv", "planned.inp"];
 
 /// A plan, and what comes of it.
 pub(crate) struct Schedule {
-    setup: Setup,
+    spec: ZoneSpec,
     timetable: Arc<Timetable>,
     step_s: u64,
     /// The plan's run, and the file's.
@@ -34,14 +33,18 @@ pub(crate) struct Schedule {
 }
 
 impl Schedule {
-    pub fn find(setup: &Setup, spec: PlanSpec, progress: &(dyn Fn(f64) + Sync)) -> Result<Self> {
-        let mut setup = as_forecast(setup);
-        let planned = plan_ahead(&setup, spec, progress).context(setup.scenario.name.clone())?;
+    pub fn find(
+        spec: &ZoneSpec,
+        settings: PlanKeys,
+        progress: &(dyn Fn(f64) + Sync),
+    ) -> Result<Self> {
+        let mut spec = as_forecast(spec);
+        let planned = plan_ahead(&spec, settings, progress).context(spec.name.clone())?;
         let (timetable, step_s) = (Arc::new(planned.timetable), planned.step_s);
-        Arc::make_mut(&mut setup.scenario).file.round_s = step_s;
+        spec.file.round_s = step_s;
         let replay = |controller: &str, zone: Result<Zone>| -> Result<Outcome> {
             let heading = Heading {
-                site: setup.scenario.site.to_string(),
+                site: spec.site.to_string(),
                 controller: controller.to_owned(),
                 ..Heading::default()
             };
@@ -54,12 +57,12 @@ impl Schedule {
             ..ZoneOptions::default()
         };
         let (ours, file) = rayon::join(
-            || replay(PLAN, Zone::on_script(&setup, &timetable)),
-            || replay(FILE, Zone::on_simulator(&setup, 0, None, options)),
+            || replay(PLAN, Zone::on_script(&spec, &timetable)),
+            || replay(FILE, Zone::on_simulator(&spec, 0, None, options)),
         );
         Ok(Self {
             results: Results(vec![vec![ours?], vec![file?]]),
-            setup,
+            spec,
             timetable,
             step_s,
         })
@@ -84,19 +87,13 @@ impl Schedule {
     }
 
     fn ids(&self) -> impl Iterator<Item = &str> {
-        self.setup
-            .scenario
-            .file
-            .pumps
-            .iter()
-            .map(|pump| pump.id.as_str())
+        self.spec.file.pumps.iter().map(|pump| pump.id.as_str())
     }
 
     /// When each pump runs, by the clock.
     fn runs(&self) -> Table {
         let start_s = self
-            .setup
-            .scenario
+            .spec
             .network
             .as_ref()
             .map_or(0, |network| network.start_clock_s);
@@ -208,7 +205,7 @@ impl Schedule {
     }
 
     pub fn write(&self, folder: &Path) -> Result<()> {
-        let code_page = self.setup.code_page.unwrap_or(CodePage::UTF_8);
+        let code_page = self.spec.code_page.unwrap_or(CodePage::UTF_8);
         for (name, bytes) in FILES
             .into_iter()
             .zip([self.csv()?, code_page.encode(&self.inp()?)])
@@ -236,12 +233,8 @@ impl Schedule {
     }
 
     fn inp(&self) -> Result<String> {
-        let (scenario, tariff, end_s) = (
-            &self.setup.scenario,
-            &self.setup.tariff,
-            self.timetable.end_s,
-        );
-        let pumps = self.timetable.changes.iter().zip(&scenario.plan.pumps);
+        let (spec, tariff, end_s) = (&self.spec, &self.spec.tariff, self.timetable.end_s);
+        let pumps = self.timetable.changes.iter().zip(&spec.places.pumps);
         let changes = pumps.flat_map(|(changes, &link)| {
             changes
                 .iter()
@@ -249,7 +242,7 @@ impl Schedule {
         });
         let by_minute = (0..end_s / 60).filter_map(|minute| tariff.price(None, 60 * minute));
         let prices = Prices::new(by_minute.collect(), tariff.demand_charge());
-        Ok(scenario.model()?.with_schedule(
+        Ok(spec.network()?.with_schedule(
             &changes.collect::<Vec<_>>(),
             end_s,
             self.step_s,
@@ -260,24 +253,22 @@ impl Schedule {
 
 /// The scenario with only the network file's own demand, and perfect sensors. That is all that
 /// `planned.inp` can hold.
-fn as_forecast(setup: &Setup) -> Setup {
-    let mut setup = setup.clone();
-    setup.instruments = Instruments::default();
-    let scenario = Arc::make_mut(&mut setup.scenario);
-    let events = scenario.file.events.len();
-    scenario
-        .file
+fn as_forecast(spec: &ZoneSpec) -> ZoneSpec {
+    let mut spec = spec.clone();
+    spec.instruments = Instruments::default();
+    let events = spec.file.events.len();
+    spec.file
         .events
-        .retain(|event| event.kind == EventKind::Setpoint);
-    if scenario.series.take().is_some()
-        || !scenario.file.demand.regimes.is_empty()
-        || scenario.file.events.len() < events
+        .retain(|event| event.kind == EventType::Setpoint);
+    if spec.series.take().is_some()
+        || !spec.file.demand.regimes.is_empty()
+        || spec.file.events.len() < events
     {
         tracing::info!(
             "the plan is for the network file's own demand, without the scenario's \
              series, regimes and events"
         );
     }
-    scenario.file.demand = DemandSpec::default();
-    setup
+    spec.file.demand = DemandKeys::default();
+    spec
 }

@@ -1,23 +1,22 @@
 //! `[model]`, `[[sensor]]` and `[[drive]]`: what is refused, and what the simulator makes of the
 //! rest.
 
-use isobar_control::scenario::Setup;
 use isobar_control::simulator::InstrumentedSimulator;
 use isobar_hydraulics::Speed;
 use isobar_plant::guard::Command;
 use isobar_plant::water::Equipment;
+use isobar_scenario::ZoneSpec;
 use isobar_wire::Round;
 use proptest::prelude::*;
 
-use crate::sites::{LEARNED, each_pump, event, file, hill, play, setup, two_stations, zone};
+use crate::sites::{LEARNED, each_pump, event, file, hill, play, spec, two_stations, zone};
 use crate::{example, seeded};
 
 /// Both pumps are told 0.88 in round 2, at a steady demand. For each round: the true pressure, the
 /// reading, and the first pump's speed.
 fn step(more: &str, rounds: u64) -> Vec<[f64; 3]> {
-    let setup = setup(&two_stations(more).replace("noise = 0.03", "noise = 0"));
-    let mut site =
-        InstrumentedSimulator::new(&setup, 0, Some(setup.scenario.initial_speeds())).unwrap();
+    let spec = spec(&two_stations(more).replace("noise = 0.03", "noise = 0"));
+    let mut site = InstrumentedSimulator::new(&spec, 0, Some(spec.initial_speeds())).unwrap();
     let round = |round| {
         let reading = site.read(Round(round)).unwrap();
         if round == 2 {
@@ -194,7 +193,7 @@ fn a_bad_value_is_refused_with_its_key_and_its_cause() {
     ] {
         let error = format!(
             "{:#}",
-            Setup::parse(&example("zone.toml"), &two_stations(&more)).unwrap_err()
+            ZoneSpec::parse(&example("zone.toml"), &two_stations(&more)).unwrap_err()
         );
         assert!(
             error.contains("zone.toml") && error.contains(expected),
@@ -216,8 +215,8 @@ proptest! {
         let mut lines: Vec<String> = text.lines().filter(|line| !line.is_empty() && !line.starts_with('#')).map(String::from).collect();
         let line = line % lines.len();
         lines[line] = format!("{} = {value}", lines[line].split(" = ").next().unwrap().trim_matches(['[', ']']));
-        match Setup::parse(&example("zone.toml"), &lines.join("\n")) {
-            Ok(setup) => prop_assert_eq!(play(&mut zone(&setup, 0), 0, 20).len(), 20),
+        match ZoneSpec::parse(&example("zone.toml"), &lines.join("\n")) {
+            Ok(spec) => prop_assert_eq!(play(&mut zone(&spec, 0), 0, 20).len(), 20),
             Err(error) => prop_assert!(!format!("{error:#}").contains('\n'), "{:#}", error),
         }
     }

@@ -15,6 +15,7 @@ mod screen;
 mod sensing;
 mod sites;
 mod twin;
+mod warnings;
 mod water;
 
 use std::path::{Path, PathBuf};

@@ -6,12 +6,12 @@ use std::fs;
 use anyhow::{Result, anyhow};
 use isobar_agent::Controller;
 use isobar_control::plan::{Breach, Outlook, Planner, Timetable};
-use isobar_control::scenario::Setup;
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_hydraulics::Speed;
 use isobar_plant::process::Choice;
 use isobar_plant::record::Heading;
 use isobar_plant::study::{learners, play};
+use isobar_scenario::ZoneSpec;
 use isobar_wire::Cost;
 
 use crate::example;
@@ -54,16 +54,16 @@ fn run(
     breach_s: Option<u64>,
 ) -> BTreeMap<u64, (Vec<f64>, String)> {
     let path = example("hilltop.toml");
-    let setup = Setup::parse(&path, &fs::read_to_string(&path).unwrap()).unwrap();
-    let speeds = Some(setup.scenario.initial_speeds());
+    let spec = ZoneSpec::parse(&path, &fs::read_to_string(&path).unwrap()).unwrap();
+    let speeds = Some(spec.initial_speeds());
     let planner = Once {
         outlook: None,
         has_planned: false,
         later,
         breach_s,
     };
-    let zone = Zone::on_simulator(&setup, 0, speeds, ZoneOptions::default()).unwrap();
-    let zone = zone.with_planner(Box::new(planner), setup.planning.rolling.unwrap());
+    let zone = Zone::on_simulator(&spec, 0, speeds, ZoneOptions::default()).unwrap();
+    let zone = zone.with_planner(Box::new(planner), spec.file.plan.unwrap());
     let (mut agents, mut seen) = (learners(&zone, Controller::Tracking, 0), BTreeMap::new());
     let choose = |zone: &mut Zone, costs: &[Cost], choices: &mut [Choice]| {
         let speeds = zone.reading.values.pumps.iter().map(|duty| duty.speed.0);

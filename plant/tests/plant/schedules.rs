@@ -350,8 +350,8 @@ fn no_sensor_timing_takes_pressure_past_a_hard_limit_in_silence() {
         let (text, is_sound) = any_site(&mut rng);
         // Through the morning's rise, or the evening's fall, from a speed that suits the hour.
         let (hour, speed) = [(4, "0.77"), (19, "0.94")][seed as usize % 2];
-        let setup = sites::setup_from(hour, &text.replace("0.78", speed));
-        let mut zone = sites::zone(&setup, seed);
+        let spec = sites::spec_from(hour, &text.replace("0.78", speed));
+        let mut zone = sites::zone(&spec, seed);
         let weather = Weather {
             loss: 0.1 * rng.random::<f64>(),
             delay: 0.02,

@@ -6,20 +6,21 @@ use std::time::{Duration, Instant};
 use isobar_agent::Controller;
 use isobar_control::alarm::Kind;
 use isobar_control::feedback::{Choice, FeedbackMode};
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_hydraulics::{Conditions, Network, Plan, Speed, WhatIf};
 use isobar_plant::record::{Heading, Summary};
 use isobar_plant::study::{learners, play};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::released::Scenario;
 use isobar_wire::{Cost, Round};
 
 use crate::example;
 
 fn zone(name: &str, text: &str, is_screened: bool) -> Zone {
     let text = format!("{text}\n[model]\nscreen = {is_screened}\n");
-    let setup = Setup::parse(&example(name), &text).unwrap();
-    let speeds = Some(setup.scenario.initial_speeds());
-    Zone::on_simulator(&setup, 0, speeds, ZoneOptions::default()).unwrap()
+    let spec = ZoneSpec::parse(&example(name), &text).unwrap();
+    let speeds = Some(spec.initial_speeds());
+    Zone::on_simulator(&spec, 0, speeds, ZoneOptions::default()).unwrap()
 }
 
 fn day(name: &str, is_screened: bool) -> Summary {

@@ -1,9 +1,10 @@
 //! Zones behind late sensors and slow drives, with and without a network file.
 
-use isobar_control::scenario::{BUILT_IN_NETWORK, ModelSource, Setup};
 use isobar_plant::alarm::Kind;
 use isobar_plant::guard::Reason;
 use isobar_plant::process::{Choice, FeedbackMode, Process};
+use isobar_scenario::file::ModelSource;
+use isobar_scenario::{BUILT_IN_NETWORK, ZoneSpec};
 use isobar_wire::{Cost, Feedback, Round};
 
 use crate::sites::*;
@@ -71,7 +72,7 @@ fn with_no_network_file_a_logger_is_enough_from_the_first_day() {
 
 #[test]
 fn the_learned_model_finds_the_pumps_own_heads() {
-    let mut zone = zone(&setup(&two_stations(LEARNED)), 0);
+    let mut zone = zone(&spec(&two_stations(LEARNED)), 0);
     play(&mut zone, 0, DAY);
     let memory = serde_json::to_value(zone.estimator().memory().unwrap()).unwrap();
     // The curves in two-stations.inp give 82 and 76 m at no flow.
@@ -106,8 +107,8 @@ fn the_learned_model_is_tuned_to_no_size_of_pump() {
     let text = file("logger.toml")
         .replace("weight = 2", "weight = 40")
         .replace("move = 0.6", "move = 12");
-    let setup = Setup::parse(&folder.path().join("zone.toml"), &text).unwrap();
-    let day = play(&mut zone(&setup, 2), 2, DAY);
+    let spec = ZoneSpec::parse(&folder.path().join("zone.toml"), &text).unwrap();
+    let day = play(&mut zone(&spec, 2), 2, DAY);
     assert!(
         kwh(&day) > 14_000.0 && rms_m(&day) < 0.75,
         "{} {}",
@@ -274,7 +275,7 @@ fn between_reports_the_hard_limits_act_on_the_estimate() {
 #[test]
 fn an_oscillation_raises_an_alarm_and_is_calmed_until_it_ends() {
     // Agents that swing from end to end, as a loop with far too much gain does.
-    let mut zone = zone(&setup(&two_stations(&hill("delay_s = 10"))), 0);
+    let mut zone = zone(&spec(&two_stations(&hill("delay_s = 10"))), 0);
     let (mut costs, mut widths) = (vec![Cost::default(); 2], Vec::new());
     for round in 0..2 * HOUR as u64 {
         zone.measure(Round(round)).unwrap();
@@ -385,12 +386,12 @@ fn pumps_that_the_model_has_never_seen_are_started_when_they_are_needed() {
 #[test]
 fn what_was_learned_serves_a_later_run_from_its_first_round() {
     let logger = file("logger.toml");
-    let mut first = zone(&setup(&logger), 0);
+    let mut first = zone(&spec(&logger), 0);
     play(&mut first, 0, DAY);
     let memory =
         serde_json::from_str(&serde_json::to_string(&first.estimator().memory()).unwrap()).unwrap();
     // One reading, and then the steepest hours of the day.
-    let blind = setup_from(4, &logger.replace("period_s = 900", "period_s = 86400"));
+    let blind = spec_from(4, &logger.replace("period_s = 900", "period_s = 86400"));
     let [mut fresh, mut recalled] = [(); 2].map(|()| zone(&blind, 5));
     recalled.recall(&memory).unwrap();
     let [fresh, recalled] = [&mut fresh, &mut recalled].map(|zone| rms_m(&play(zone, 5, 3 * HOUR)));
@@ -399,7 +400,7 @@ fn what_was_learned_serves_a_later_run_from_its_first_round() {
         "{fresh} {recalled}"
     );
 
-    let mut other = zone(&setup(&(file("four-stations.toml") + LEARNED)), 0);
+    let mut other = zone(&spec(&(file("four-stations.toml") + LEARNED)), 0);
     assert!(
         other
             .recall(&memory)

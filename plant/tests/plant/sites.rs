@@ -3,12 +3,12 @@
 use std::path::Path;
 
 use isobar_agent::Controller;
-use isobar_control::scenario::{BUILT_IN, BUILT_IN_NETWORK, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_plant::alarm::Kind;
 use isobar_plant::guard::Reason;
 use isobar_plant::process::{Choice, Process};
 use isobar_plant::study::learners;
+use isobar_scenario::{BUILT_IN, BUILT_IN_NETWORK, ZoneSpec};
 use isobar_wire::{Cost, Feedback, Round};
 
 use crate::example;
@@ -44,28 +44,28 @@ pub fn each_pump(keys: &str) -> String {
         .concat()
 }
 
-pub fn setup(text: &str) -> Setup {
-    Setup::parse(&example("zone.toml"), text).unwrap()
+pub fn spec(text: &str) -> ZoneSpec {
+    ZoneSpec::parse(&example("zone.toml"), text).unwrap()
 }
 
 /// The same on the built-in network, whose day begins at this hour.
-pub fn setup_from(hour: u32, text: &str) -> Setup {
+pub fn spec_from(hour: u32, text: &str) -> ZoneSpec {
     let folder = tempfile::tempdir().unwrap();
     let network = BUILT_IN_NETWORK.replace("[TIMES]", &format!("[TIMES]\nPattern Start {hour}:00"));
     std::fs::write(folder.path().join("two-stations.inp"), network).unwrap();
-    Setup::parse(&folder.path().join(Path::new("zone.toml")), text).unwrap()
+    ZoneSpec::parse(&folder.path().join(Path::new("zone.toml")), text).unwrap()
 }
 
 pub fn file(name: &str) -> String {
     std::fs::read_to_string(example(name)).unwrap()
 }
 
-pub fn zone(setup: &Setup, seed: u64) -> Zone {
+pub fn zone(spec: &ZoneSpec, seed: u64) -> Zone {
     let options = ZoneOptions {
-        feedback: setup.scenario.file.feedback,
+        feedback: spec.file.feedback,
         ..ZoneOptions::default()
     };
-    Zone::on_simulator(setup, seed, Some(setup.scenario.initial_speeds()), options).unwrap()
+    Zone::on_simulator(spec, seed, Some(spec.initial_speeds()), options).unwrap()
 }
 
 /// One round, as it really was.
@@ -128,7 +128,7 @@ pub fn play(zone: &mut Zone, seed: u64, rounds: usize) -> Vec<Moment> {
 }
 
 pub fn run(text: &str, seed: u64, rounds: usize) -> Vec<Moment> {
-    play(&mut zone(&setup(text), seed), seed, rounds)
+    play(&mut zone(&spec(text), seed), seed, rounds)
 }
 
 fn root_mean_square(moments: &[Moment], error: impl Fn(f64) -> f64) -> f64 {

@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_agent::Controller;
-use isobar_control::scenario::ModelSource;
 use isobar_hydraulics::{Metres, Network};
 use isobar_plant::alarm::Kind;
 use isobar_plant::bridge::Mirror;
@@ -14,6 +13,7 @@ use isobar_plant::record::Heading;
 use isobar_plant::scenario::{BUILT_IN_NETWORK, Scenario};
 use isobar_plant::study::{learners, play};
 use isobar_plant::water::{Equipment, Reading, Simulator, Zone, ZoneOptions};
+use isobar_scenario::file::ModelSource;
 use isobar_wire::{Cost, Feedback, Round};
 use rand::{Rng, SeedableRng};
 

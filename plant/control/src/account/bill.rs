@@ -1,8 +1,7 @@
 //! What the pumps use, and what it costs.
 
 use isobar_hydraulics::Duty;
-
-use crate::scenario::tariff::Tariff;
+use isobar_scenario::tariff::Tariff;
 
 const DAY_S: u64 = 86_400;
 

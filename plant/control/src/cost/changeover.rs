@@ -95,7 +95,7 @@ impl Changeover {
     /// For each outcome, how much more than the present state it is to cost its pump, or `None` if
     /// it is not to be offered.
     pub fn price(&self, now: Situation<'_>, outcomes: &[Outcome<'_>]) -> Vec<Option<f64>> {
-        let move_cost = now.scenario.file.cost.move_cost;
+        let move_cost = now.spec.file.cost.move_cost;
         let step_credit = move_cost + now.pricing.metre() * PULL_M.powi(2);
         // Until a pump that joins has started, there is nobody to pass flow to.
         let is_waiting = self.pending(now, true).next().is_some() || now.is_switching;
@@ -157,9 +157,7 @@ impl Changeover {
             }
             0 => is_within(outcome, dent_m),
             _ => {
-                let least_lps = now.scenario.limits[outcome.pump]
-                    .min_flow_lps
-                    .unwrap_or(0.0);
+                let least_lps = now.spec.limits[outcome.pump].min_flow_lps.unwrap_or(0.0);
                 outcome.state.pumps[outcome.pump].flow_lps > least_lps / 2.0
             }
         };
@@ -187,5 +185,5 @@ impl Changeover {
 
 /// A pump's flow above its least.
 fn spare_lps(now: Situation<'_>, state: &Solution, pump: usize) -> f64 {
-    state.pumps[pump].flow_lps - now.scenario.limits[pump].min_flow_lps.unwrap_or(0.0)
+    state.pumps[pump].flow_lps - now.spec.limits[pump].min_flow_lps.unwrap_or(0.0)
 }

@@ -18,8 +18,8 @@ pub(super) fn responses(
     action: usize,
     speeds: Vec<Speed>,
 ) -> Vec<Vec<Speed>> {
-    let limits = &now.scenario.limits;
-    if now.scenario.file.cost.handover == 0.0 || !now.guards[pump].switches(action) {
+    let limits = &now.spec.limits;
+    if now.spec.file.cost.handover == 0.0 || !now.guards[pump].switches(action) {
         return vec![speeds];
     }
     let (direction, most_steps) = match action {
@@ -43,7 +43,7 @@ pub(super) fn responses(
 
 /// The pump whose stop would save most once the others had made up for it, if any stop would pay.
 pub(super) fn leaver(now: Situation<'_>, outcomes: &[Outcome<'_>]) -> Option<usize> {
-    let weights = &now.scenario.file.cost;
+    let weights = &now.spec.file.cost;
     if weights.handover == 0.0 {
         return None;
     }
@@ -59,5 +59,5 @@ pub(super) fn leaver(now: Situation<'_>, outcomes: &[Outcome<'_>]) -> Option<usi
 /// What every pump pays for the flow that a state adds to the leaver. Taking flow off is rewarded.
 pub(super) fn charge(now: Situation<'_>, leaver: usize, state: &Solution) -> f64 {
     let added_lps = state.pumps[leaver].flow_lps - now.state.pumps[leaver].flow_lps;
-    now.scenario.file.cost.handover * added_lps
+    now.spec.file.cost.handover * added_lps
 }

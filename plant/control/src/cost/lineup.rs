@@ -169,7 +169,7 @@ impl Lineup {
 
 /// The speeds that a lineup may give a pump.
 fn range(now: Situation<'_>, pump: usize) -> (f64, f64) {
-    let limits = &now.scenario.limits[pump];
+    let limits = &now.spec.limits[pump];
     let (slowest, top) = (
         limits.ladder[limits.slowest()].0,
         limits.ladder[limits.top()].0,
@@ -181,7 +181,7 @@ fn range(now: Situation<'_>, pump: usize) -> (f64, f64) {
 fn is_weak(now: Situation<'_>, state: &Solution, pump: usize) -> bool {
     let running = state.pumps.iter().filter(|duty| duty.speed.is_running());
     let even_lps = running.clone().map(|duty| duty.flow_lps).sum::<f64>() / running.count() as f64;
-    let least_lps = now.scenario.limits[pump].min_flow_lps.unwrap_or(0.0);
+    let least_lps = now.spec.limits[pump].min_flow_lps.unwrap_or(0.0);
     state.pumps[pump].flow_lps < (FLOW_MARGIN * least_lps).max(LEAST_SHARE * even_lps)
 }
 

@@ -1,10 +1,12 @@
 //! The cost of a state of the network to each pump.
 
+use std::borrow::Cow;
+
 use isobar_hydraulics::{Metres, Solution};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::tariff::Tariff;
 
 use super::Target;
-use crate::scenario::Scenario;
-use crate::scenario::tariff::Tariff;
 
 /// 1 L/s in m³ an hour.
 const M3_PER_HOUR: f64 = 3.6;
@@ -13,21 +15,28 @@ const RUN_OUT_STEEPNESS: f64 = 10.0;
 
 /// The cost function of one round.
 pub struct Pricing<'a> {
-    scenario: &'a Scenario,
+    spec: Cow<'a, ZoneSpec>,
     targets: &'a [Target],
     /// The cost of one kW to each pump.
     power: Vec<f64>,
 }
 
 impl<'a> Pricing<'a> {
-    /// The cost function at this time into the network file's run.
-    pub fn new(scenario: &'a Scenario, targets: &'a [Target], time_s: u64) -> Self {
-        let cost = &scenario.file.cost;
-        let mut power = vec![cost.power; scenario.file.pumps.len()];
-        if let Some(network) = scenario.network.as_ref().filter(|_| cost.use_prices) {
+    /// The cost function at this time into the network file's run, at that file's prices.
+    pub fn of(spec: &'a ZoneSpec, targets: &'a [Target], time_s: u64) -> Self {
+        Self::at_file_prices(Cow::Borrowed(spec), targets, time_s)
+    }
+
+    pub(crate) fn at_file_prices(
+        spec: Cow<'a, ZoneSpec>,
+        targets: &'a [Target],
+        time_s: u64,
+    ) -> Self {
+        let cost = &spec.file.cost;
+        let mut power = vec![cost.power; spec.file.pumps.len()];
+        if let Some(network) = spec.network.as_ref().filter(|_| cost.use_prices) {
             let tariffs = || {
-                scenario
-                    .plan
+                spec.places
                     .pumps
                     .iter()
                     .map(|&link| network.links[link].tariff.as_ref())
@@ -40,15 +49,15 @@ impl<'a> Pricing<'a> {
             }
         }
         Self {
-            scenario,
+            spec,
             targets,
             power,
         }
     }
 
-    /// The same under a tariff of the scenario's own, in place of the network file's prices.
+    /// The cost function under a tariff of the scenario's own, in place of the network file's prices.
     pub(crate) fn with_tariff(mut self, tariff: &Tariff, time_s: u64) -> Self {
-        let cost = &self.scenario.file.cost;
+        let cost = &self.spec.file.cost;
         if cost.use_prices && !tariff.is_the_files() {
             let hourly = (0..24).filter_map(|hour| tariff.price(None, time_s + hour * 3600));
             let mean = hourly.map(f64::abs).sum::<f64>() / 24.0;
@@ -65,7 +74,7 @@ impl<'a> Pricing<'a> {
     /// What one pump pays. NaN if a value that it depends on is missing.
     pub fn cost(&self, pump: usize, state: &Solution) -> f64 {
         let own = self.power[pump] * state.pumps[pump].power_kw;
-        let is_shared = self.scenario.file.cost.shared_power && own.is_finite();
+        let is_shared = self.spec.file.cost.shared_power && own.is_finite();
         self.service(state) + if is_shared { self.power(state) } else { own }
     }
 
@@ -79,29 +88,24 @@ impl<'a> Pricing<'a> {
     /// The part that every pump pays: pressure error, tanks running low, and pumps off their
     /// curves.
     fn service(&self, state: &Solution) -> f64 {
-        let Scenario {
-            file,
-            network,
-            tanks,
-            ..
-        } = self.scenario;
+        let (file, network) = (&self.spec.file, &self.spec.network);
         let mut cost = self.pressure_error(state);
-        for (spec, &tank) in file.tanks.iter().zip(tanks) {
+        for (keys, tank) in self.spec.listed_tanks() {
             let area_m2 = network
                 .as_ref()
                 .map_or(f64::NAN, |network| network.tanks[tank].area_m2);
             let storage = state.tanks[tank];
-            let shortfall = spec.target_m
+            let shortfall = keys.target_m
                 - storage.level.0
                 - storage.inflow_lps * M3_PER_HOUR * file.cost.look_ahead_h / area_m2;
-            cost += spec.weight * shortfall.clamp(0.0, f64::MAX).powi(2);
+            cost += keys.weight * shortfall.clamp(0.0, f64::MAX).powi(2);
         }
         (0..state.pumps.len()).fold(cost, |cost, pump| cost + self.off_curve(pump, state))
     }
 
     /// The charge for pressures that are off their targets.
     pub(crate) fn pressure_error(&self, state: &Solution) -> f64 {
-        let file = &self.scenario.file;
+        let file = &self.spec.file;
         let mut cost = 0.0;
         for ((node, target), &pressure) in file.nodes.iter().zip(self.targets).zip(&state.pressures)
         {
@@ -117,11 +121,11 @@ impl<'a> Pricing<'a> {
 
     /// The charge for a pump that turns with too little flow, or too much.
     fn off_curve(&self, pump: usize, state: &Solution) -> f64 {
-        let (file, duty) = (&self.scenario.file, state.pumps[pump]);
+        let (file, duty) = (&self.spec.file, state.pumps[pump]);
         if !duty.speed.is_running() {
             return 0.0;
         }
-        let least_lps = self.scenario.limits[pump].min_flow_lps;
+        let least_lps = self.spec.limits[pump].min_flow_lps;
         let starved = least_lps.map_or(0.0, |least| 1.0 - duty.flow_lps / least);
         // At run-out EPANET's power falls towards zero, while a real pump cavitates.
         let excess = |most: f64| duty.flow_lps / (most * duty.speed.0) - 1.0;
@@ -150,7 +154,7 @@ impl<'a> Pricing<'a> {
     pub fn surplus_m(&self, state: &Solution) -> f64 {
         let (mut room_m, mut errors_m, mut weights) = (f64::INFINITY, 0.0, 0.0);
         let nodes = self
-            .scenario
+            .spec
             .file
             .nodes
             .iter()
@@ -179,7 +183,7 @@ impl<'a> Pricing<'a> {
 
     /// What an error of 1 m costs at the node that counts most.
     pub(crate) fn metre(&self) -> f64 {
-        self.scenario
+        self.spec
             .file
             .nodes
             .iter()

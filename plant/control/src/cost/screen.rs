@@ -8,11 +8,11 @@
 use std::collections::BTreeMap;
 
 use isobar_hydraulics::Solution;
+use isobar_scenario::ZoneSpec;
 
 use super::response::Response;
 use super::what_ifs::{Candidates, Case, Situation};
 use crate::model::Trial;
-use crate::scenario::Setup;
 
 /// Under this many nodes times pumps, a round is quick enough with every what-if solved.
 const SCREENED_WORK: usize = 20_000;
@@ -32,12 +32,16 @@ type Solver<'a> = dyn FnMut(Vec<(Case, Trial)>) -> BTreeMap<Case, Solution> + 'a
 
 impl Screen {
     /// A screen, if the file asks for one or the network is large.
-    pub fn of(setup: &Setup) -> Option<Self> {
-        let (scenario, pumps) = (&setup.scenario, setup.scenario.limits.len());
-        let nodes = scenario.network.as_ref()?.nodes.len();
-        let is_wanted = setup.screens.unwrap_or(nodes * pumps >= SCREENED_WORK);
+    pub fn of(spec: &ZoneSpec) -> Option<Self> {
+        let pumps = spec.limits.len();
+        let nodes = spec.network.as_ref()?.nodes.len();
+        let is_wanted = spec
+            .file
+            .model
+            .screen
+            .unwrap_or(nodes * pumps >= SCREENED_WORK);
         // A handover's what-ifs move several pumps at once.
-        (is_wanted && scenario.file.cost.handover == 0.0).then(|| Self {
+        (is_wanted && spec.file.cost.handover == 0.0).then(|| Self {
             responses: (0..pumps).map(|_| Response::default()).collect(),
             rounds: 0,
         })
@@ -87,7 +91,7 @@ impl Screen {
 
     /// Brings a pump's response to this round, and returns the cases that it needs solved.
     fn prepare(&mut self, now: Situation<'_>, pump: usize, cases: Vec<Case>) -> Vec<Case> {
-        let (response, limits) = (&mut self.responses[pump], &now.scenario.limits[pump]);
+        let (response, limits) = (&mut self.responses[pump], &now.spec.limits[pump]);
         if (self.rounds + pump).is_multiple_of(REFRESH_ROUNDS) {
             *response = Response::default();
         }
@@ -120,7 +124,7 @@ impl Screen {
         };
         let solved = solver(cases.iter().enumerate().map(trial).collect());
         for (case, state) in &solved {
-            let speed = now.scenario.limits[case.pump].ladder[case.action];
+            let speed = now.spec.limits[case.pump].ladder[case.action];
             self.responses[case.pump].learn(case.action, speed, now.state, state);
         }
         solved
@@ -133,7 +137,7 @@ impl Screen {
         solved: &BTreeMap<Case, Solution>,
     ) -> BTreeMap<Case, Solution> {
         let state = |case: Case| {
-            let speed = now.scenario.limits[case.pump].ladder[case.action];
+            let speed = now.spec.limits[case.pump].ladder[case.action];
             let estimate =
                 || self.responses[case.pump].estimate(case.pump, (case.action, speed), now.state);
             Some((case, solved.get(&case).cloned().or_else(estimate)?))
@@ -145,7 +149,7 @@ impl Screen {
 
 /// The starts or stops that would pay for a pump, and the changes of speed: the best first.
 fn paying(now: Situation<'_>, pump: usize, what_ifs: &[(u16, f64)]) -> (Vec<Case>, Vec<Case>) {
-    let to_beat = now.pricing.cost(pump, now.state) - now.scenario.file.cost.move_cost;
+    let to_beat = now.pricing.cost(pump, now.state) - now.spec.file.cost.move_cost;
     let mut paying = what_ifs.to_vec();
     paying.retain(|&(_, cost)| cost < to_beat);
     paying.sort_by(|a, b| a.1.total_cmp(&b.1));

@@ -22,7 +22,7 @@ pub(super) fn price(
     best: Option<&Solution>,
     outcomes: &[Outcome<'_>],
 ) -> Vec<Option<f64>> {
-    let credit = FAVOUR * now.scenario.file.cost.move_cost / step_lps(now, outcomes);
+    let credit = FAVOUR * now.spec.file.cost.move_cost / step_lps(now, outcomes);
     let movers = now
         .speeds
         .iter()
@@ -45,7 +45,7 @@ pub(super) fn price(
     let price = |outcome: &Outcome<'_>| {
         if outcome.switches {
             // It is offered only where pressure is short, and is paid as if it cured that.
-            let reward = pricing.pressure_error(now.state) + 2.0 * now.scenario.file.cost.move_cost;
+            let reward = pricing.pressure_error(now.state) + 2.0 * now.spec.file.cost.move_cost;
             return (Some(outcome.action) == joining).then_some(-reward);
         }
         let mut joined = outcome.state.clone();
@@ -115,6 +115,6 @@ pub(super) fn step_lps(now: Situation<'_>, outcomes: &[Outcome<'_>]) -> f64 {
 }
 
 pub(super) fn is_one_step(now: Situation<'_>, outcome: &Outcome<'_>) -> bool {
-    let at = now.scenario.limits[outcome.pump].nearest(now.speeds[outcome.pump]);
+    let at = now.spec.limits[outcome.pump].nearest(now.speeds[outcome.pump]);
     !outcome.switches && outcome.action.abs_diff(at) == 1
 }

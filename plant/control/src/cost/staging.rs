@@ -173,7 +173,7 @@ impl Candidate {
     fn add(&mut self, saving: f64, now: Situation<'_>) -> f64 {
         /// One review never stands for longer than this.
         const LONGEST_S: f64 = 300.0;
-        let round_s = now.scenario.file.round_s as f64;
+        let round_s = now.spec.file.round_s as f64;
         let since_s = self
             .reviewed_s
             .replace(now.time_s)
@@ -188,7 +188,7 @@ impl Candidate {
 fn reinforcement(now: Situation<'_>, short_since_s: &mut Option<f64>) -> Option<usize> {
     let free = || (0..now.speeds.len()).filter(|&pump| now.is_free[pump]);
     let is_flat_out = |pump: usize| {
-        let limits = &now.scenario.limits[pump];
+        let limits = &now.spec.limits[pump];
         !now.speeds[pump].is_running() || limits.nearest(now.speeds[pump]) + 1 >= limits.top()
     };
     let is_short =
@@ -205,7 +205,7 @@ fn reinforcement(now: Situation<'_>, short_since_s: &mut Option<f64>) -> Option<
 }
 
 fn least_saving(now: Situation<'_>, present: &Settled) -> f64 {
-    LEAST_SAVING * now.pricing.power(&present.state) + now.scenario.file.cost.switch
+    LEAST_SAVING * now.pricing.power(&present.state) + now.spec.file.cost.switch
 }
 
 fn price_of_change(from: &[bool], to: &[bool], now: Situation<'_>, present: &Settled) -> f64 {

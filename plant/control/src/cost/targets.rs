@@ -2,8 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use isobar_hydraulics::Metres;
-
-use crate::scenario::format::{EventKind, File};
+use isobar_scenario::file::{EventType, ZoneFile};
 
 /// The pressures that count as right. For a set point, `low` equals `high`.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -48,7 +47,7 @@ pub struct Targets {
 
 impl Targets {
     /// The targets at these times into the run and into the day.
-    pub fn new(file: &File, time_s: f64, clock_s: f64) -> Self {
+    pub fn of(file: &ZoneFile, time_s: f64, clock_s: f64) -> Self {
         let mut targets = Self {
             current: Vec::new(),
             operator: vec![None; file.nodes.len()],
@@ -71,7 +70,7 @@ impl Targets {
     }
 
     /// Moves on to a new time.
-    pub fn update(&mut self, file: &File, time_s: f64, clock_s: f64) {
+    pub fn advance(&mut self, file: &ZoneFile, time_s: f64, clock_s: f64) {
         let mut changed = false;
         for node in 0..self.current.len() {
             let wanted = self.wanted(file, node, time_s, clock_s);
@@ -81,7 +80,12 @@ impl Targets {
     }
 
     /// Takes an operator's set point, if it is within the node's bounds, from the next update.
-    pub fn set(&mut self, file: &File, id: &str, value: Option<Metres>) -> Result<()> {
+    pub(crate) fn take_set_point(
+        &mut self,
+        file: &ZoneFile,
+        id: &str,
+        value: Option<Metres>,
+    ) -> Result<()> {
         let node = file
             .nodes
             .iter()
@@ -100,16 +104,16 @@ impl Targets {
         Ok(())
     }
 
-    fn wanted(&self, file: &File, node: usize, time_s: f64, clock_s: f64) -> Target {
-        let spec = &file.nodes[node];
+    fn wanted(&self, file: &ZoneFile, node: usize, time_s: f64, clock_s: f64) -> Target {
+        let keys = &file.nodes[node];
         let events = file
             .events
             .iter()
-            .filter(|event| event.is(EventKind::Setpoint, time_s) && event.node == spec.id);
+            .filter(|event| event.is(EventType::Setpoint, time_s) && event.node == keys.id);
         let event = events
             .max_by(|a, b| a.start.0.total_cmp(&b.start.0))
             .and_then(|event| event.setpoint_m);
-        let scheduled = spec
+        let scheduled = keys
             .schedule
             .iter()
             .rfind(|step| step.at.0 <= clock_s)
@@ -118,10 +122,10 @@ impl Targets {
             .map(|value| value.0)
             .or(event)
             .or(scheduled)
-            .or(spec.setpoint_m);
+            .or(keys.setpoint_m);
         let [low, high] = setpoint
             .map(|setpoint| [setpoint; 2])
-            .or(spec.band_m)
+            .or(keys.band_m)
             .unwrap_or_default()
             .map(Metres);
         Target { low, high }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use isobar_hydraulics::{Duty, Solution, Speed};
+use isobar_scenario::ZoneSpec;
 use isobar_wire::{MAX_COST, Round};
 
 use super::Pricing;
@@ -11,7 +12,6 @@ use super::handover;
 use super::sharing;
 use crate::guard::{Guard, Limits};
 use crate::model::Trial;
-use crate::scenario::Scenario;
 
 /// The most starting speeds that are priced for a stopped pump in one round.
 const START_WHAT_IFS: usize = 4;
@@ -23,7 +23,7 @@ const TRANSIENT: f64 = 0.2;
 /// The zone as it stands in a round.
 #[derive(Clone, Copy)]
 pub(crate) struct Situation<'a> {
-    pub scenario: &'a Scenario,
+    pub spec: &'a ZoneSpec,
     pub guards: &'a [Guard],
     pub pricing: &'a Pricing<'a>,
     /// The state that what-ifs are compared with.
@@ -157,7 +157,7 @@ impl<'a> Candidates<'a> {
     /// Every pump's speed, if one takes an action alone.
     pub fn speeds(&self, Case { pump, action, .. }: Case) -> Vec<Speed> {
         let mut speeds = self.now.speeds.to_vec();
-        speeds[pump] = self.now.scenario.limits[pump].ladder[action];
+        speeds[pump] = self.now.spec.limits[pump].ladder[action];
         speeds
     }
 
@@ -212,11 +212,11 @@ impl<'a> Candidates<'a> {
                     leaver.map_or(0.0, |leaver| handover::charge(now, leaver, outcome.state));
                 return Some(outcome.cost_at_once + charge);
             }
-            if outcome.action > 0 && starves(&now.scenario.limits, outcome.state) {
+            if outcome.action > 0 && starves(&now.spec.limits, outcome.state) {
                 return None;
             }
             let transient = TRANSIENT * (outcome.cost_at_once - outcome.cost_settled);
-            Some(outcome.cost_settled + transient + now.scenario.file.cost.switch)
+            Some(outcome.cost_settled + transient + now.spec.file.cost.switch)
         };
         outcomes.iter().map(cost).collect()
     }

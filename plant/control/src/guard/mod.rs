@@ -6,7 +6,6 @@
 //! flow, the hard minimum pressure, the fallback, the agent.
 
 mod command;
-mod limits;
 mod turns;
 
 use std::collections::VecDeque;
@@ -15,7 +14,7 @@ use std::ops::RangeInclusive;
 use isobar_hydraulics::Duty;
 
 pub use command::{Command, Reason, Request};
-pub use limits::{Limits, Switching};
+pub use isobar_scenario::limits::{Limits, Switching};
 pub use turns::{Waiting, decide_in_turn};
 
 const HOUR_S: f64 = 3600.0;

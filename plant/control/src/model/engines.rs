@@ -4,13 +4,13 @@
 //! lanes, each an engine of its own, by a rule that ignores the number of threads.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Network, Plan, Solution, WhatIf};
 use rayon::prelude::*;
 
-use super::Trial;
+use super::{Deadline, Trial};
 
 /// Bounds memory, since each lane holds a copy of the network. It also bounds the cores used.
 const MAX_LANES: usize = 32;
@@ -30,7 +30,7 @@ pub struct Engines {
     lanes: Vec<Lane>,
     nodes: usize,
     /// No trial is begun after this.
-    deadline: Option<Instant>,
+    deadline: Option<Deadline>,
     /// Counts the deadlines, so that each cuts off other lanes.
     turn: usize,
 }
@@ -46,7 +46,7 @@ struct Lane {
 type Job<'a> = (&'a Trial, &'a mut Option<Solution>);
 
 impl Lane {
-    fn solve(&mut self, conditions: &Conditions, jobs: Vec<Job<'_>>, deadline: Option<Instant>) {
+    fn solve(&mut self, conditions: &Conditions, jobs: Vec<Job<'_>>, deadline: Option<&Deadline>) {
         if jobs.is_empty() || self.engine.load(conditions).is_err() {
             return;
         }
@@ -56,7 +56,7 @@ impl Lane {
             // Every other answer is counted from the present state, so that is never cut short.
             if !self.is_impatient || trial.lane == Trial::PRESENT_LANE {
                 *answer = self.engine.solve(&trial.speeds);
-            } else if deadline.is_none_or(|deadline| Instant::now() < deadline) {
+            } else if !deadline.is_some_and(Deadline::has_passed) {
                 let before = self.engine.iterations();
                 allowed += share;
                 *answer = self.engine.solve_within(&trial.speeds, allowed as u64);
@@ -98,10 +98,15 @@ impl Engines {
         self
     }
 
-    /// From this moment on, impatient engines solve only the present state.
-    pub(crate) fn stop_at(&mut self, deadline: Instant) {
-        self.deadline = Some(deadline);
+    /// Once this deadline has passed, impatient engines solve only the present state.
+    pub(crate) fn stop_at(&mut self, deadline: &Deadline) {
+        self.deadline = Some(deadline.clone());
         self.turn += 1;
+    }
+
+    /// Whether that deadline has passed.
+    pub(crate) fn is_out_of_time(&self) -> bool {
+        self.deadline.as_ref().is_some_and(Deadline::has_passed)
     }
 
     /// One answer for each trial: `None` where the solver did not converge.
@@ -116,7 +121,7 @@ impl Engines {
         for (trial, answer) in trials.iter().zip(&mut answers) {
             work[trial.lane % count].1.push((trial, answer));
         }
-        let deadline = self.deadline;
+        let deadline = self.deadline.as_ref();
         let solve = |(lane, jobs): (&mut Lane, _)| lane.solve(conditions, jobs, deadline);
         if deadline.is_some() {
             work.rotate_left(self.turn % count);

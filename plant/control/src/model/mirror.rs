@@ -6,11 +6,11 @@ use anyhow::Result;
 use isobar_hydraulics::{
     Conditions, Demand, Measured, Metres, Network, Simulation, Solution, Speed,
 };
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::values::Time;
 
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::Reading;
-use crate::scenario::Scenario;
-use crate::scenario::values::Time;
 
 /// A model that needs more or less demand than this is wrong in some other way.
 const LEAST_FACTOR: f64 = 0.05;
@@ -32,21 +32,16 @@ pub struct Mirror {
 }
 
 impl Mirror {
-    /// The mirror of a site that has a network.
-    pub fn new(scenario: &Scenario) -> Result<Self> {
-        Self::with_links(scenario, &[])
-    }
-
-    /// The same, with these of the network's links measured in the field.
-    pub(crate) fn with_links(scenario: &Scenario, measured: &[usize]) -> Result<Self> {
-        let network = Arc::clone(scenario.model()?);
+    /// The mirror of a site that has a network, with these of its links measured in the field.
+    pub(crate) fn with_links(spec: &ZoneSpec, measured: &[usize]) -> Result<Self> {
+        let network = Arc::clone(spec.network()?);
         let simulation =
-            Simulation::beside_field(&network, &scenario.plan, scenario.file.round_s, measured)?;
+            Simulation::beside_field(&network, &spec.places, spec.file.round_s, measured)?;
         Ok(Self {
             network,
             simulation,
             demand: Demand::default(),
-            fading: (-(scenario.file.round_s as f64) / FADING_S).exp(),
+            fading: (-(spec.file.round_s as f64) / FADING_S).exp(),
             links: Vec::new(),
             offset_s: None,
         })

@@ -12,7 +12,8 @@ mod mirror;
 mod trust;
 mod twin;
 
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
 use isobar_hydraulics::{Metres, Solution, Speed};
 
@@ -56,6 +57,21 @@ impl Trial {
     }
 }
 
+/// The end of a round's time for what-ifs. Whoever makes it reads the clock, so the round need not.
+#[derive(Clone)]
+pub struct Deadline(Arc<dyn Fn() -> bool + Send + Sync>);
+
+impl Deadline {
+    /// A deadline that has passed once this function says so.
+    pub fn new(has_passed: impl Fn() -> bool + Send + Sync + 'static) -> Self {
+        Self(Arc::new(has_passed))
+    }
+
+    fn has_passed(&self) -> bool {
+        (self.0)()
+    }
+}
+
 /// A new and trusted reading of one pressure.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Report {
@@ -78,8 +94,13 @@ pub(crate) trait Model: Send {
     /// lacks, and add an alarm.
     fn follow(&mut self, reading: &mut Reading, speeds: &[Speed], details: &Details);
 
-    /// From this moment on, it may leave trials unanswered.
-    fn stop_at(&mut self, _deadline: Instant) {}
+    /// Once this deadline has passed, it may leave trials unanswered.
+    fn stop_at(&mut self, _deadline: &Deadline) {}
+
+    /// Whether it now does so.
+    fn is_out_of_time(&self) -> bool {
+        false
+    }
 
     /// Whether it has what it needs to predict this round.
     fn is_ready(&self) -> bool;

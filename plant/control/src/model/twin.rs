@@ -1,13 +1,13 @@
 //! The network file as a model.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Solution, Speed};
+use isobar_scenario::ZoneSpec;
 
-use super::{Doubt, Engines, Mirror, Model, Trial};
+use super::{Deadline, Doubt, Engines, Mirror, Model, Trial};
 use crate::equipment::{Details, Reading};
-use crate::scenario::Scenario;
 
 /// A network file's pump curves and pipes are taken to give a change to within this share.
 const DOUBT: f64 = 0.07;
@@ -25,15 +25,15 @@ pub struct Twin {
 
 impl Twin {
     pub fn new(
-        scenario: &Scenario,
+        spec: &ZoneSpec,
         mirror: Option<Mirror>,
         gauged_pumps: &[usize],
         lanes: usize,
     ) -> Result<Self> {
-        let network = scenario.model()?;
-        let outlet = |&pump: &usize| network.links[scenario.plan.pumps[pump]].ends.1;
+        let network = spec.network()?;
+        let outlet = |&pump: &usize| network.links[spec.places.pumps[pump]].ends.1;
         Ok(Self {
-            engines: Engines::new(network, &scenario.plan, lanes)?.impatient(),
+            engines: Engines::new(network, &spec.places, lanes)?.impatient(),
             mirror,
             outlets: gauged_pumps.iter().map(outlet).collect(),
             conditions: None,
@@ -55,8 +55,12 @@ impl Model for Twin {
         self.sees_demand = is_metered || details.demand_lps.is_some() || !values.tanks.is_empty();
     }
 
-    fn stop_at(&mut self, deadline: Instant) {
+    fn stop_at(&mut self, deadline: &Deadline) {
         self.engines.stop_at(deadline);
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        self.engines.is_out_of_time()
     }
 
     fn gauges(&self) -> Vec<Metres> {

@@ -47,11 +47,7 @@ impl<'a> Charges<'a> {
         offered: &'a [Vec<usize>],
         late_rounds: &'a [u32],
     ) -> Self {
-        let pumps = now
-            .scenario
-            .limits
-            .iter()
-            .zip(now.speeds.iter().zip(wanted));
+        let pumps = now.spec.limits.iter().zip(now.speeds.iter().zip(wanted));
         Self {
             actions: pumps
                 .map(|(limits, (&speed, &wanted))| (limits.nearest(speed), limits.nearest(wanted)))
@@ -65,15 +61,15 @@ impl<'a> Charges<'a> {
 
     /// What a switch that the plan wants gains, before the cost of making it.
     fn charge(&self) -> f64 {
-        let cost = &self.now.scenario.file.cost;
+        let cost = &self.now.spec.file.cost;
         (2.0 * (cost.move_cost + cost.switch))
             .max(WORTH_M.powi(2) * self.now.pricing.metre())
             .max(1e-3)
     }
 
     fn off_plan(&self, pump: usize, action: usize) -> f64 {
-        let (limits, wanted) = (&self.now.scenario.limits[pump], self.actions[pump].1);
-        let step = (self.charge() / STEPS).max(2.0 * self.now.scenario.file.cost.move_cost);
+        let (limits, wanted) = (&self.now.spec.limits[pump], self.actions[pump].1);
+        let step = (self.charge() / STEPS).max(2.0 * self.now.spec.file.cost.move_cost);
         // A pump that is to stop must first slow to a speed at which it may, and one that is to
         // start is better at any speed than at rest.
         let steps = match (
@@ -131,7 +127,7 @@ impl<'a> Charges<'a> {
         let with = |changes: &[(usize, usize)]| {
             let mut speeds = now.speeds.to_vec();
             for &(pump, action) in changes {
-                speeds[pump] = now.scenario.limits[pump].ladder[action];
+                speeds[pump] = now.spec.limits[pump].ladder[action];
             }
             speeds
         };

@@ -4,16 +4,16 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use isobar_hydraulics::{Conditions, Draw, Solution, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::PlanKeys;
+use isobar_scenario::tariff::Tariff;
+use isobar_scenario::values::Time;
 
 use super::forecast::Forecast;
 use super::{Outlook, Planner, PumpOutlook, Timetable};
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Targets;
 use crate::guard::Guard;
-use crate::scenario::Scenario;
-use crate::scenario::planning::PlanSpec;
-use crate::scenario::tariff::Tariff;
-use crate::scenario::values::Time;
 
 /// A simulation takes up a plan this long after asking for it, however long it really took.
 const PLANNING_S: u64 = 300;
@@ -31,7 +31,7 @@ const LEAD_ROUNDS: u64 = 1;
 
 /// A round, as a follower sees it.
 pub(crate) struct Seen<'a> {
-    pub scenario: &'a Scenario,
+    pub spec: &'a ZoneSpec,
     pub run_s: f64,
     /// `None` while a sensor that the twin needs has failed.
     pub conditions: Option<&'a Conditions>,
@@ -77,10 +77,10 @@ pub(crate) struct Follower {
 }
 
 impl Follower {
-    pub fn new(planner: Box<dyn Planner>, spec: PlanSpec, pumps: usize, waits: bool) -> Self {
+    pub fn new(planner: Box<dyn Planner>, settings: PlanKeys, pumps: usize, waits: bool) -> Self {
         Self {
             planner,
-            interval_s: (spec.replan_h * 3600.0) as u64,
+            interval_s: (settings.replan_h * 3600.0) as u64,
             waits,
             forecast: Forecast::default(),
             starts_s: vec![Default::default(); pumps],
@@ -98,7 +98,7 @@ impl Follower {
     /// Takes in a round, and asks for a plan or takes one up if it is time to.
     pub fn update(&mut self, seen: &Seen<'_>) {
         self.count_starts(seen);
-        if let (Some(conditions), Some(network)) = (seen.conditions, &seen.scenario.network) {
+        if let (Some(conditions), Some(network)) = (seen.conditions, &seen.spec.network) {
             self.forecast.update(network, conditions, &seen.state.tanks);
             self.clock = Some((conditions.time_s, seen.run_s));
         }
@@ -121,7 +121,7 @@ impl Follower {
             self.first_asked_s.get_or_insert(self.now_s);
             self.collect();
         }
-        if let Some(wanted) = self.wanted(seen.scenario) {
+        if let Some(wanted) = self.wanted(seen.spec) {
             for ((rounds, wanted), speed) in
                 self.late_rounds.iter_mut().zip(wanted).zip(seen.speeds)
             {
@@ -164,11 +164,7 @@ impl Follower {
         };
         let since_s = self.now_s.saturating_sub(*asked_s);
         let is_astray = |plan: &Arc<Timetable>| {
-            let tanks = seen
-                .scenario
-                .network
-                .iter()
-                .flat_map(|network| &network.tanks);
+            let tanks = seen.spec.network.iter().flat_map(|network| &network.tanks);
             tanks
                 .zip(&seen.state.tanks)
                 .enumerate()
@@ -197,7 +193,7 @@ impl Follower {
                 .map(|start_s| seen.run_s - start_s)
                 .collect(),
         });
-        let round_s = seen.scenario.file.round_s;
+        let round_s = seen.spec.file.round_s;
         Outlook {
             conditions,
             run_s: seen.run_s,
@@ -227,10 +223,10 @@ impl Follower {
     }
 
     /// The speeds that agents should ask for now.
-    pub fn wanted(&self, scenario: &Scenario) -> Option<Vec<Speed>> {
+    pub fn wanted(&self, spec: &ZoneSpec) -> Option<Vec<Speed>> {
         let (plan, time_s) = (
             self.plan()?,
-            self.now_s + (1 + LEAD_ROUNDS) * scenario.file.round_s,
+            self.now_s + (1 + LEAD_ROUNDS) * spec.file.round_s,
         );
         Some(
             (0..plan.changes.len())

@@ -9,12 +9,12 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Speed};
+use isobar_scenario::tariff::Tariff;
 
 pub(crate) use charges::Charges;
 pub(crate) use follower::{Follower, Seen};
 
 use crate::cost::Targets;
-use crate::scenario::tariff::Tariff;
 
 /// Something that makes plans, one for each request and in their order.
 pub trait Planner: Send {

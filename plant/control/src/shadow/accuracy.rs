@@ -1,10 +1,10 @@
 //! How well the model foresaw each reading, before it had learned from it.
 
+use isobar_scenario::ZoneSpec;
 use serde::Serialize;
 
 use crate::equipment::Reading;
 use crate::model::Estimator;
-use crate::scenario::Scenario;
 
 /// How well one node's readings were foreseen.
 #[derive(Debug, Clone, Serialize)]
@@ -43,8 +43,8 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
-    pub fn new(scenario: &Scenario) -> Self {
-        let nodes = scenario.file.nodes.iter().map(|node| Sums {
+    pub fn new(spec: &ZoneSpec) -> Self {
+        let nodes = spec.file.nodes.iter().map(|node| Sums {
             node: node.id.clone(),
             ..Sums::default()
         });

@@ -1,10 +1,10 @@
 //! What one control does with the pumps, and the pressure that it gives.
 
 use isobar_hydraulics::Solution;
+use isobar_scenario::ZoneSpec;
 use serde::Serialize;
 
 use crate::cost::Target;
-use crate::scenario::Scenario;
 
 /// A node is low when it is this far under its target.
 const LOW_M: f64 = 2.0;
@@ -54,12 +54,12 @@ pub struct NodeConduct {
 }
 
 impl Conduct {
-    pub(super) fn new(scenario: &Scenario) -> Self {
-        let pumps = scenario.file.pumps.iter().map(|pump| PumpConduct {
+    pub(super) fn new(spec: &ZoneSpec) -> Self {
+        let pumps = spec.file.pumps.iter().map(|pump| PumpConduct {
             pump: pump.id.clone(),
             ..PumpConduct::default()
         });
-        let nodes = scenario.file.nodes.iter().map(|node| NodeConduct {
+        let nodes = spec.file.nodes.iter().map(|node| NodeConduct {
             node: node.id.clone(),
             ..NodeConduct::default()
         });

@@ -6,10 +6,10 @@
 //! to the pressure, so the model's doubt reaches further away from zero than towards it.
 
 use isobar_hydraulics::Solution;
+use isobar_scenario::values::Time;
 use serde::Serialize;
 
 use super::{Instead, Observed};
-use crate::scenario::values::Time;
 
 const DEVIATIONS: f64 = 2.0;
 /// Agents' bills in simulation lie about this share from those of the model's best speeds or plan.

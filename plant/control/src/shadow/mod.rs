@@ -12,6 +12,8 @@ mod replay;
 mod steady;
 
 use isobar_hydraulics::Solution;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
 use serde::Serialize;
 
 pub use accuracy::NodeAccuracy;
@@ -22,7 +24,6 @@ use crate::cost::{Situation, Target};
 use crate::equipment::Reading;
 use crate::model::Estimator;
 use crate::plan::Timetable;
-use crate::scenario::{ModelSource, Setup};
 use accuracy::Accuracy;
 use conduct::Timeline;
 use ledger::{Entry, Ledger};
@@ -95,16 +96,15 @@ pub struct Findings {
 }
 
 impl Appraisal {
-    pub fn new(setup: &Setup, without_power_meter: &[usize]) -> Self {
-        let scenario = &setup.scenario;
-        let stores = !scenario.tank_ids().is_empty() || setup.planning.rolling.is_some();
+    pub fn new(spec: &ZoneSpec, without_power_meter: &[usize]) -> Self {
+        let stores = !spec.tank_ids().is_empty() || spec.file.plan.is_some();
         Self {
-            steady: (!stores).then(|| Steady::new(setup.staging)),
+            steady: (!stores).then(|| Steady::new(spec.has_staging())),
             replay: Replay::default(),
-            accuracy: Accuracy::new(scenario),
+            accuracy: Accuracy::new(spec),
             ledger: Ledger::default(),
-            present: Conduct::new(scenario),
-            isobar: Conduct::new(scenario),
+            present: Conduct::new(spec),
+            isobar: Conduct::new(spec),
             timeline: Timeline::default(),
             model: None,
             without_power_meter: without_power_meter.to_vec(),

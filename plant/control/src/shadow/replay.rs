@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use isobar_hydraulics::{Conditions, Simulation, Solution, Speed};
+use isobar_scenario::ZoneSpec;
 
 use super::ledger::{Entry, Ledger};
 use super::{Instead, Observed};
 use crate::model::Estimator;
 use crate::plan::Timetable;
-use crate::scenario::Scenario;
 
 /// Agents plan again every hour, and need not end each plan with full tanks. In simulation they
 /// save up to this share of the bill more than plans that are played out blindly.
@@ -52,7 +52,7 @@ impl Replay {
             self.0 = Playing::begin(seen, conditions).ok();
         }
         let playing = self.0.as_mut()?;
-        let Ok(mut state) = playing.advance(seen.now.scenario, conditions) else {
+        let Ok(mut state) = playing.advance(seen.now.spec, conditions) else {
             self.0 = None;
             ledger.close();
             return None;
@@ -67,31 +67,31 @@ impl Replay {
             state,
             baseline: modelled.clone(),
             doubt_kw: 0.0,
-            length_s: seen.now.scenario.file.round_s as f64,
+            length_s: seen.now.spec.file.round_s as f64,
         })
     }
 }
 
 impl Playing {
     fn begin(seen: &Observed<'_>, conditions: &Conditions) -> Result<Self> {
-        let (scenario, plan) = (seen.now.scenario, seen.plan.context("there is no plan")?);
-        let round_s = scenario.file.round_s;
-        let mut simulation = Simulation::new(scenario.model()?, &scenario.plan, round_s, true)?;
+        let (spec, plan) = (seen.now.spec, seen.plan.context("there is no plan")?);
+        let round_s = spec.file.round_s;
+        let mut simulation = Simulation::new(spec.network()?, &spec.places, round_s, true)?;
         simulation.restore(conditions)?;
         Ok(Self {
             plan: Arc::clone(plan),
             simulation,
             began_s: conditions.time_s,
             demand_m3: 0.0,
-            first_stored_m3: stored_m3(scenario, seen.now.state),
+            first_stored_m3: stored_m3(spec, seen.now.state),
         })
     }
 
     /// Plays on to the instant of these conditions.
-    fn advance(&mut self, scenario: &Scenario, now: &Conditions) -> Result<Solution> {
+    fn advance(&mut self, spec: &ZoneSpec, now: &Conditions) -> Result<Solution> {
         let gap_s = now.time_s.saturating_sub(self.simulation.time_s());
-        ensure!(gap_s <= LONGEST_GAP * scenario.file.round_s, "a gap");
-        let demand_lps = now.demand.factor * scenario.model()?.demand_lps(now.time_s);
+        ensure!(gap_s <= LONGEST_GAP * spec.file.round_s, "a gap");
+        let demand_lps = now.demand.factor * spec.network()?.demand_lps(now.time_s);
         self.demand_m3 += demand_lps * gap_s as f64 / 1000.0;
         loop {
             // The instant that it stands at has been solved, unless the plan has just begun.
@@ -99,7 +99,7 @@ impl Playing {
                 self.simulation.step_towards(now.time_s)?;
             }
             let time_s = self.simulation.time_s();
-            let pumps = 0..scenario.limits.len();
+            let pumps = 0..spec.limits.len();
             let speeds: Vec<Speed> = pumps.map(|pump| self.plan.speed(pump, time_s)).collect();
             self.simulation.set_speeds(&speeds)?;
             if time_s >= now.time_s {
@@ -112,12 +112,12 @@ impl Playing {
 
     /// The credit for stored water, once enough of the plan has been played.
     fn closing(&self, seen: &Observed<'_>, state: &Solution, spent: Entry) -> Option<Entry> {
-        let scenario = seen.now.scenario;
+        let spec = seen.now.spec;
         let played_s = (self.simulation.time_s() - self.began_s) as f64;
         let length_s = (self.plan.end_s - self.plan.start_s) as f64;
-        let real_m3 = stored_m3(scenario, seen.now.state);
+        let real_m3 = stored_m3(spec, seen.now.state);
         let lifted_m3 = self.demand_m3 + real_m3 - self.first_stored_m3;
-        let worth = (stored_m3(scenario, state) - real_m3) * spent.baseline / lifted_m3;
+        let worth = (stored_m3(spec, state) - real_m3) * spent.baseline / lifted_m3;
         (played_s >= LEAST_PLAYED * length_s && lifted_m3 > 0.0).then(|| Entry {
             isobar: -worth,
             doubt: STORE_DOUBT * worth.abs(),
@@ -126,8 +126,8 @@ impl Playing {
     }
 }
 
-fn stored_m3(scenario: &Scenario, state: &Solution) -> f64 {
-    let Some(network) = &scenario.network else {
+fn stored_m3(spec: &ZoneSpec, state: &Solution) -> f64 {
+    let Some(network) = &spec.network else {
         return 0.0;
     };
     let tanks = state.tanks.iter().enumerate();

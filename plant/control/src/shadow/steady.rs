@@ -1,12 +1,12 @@
 //! With no tank: the pumps and speeds at which the model holds the target now.
 
 use isobar_hydraulics::{Solution, Speed};
+use isobar_scenario::values::Time;
 
 use super::Instead;
 use super::ledger::{Entry, Ledger};
 use crate::cost::{Lineup, Settled, Situation, alternatives};
 use crate::model::{Estimator, Trial};
-use crate::scenario::values::Time;
 
 /// The model is settled this often.
 const INTERVAL_S: f64 = 60.0;
@@ -40,7 +40,7 @@ impl Steady {
         estimator: &mut Estimator,
         ledger: &mut Ledger,
     ) -> Option<Instead> {
-        let round_s = now.scenario.file.round_s as f64;
+        let round_s = now.spec.file.round_s as f64;
         let length_s = round_s * (INTERVAL_S / round_s).ceil();
         // A site's rounds may come a little early.
         if now.time_s + round_s / 2.0 < self.due_s {
@@ -64,7 +64,7 @@ impl Steady {
 
     fn settle(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
         let may_switch =
-            |pump: usize| now.is_free[pump] && now.scenario.limits[pump].switching.is_some();
+            |pump: usize| now.is_free[pump] && now.spec.limits[pump].switching.is_some();
         let chooses = self.staging && estimator.can_compare_lineups();
         let kept = self.lineup.take();
         let runs = |pump: usize| match &kept {

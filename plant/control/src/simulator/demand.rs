@@ -1,12 +1,11 @@
 //! The simulator's disturbances. They depend on the seed alone, never on what the pumps do.
 
 use isobar_hydraulics::{Demand, Draw, Network};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::{EventType, SeriesUnit};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
-
-use crate::scenario::Scenario;
-use crate::scenario::format::{EventKind, SeriesUnit};
 
 pub(super) struct Consumers {
     rng: Pcg64Mcg,
@@ -26,28 +25,28 @@ impl Consumers {
     }
 
     /// The next round's demand.
-    pub fn next(&mut self, scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
-        let (spec, round_s) = (&scenario.file.demand, scenario.file.round_s as f64);
-        let memory = (-round_s / spec.noise_time_s).exp();
+    pub fn next(&mut self, spec: &ZoneSpec, network: &Network, time_s: u64) -> Demand {
+        let (keys, round_s) = (&spec.file.demand, spec.file.round_s as f64);
+        let memory = (-round_s / keys.noise_time_s).exp();
         self.noise = memory * self.noise
             + (1.0 - memory * memory).sqrt() * self.rng.sample::<f64, _>(StandardNormal);
-        if !spec.regimes.is_empty() && self.rng.random::<f64>() < round_s / spec.regime_time_s {
-            self.regime = self.rng.random_range(0..spec.regimes.len());
+        if !keys.regimes.is_empty() && self.rng.random::<f64>() < round_s / keys.regime_time_s {
+            self.regime = self.rng.random_range(0..keys.regimes.len());
         }
-        let regime = spec
+        let regime = keys
             .regimes
             .get(self.regime)
             .map_or(1.0, |regime| regime.factor);
-        let mut demand = planned(scenario, network, time_s);
-        demand.factor *= regime * (1.0 + spec.noise * self.noise).max(0.0);
+        let mut demand = planned(spec, network, time_s);
+        demand.factor *= regime * (1.0 + keys.noise * self.noise).max(0.0);
         demand
     }
 }
 
 /// The part of the demand that is not random: the measured series and the events.
-pub fn planned(scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
-    let file = &scenario.file;
-    let factor = scenario.series.as_ref().map_or(1.0, |series| {
+pub fn planned(spec: &ZoneSpec, network: &Network, time_s: u64) -> Demand {
+    let file = &spec.file;
+    let factor = spec.series.as_ref().map_or(1.0, |series| {
         let (value, modelled_lps) = (
             series.at(time_s as f64),
             network.demand_lps(time_s).max(1e-9),
@@ -71,12 +70,12 @@ pub fn planned(scenario: &Scenario, network: &Network, time_s: u64) -> Demand {
                 .sum()
         };
         Draw {
-            fixed_lps: flow(EventKind::Fire),
-            leak_lps: flow(EventKind::Burst),
+            fixed_lps: flow(EventType::Fire),
+            leak_lps: flow(EventType::Burst),
         }
     };
     Demand {
         factor,
-        draws: scenario.plan.draws.iter().map(draw).collect(),
+        draws: spec.places.draws.iter().map(draw).collect(),
     }
 }

@@ -1,11 +1,12 @@
 //! The simulator behind the sensors and drives that a file describes.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::Signal;
 use isobar_wire::Round;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
@@ -16,12 +17,10 @@ use crate::account::{PumpStep, WaterAccount};
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::{Details, Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
-use crate::scenario::instruments::Signal;
-use crate::scenario::{Scenario, Setup};
 
 /// A simulated site. Like a real one, it shows only what its sensors say: not the demand.
 pub struct InstrumentedSimulator {
-    scenario: Arc<Scenario>,
+    spec: ZoneSpec,
     simulator: Simulator,
     sensors: BTreeMap<Signal, SimulatedSensor>,
     /// The meters that are not fitted. Their silence is no fault.
@@ -34,14 +33,14 @@ pub struct InstrumentedSimulator {
 
 impl InstrumentedSimulator {
     /// Starts at these speeds or, with `None`, under the network file's own controls.
-    pub fn new(setup: &Setup, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
-        let instruments = &setup.instruments;
+    pub fn new(spec: &ZoneSpec, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
+        let instruments = &spec.instruments;
         let faulty = instruments.faults.iter().map(|fault| fault.signal);
         let signals: BTreeSet<Signal> = instruments.sensors.keys().copied().chain(faulty).collect();
         // Apart from the demand's own generator, so that sensors never change the disturbances.
         let mut seeds = Pcg64Mcg::seed_from_u64(!seed);
         let sensor = |signal| {
-            let spec = instruments
+            let described = instruments
                 .sensors
                 .get(&signal)
                 .copied()
@@ -49,7 +48,7 @@ impl InstrumentedSimulator {
             let rng = Pcg64Mcg::from_rng(&mut seeds);
             (
                 signal,
-                SimulatedSensor::new(signal, spec, &instruments.faults, rng),
+                SimulatedSensor::new(signal, described, &instruments.faults, rng),
             )
         };
         let missing = instruments
@@ -57,19 +56,19 @@ impl InstrumentedSimulator {
             .iter()
             .filter(|(_, sensor)| sensor.is_missing);
         Ok(Self {
-            scenario: Arc::clone(&setup.scenario),
-            simulator: Simulator::new(&setup.scenario, seed, speeds)?,
+            spec: spec.clone(),
+            simulator: Simulator::of(spec, seed, speeds)?,
             sensors: signals.into_iter().map(sensor).collect(),
             missing: missing.map(|(&signal, _)| signal).collect(),
             ramps_s: instruments.ramps_s.clone(),
-            references: vec![None; setup.scenario.limits.len()],
+            references: vec![None; spec.limits.len()],
             details: Details::default(),
         })
     }
 
     /// Moves each drive towards its reference for one round.
     fn ramp_drives(&mut self) {
-        let round_s = self.scenario.file.round_s as f64;
+        let round_s = self.spec.file.round_s as f64;
         let drives = self
             .simulator
             .speeds
@@ -84,7 +83,7 @@ impl InstrumentedSimulator {
     }
 
     fn discharge_m(&self, pump: usize) -> f64 {
-        let link = &self.simulator.network.links[self.scenario.plan.pumps[pump]];
+        let link = &self.simulator.network.links[self.spec.places.pumps[pump]];
         let pressures = self.simulator.pressure_map();
         pressures.map_or(f64::NAN, |pressures| pressures[link.ends.1].0)
     }
@@ -113,7 +112,7 @@ impl InstrumentedSimulator {
     }
 
     fn report_failure(&self, signal: Signal, reading: &mut Reading) {
-        let file = &self.scenario.file;
+        let file = &self.spec.file;
         let subject = match signal {
             Signal::Pressure(node) => {
                 reading.blind = true;
@@ -121,7 +120,7 @@ impl InstrumentedSimulator {
             }
             Signal::Level(tank) => {
                 reading.blind = true;
-                format!("tank {} level", self.scenario.tank_ids()[tank])
+                format!("tank {} level", self.spec.tank_ids()[tank])
             }
             Signal::Flow(pump) => {
                 reading.pump_blind[pump] = true;

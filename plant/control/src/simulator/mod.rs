@@ -8,22 +8,22 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Network, Simulation, Snapshot, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::EventType;
+use isobar_scenario::values::Time;
 use isobar_wire::Round;
 
 use crate::account::{PumpStep, WaterAccount};
 use crate::equipment::{Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
 use crate::plan::Timetable;
-use crate::scenario::Scenario;
-use crate::scenario::format::EventKind;
-use crate::scenario::values::Time;
 use demand::Consumers;
 
 pub use instrumented::InstrumentedSimulator;
 
 /// The simulated network, with perfect sensors and instant drives.
 pub struct Simulator {
-    scenario: Arc<Scenario>,
+    spec: ZoneSpec,
     network: Arc<Network>,
     simulation: Simulation,
     consumers: Consumers,
@@ -42,16 +42,12 @@ pub struct Simulator {
 
 impl Simulator {
     /// Starts at these speeds or, with `None`, under the network file's own controls.
-    pub fn new(scenario: &Arc<Scenario>, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
-        let network = Arc::clone(scenario.model()?);
-        let simulation = Simulation::new(
-            &network,
-            &scenario.plan,
-            scenario.file.round_s,
-            speeds.is_some(),
-        )?;
+    pub fn of(spec: &ZoneSpec, seed: u64, speeds: Option<Vec<Speed>>) -> Result<Self> {
+        let network = Arc::clone(spec.network()?);
+        let simulation =
+            Simulation::new(&network, &spec.places, spec.file.round_s, speeds.is_some())?;
         Ok(Self {
-            scenario: Arc::clone(scenario),
+            spec: spec.clone(),
             water: WaterAccount::new(&network, &simulation.levels()?),
             pressures: Vec::new(),
             steps: Vec::new(),
@@ -66,8 +62,8 @@ impl Simulator {
     }
 
     /// Pumps that keep to a plan to the letter, as timers would run them.
-    pub(crate) fn scripted(scenario: &Arc<Scenario>, script: &Arc<Timetable>) -> Result<Self> {
-        let simulator = Self::new(scenario, 0, Some(scenario.initial_speeds()))?;
+    pub(crate) fn scripted(spec: &ZoneSpec, script: &Arc<Timetable>) -> Result<Self> {
+        let simulator = Self::of(spec, 0, Some(spec.initial_speeds()))?;
         Ok(Self {
             script: Some(Arc::clone(script)),
             ..simulator
@@ -80,26 +76,26 @@ impl Simulator {
         }
         let demand = self
             .consumers
-            .next(&self.scenario, &self.network, self.simulation.time_s());
+            .next(&self.spec, &self.network, self.simulation.time_s());
         Ok(self.simulation.set_demand(&demand)?)
     }
 
     /// Puts the speeds and the outages of this round in force, and says who has each pump.
     fn run_pumps(&mut self) -> Result<Vec<Mode>> {
-        let (file, time_s) = (&self.scenario.file, self.simulation.time_s());
+        let (file, time_s) = (&self.spec.file, self.simulation.time_s());
         let mut modes = Vec::with_capacity(file.pumps.len());
-        for (pump, spec) in file.pumps.iter().enumerate() {
+        for (pump, keys) in file.pumps.iter().enumerate() {
             let is_out = file
                 .events
                 .iter()
-                .any(|event| event.is(EventKind::Outage, time_s as f64) && event.pump == spec.id);
+                .any(|event| event.is(EventType::Outage, time_s as f64) && event.pump == keys.id);
             match (&mut self.speeds, &self.script) {
                 (Some(speeds), _) if is_out => speeds[pump] = Speed::OFF,
                 (Some(speeds), Some(script)) => speeds[pump] = script.speed(pump, time_s),
                 (Some(_), None) => {}
                 (None, _) => self
                     .simulation
-                    .set_out(self.scenario.plan.pumps[pump], is_out)?,
+                    .set_out(self.spec.places.pumps[pump], is_out)?,
             }
             let is_ours = self.speeds.is_some() && self.script.is_none();
             modes.push(match (is_out, is_ours) {

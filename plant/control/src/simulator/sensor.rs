@@ -2,16 +2,16 @@
 
 use std::collections::VecDeque;
 
+use isobar_scenario::file::EventType;
+use isobar_scenario::spec::{Fault, Sensor, Signal};
 use rand::Rng;
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64Mcg;
 
-use crate::scenario::instruments::{Fault, FaultKind, Sensor, Signal};
-
 const HOUR_S: f64 = 3600.0;
 
 pub struct SimulatedSensor {
-    spec: Sensor,
+    described: Sensor,
     /// A flow meter's noise and drift are shares of its value.
     is_relative: bool,
     faults: Vec<Fault>,
@@ -27,9 +27,9 @@ pub struct SimulatedSensor {
 }
 
 impl SimulatedSensor {
-    pub fn new(signal: Signal, spec: Sensor, faults: &[Fault], mut rng: Pcg64Mcg) -> Self {
+    pub fn new(signal: Signal, described: Sensor, faults: &[Fault], mut rng: Pcg64Mcg) -> Self {
         Self {
-            spec,
+            described,
             is_relative: matches!(signal, Signal::Flow(_)),
             faults: faults
                 .iter()
@@ -39,7 +39,7 @@ impl SimulatedSensor {
             damped: None,
             sensed: f64::NAN,
             // Loggers keep no step with each other, or with the changes of demand.
-            next_sample_s: spec.timing.period_s * rng.random::<f64>(),
+            next_sample_s: described.timing.period_s * rng.random::<f64>(),
             under_way: VecDeque::new(),
             shown: f64::NAN,
             rng,
@@ -50,10 +50,10 @@ impl SimulatedSensor {
     pub fn read(&mut self, time_s: f64, truth: f64) -> f64 {
         let is_first = self.damped.is_none();
         let damped = self.damp(time_s, truth);
-        if is_first || self.under(FaultKind::Stuck, time_s).next().is_none() {
+        if is_first || self.under(EventType::Stuck, time_s).next().is_none() {
             self.sensed = damped;
         }
-        let timing = self.spec.timing;
+        let timing = self.described.timing;
         if is_first {
             // The network is taken to have been steady before the run.
             self.shown = self.sample(time_s);
@@ -65,8 +65,8 @@ impl SimulatedSensor {
         while let Some((_, value)) = self.under_way.pop_front_if(|next| next.0 <= time_s) {
             self.shown = value;
         }
-        let is_out = self.under(FaultKind::Dropout, time_s).next().is_some();
-        if is_out || self.spec.is_missing {
+        let is_out = self.under(EventType::Dropout, time_s).next().is_some();
+        if is_out || self.described.is_missing {
             f64::NAN
         } else {
             self.shown
@@ -74,7 +74,7 @@ impl SimulatedSensor {
     }
 
     fn damp(&mut self, time_s: f64, truth: f64) -> f64 {
-        let lag_s = self.spec.timing.lag_s;
+        let lag_s = self.described.timing.lag_s;
         let value = match self.damped {
             Some((then_s, before)) if lag_s > 0.0 && before.is_finite() => {
                 truth + (before - truth) * ((then_s - time_s) / lag_s).exp()
@@ -87,8 +87,8 @@ impl SimulatedSensor {
 
     fn sample(&mut self, time_s: f64) -> f64 {
         let drifted = |fault: &Fault| fault.per_hour * (time_s - fault.span_s[0]) / HOUR_S;
-        let drift: f64 = self.under(FaultKind::Drift, time_s).map(drifted).sum();
-        let error = drift + self.spec.noise * self.rng.sample::<f64, _>(StandardNormal);
+        let drift: f64 = self.under(EventType::Drift, time_s).map(drifted).sum();
+        let error = drift + self.described.noise * self.rng.sample::<f64, _>(StandardNormal);
         self.sensed
             + if self.is_relative {
                 error * self.sensed
@@ -97,7 +97,7 @@ impl SimulatedSensor {
             }
     }
 
-    fn under(&self, kind: FaultKind, time_s: f64) -> impl Iterator<Item = &Fault> {
+    fn under(&self, kind: EventType, time_s: f64) -> impl Iterator<Item = &Fault> {
         let is_under_way = move |fault: &&Fault| {
             let [start_s, end_s] = fault.span_s;
             fault.kind == kind && (start_s..end_s).contains(&time_s)

@@ -26,13 +26,13 @@ impl Zone {
         };
         let (time_s, tariff) = (self.model_time_s(), &self.billing.tariff);
         let (state, plan) = (self.estimator.state().clone(), self.plan().cloned());
-        let price = |pump: usize| tariff.price(self.scenario.plan.pumps.get(pump).copied(), time_s);
+        let price = |pump: usize| tariff.price(self.spec.places.pumps.get(pump).copied(), time_s);
         let targets = self.targets.current();
         let seen = Observed {
             now: Situation {
-                scenario: &self.scenario,
+                spec: &self.spec,
                 guards: &self.guards,
-                pricing: &Pricing::new(&self.scenario, targets, time_s).with_tariff(tariff, time_s),
+                pricing: &Pricing::of(&self.spec, targets, time_s).with_tariff(tariff, time_s),
                 state: &state,
                 speeds: &Vec::from(self.estimator.speeds()),
                 is_free: &self.are_ours(),

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use anyhow::Result;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::tariff::{Quotes, Tariff};
 
 use super::Zone;
 use crate::account::{Bill, PumpStep, PumpUse, WaterAccount};
 use crate::alarm::{Alarm, Kind};
-use crate::scenario::Setup;
-use crate::scenario::tariff::{Quotes, Tariff};
 
 /// A site's rounds may drift this far from the wall clock before its calendar is set again.
 const DRIFT_S: u64 = 30;
@@ -29,10 +29,9 @@ pub(super) struct Billing {
 
 impl Billing {
     /// With `sees_all`, the bill has every pump of the network, and else those under agents.
-    pub fn new(setup: &Setup, sees_all: bool) -> Self {
-        let scenario = &setup.scenario;
-        let own = (0..scenario.limits.len()).map(|pump| scenario.plan.pumps.get(pump).copied());
-        let links: Vec<Option<usize>> = match scenario.network.as_ref().filter(|_| sees_all) {
+    pub fn new(spec: &ZoneSpec, sees_all: bool) -> Self {
+        let own = (0..spec.limits.len()).map(|pump| spec.places.pumps.get(pump).copied());
+        let links: Vec<Option<usize>> = match spec.network.as_ref().filter(|_| sees_all) {
             Some(network) => network.pumps().map(Some).collect(),
             None => own.clone().collect(),
         };
@@ -41,7 +40,7 @@ impl Billing {
                 .unwrap_or(pump)
         };
         Self {
-            tariff: Arc::clone(&setup.tariff),
+            tariff: Arc::clone(&spec.tariff),
             revision: 0,
             places: own.enumerate().map(place).collect(),
             bill: Bill::new(links),
@@ -67,7 +66,7 @@ impl Zone {
             self.set_calendar(unix_s);
         }
         let (time_s, billing) = (self.model_time_s(), &mut self.billing);
-        let round_s = self.scenario.file.round_s;
+        let round_s = self.spec.file.round_s;
         // Real equipment is seen once in a round.
         let sampled = || {
             [PumpStep::new(
@@ -95,7 +94,7 @@ impl Zone {
 
     /// The same at a time in the network file's run.
     pub fn price_at(&self, time_s: u64) -> Option<f64> {
-        let link = |pump: usize| self.scenario.plan.pumps.get(pump).copied();
+        let link = |pump: usize| self.spec.places.pumps.get(pump).copied();
         let prices =
             (0..self.guards.len()).filter_map(|pump| self.tariff().price(link(pump), time_s));
         let (sum, count) =

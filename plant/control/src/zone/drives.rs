@@ -1,10 +1,10 @@
 //! Where each drive is, and where it is heading. A real one takes time to reach its command.
 
 use isobar_hydraulics::Speed;
+use isobar_scenario::ZoneSpec;
 
 use crate::equipment::Reading;
 use crate::guard::{Command, Mode};
-use crate::scenario::Setup;
 
 /// Motor slip and rounding keep a speed read back within this many steps of its command.
 const FOLLOWING_STEPS: f64 = 1.5;
@@ -48,18 +48,12 @@ pub struct Drive {
 }
 
 impl Drive {
-    pub fn all(setup: &Setup) -> Vec<Self> {
-        let pumps = setup
-            .scenario
-            .file
-            .pumps
-            .iter()
-            .zip(&setup.scenario.limits)
-            .enumerate();
-        let drives = pumps.map(|(pump, (spec, limits))| Self {
-            step: spec.step,
+    pub fn all(spec: &ZoneSpec) -> Vec<Self> {
+        let pumps = spec.file.pumps.iter().zip(&spec.limits).enumerate();
+        let drives = pumps.map(|(pump, (keys, limits))| Self {
+            step: keys.step,
             slowest: limits.ladder[limits.slowest()].0,
-            ramp_s: setup.instruments.ramps_s.get(&pump).copied().unwrap_or(0.0),
+            ramp_s: spec.instruments.ramps_s.get(&pump).copied().unwrap_or(0.0),
             followed_s: 0.0,
             read_back: Speed(f64::NAN),
             known: Speed(f64::NAN),

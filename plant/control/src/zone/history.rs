@@ -58,7 +58,7 @@ impl Zone {
                 reset_ages_s: resets_s.map(|reset_s| now_s - reset_s).collect(),
                 run_s: self.duties.run_s[pump],
             };
-            (self.scenario.file.pumps[pump].id.clone(), history)
+            (self.spec.file.pumps[pump].id.clone(), history)
         };
         self.guards.iter().enumerate().map(of).collect()
     }
@@ -66,15 +66,15 @@ impl Zone {
     /// Before the first round: goes on from a history that was taken `absence_s` ago.
     pub fn resume(&mut self, histories: &BTreeMap<String, PumpHistory>, absence_s: f64) {
         let time_s = |age_s: &f64| -(age_s + absence_s);
-        for (pump, (spec, guard)) in self
-            .scenario
+        for (pump, (keys, guard)) in self
+            .spec
             .file
             .pumps
             .iter()
             .zip(&mut self.guards)
             .enumerate()
         {
-            let Some(history) = histories.get(&spec.id) else {
+            let Some(history) = histories.get(&keys.id) else {
                 continue;
             };
             let switched_s = (absence_s <= SHORT_ABSENCE_S).then(|| time_s(&history.switch_age_s));

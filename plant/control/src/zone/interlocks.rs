@@ -1,10 +1,10 @@
 //! Which pumps the interlocks hold stopped.
 
 use isobar_hydraulics::{Conditions, Solution};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::{Interlock, Watched};
 
 use crate::guard::Reason;
-use crate::scenario::Scenario;
-use crate::scenario::interlocks::{Interlock, Watched};
 
 /// A command may take a round to act, and the next one another. The rest allows for a flow that
 /// changes meanwhile.
@@ -31,12 +31,7 @@ impl Interlocks {
     }
 
     /// Judges a round. What cannot be read leaves an interlock as it was.
-    pub fn update(
-        &mut self,
-        scenario: &Scenario,
-        state: &Solution,
-        conditions: Option<&Conditions>,
-    ) {
+    pub fn update(&mut self, spec: &ZoneSpec, state: &Solution, conditions: Option<&Conditions>) {
         for latch in &mut self.0 {
             let interlock = &latch.interlock;
             let any_runs = interlock
@@ -46,13 +41,13 @@ impl Interlocks {
             let room_m = match interlock.watched {
                 Watched::Link(link) => {
                     latch.is_tripped =
-                        is_shut(scenario, state, conditions, link).unwrap_or(latch.is_tripped);
+                        is_shut(spec, state, conditions, link).unwrap_or(latch.is_tripped);
                     continue;
                 }
                 Watched::Node(_) if !state.converged => continue,
                 Watched::Node(node) => interlock.room_m(state.pressures[node].0),
                 Watched::Tank(tank) => {
-                    let rise_m = rise_in_a_round_m(scenario, state, tank);
+                    let rise_m = rise_in_a_round_m(spec, state, tank);
                     if any_runs && rise_m.is_finite() {
                         latch.pace_m = (if interlock.is_upper { rise_m } else { -rise_m }).max(0.0);
                     }
@@ -90,22 +85,22 @@ impl Interlocks {
     }
 }
 
-pub fn rise_in_a_round_m(scenario: &Scenario, state: &Solution, tank: usize) -> f64 {
-    let Some(network) = &scenario.network else {
+pub fn rise_in_a_round_m(spec: &ZoneSpec, state: &Solution, tank: usize) -> f64 {
+    let Some(network) = &spec.network else {
         return f64::NAN;
     };
     let storage = state.tanks[tank];
     let area_m2 = network.area_m2(tank, storage.level);
-    storage.inflow_lps / 1000.0 * scenario.file.round_s as f64 / area_m2
+    storage.inflow_lps / 1000.0 * spec.file.round_s as f64 / area_m2
 }
 
 fn is_shut(
-    scenario: &Scenario,
+    spec: &ZoneSpec,
     state: &Solution,
     conditions: Option<&Conditions>,
     link: usize,
 ) -> Option<bool> {
-    match scenario.plan.pumps.iter().position(|&pump| pump == link) {
+    match spec.places.pumps.iter().position(|&pump| pump == link) {
         Some(pump) => Some(state.pumps[pump].speed)
             .filter(|speed| speed.0.is_finite())
             .map(|speed| !speed.is_running()),

@@ -1,16 +1,14 @@
 //! How the zone stands to its hard limits, for the guards.
 
-use std::collections::BTreeMap;
-
 use isobar_hydraulics::Metres;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::{NodeKeys, TankKeys};
 
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::guard::{Closeness, Pressure};
 use crate::model::Estimator;
-use crate::scenario::Scenario;
-use crate::scenario::format::{NodeSpec, TankSpec};
 
 fn by_room(room_m: Option<f64>, margin_m: f64) -> Closeness {
     match room_m {
@@ -20,7 +18,7 @@ fn by_room(room_m: Option<f64>, margin_m: f64) -> Closeness {
     }
 }
 
-pub fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
+pub fn closeness(node: &NodeKeys, pressure: Metres) -> Pressure {
     let judge = |room_m| by_room(room_m, node.hard_margin_m);
     Pressure {
         low: judge(node.hard_min_m.map(|min| pressure.0 - min)),
@@ -30,58 +28,39 @@ pub fn closeness(node: &NodeSpec, pressure: Metres) -> Pressure {
 
 /// The tanks that are under their hard minimum.
 pub fn low_tanks<'a>(
-    scenario: &'a Scenario,
+    spec: &'a ZoneSpec,
     reading: &'a Reading,
-) -> impl Iterator<Item = &'a TankSpec> {
-    let is_low = |&(spec, &tank): &(&TankSpec, &usize)| {
-        spec.hard_min_m
-            .is_some_and(|min| reading.values.tanks[tank].level.0 < min)
-    };
-    scenario
-        .file
-        .tanks
-        .iter()
-        .zip(&scenario.tanks)
-        .filter(is_low)
-        .map(|(spec, _)| spec)
+) -> impl Iterator<Item = &'a TankKeys> {
+    spec.listed_tanks().filter_map(|(keys, tank)| {
+        (reading.values.tanks[tank].level.0 < keys.hard_min_m?).then_some(keys)
+    })
 }
 
 /// Within this of a tank's hard maximum, its pumps may neither start nor speed up.
 const TANK_MARGIN_M: f64 = 0.1;
 
-/// The hard maximum levels, by the tank's place in the file.
-pub struct TankMaxima(pub BTreeMap<usize, f64>);
+/// Each tank that has a hard maximum, and how it stands to that.
+fn tank_maxima<'a>(
+    spec: &'a ZoneSpec,
+    reading: &'a Reading,
+) -> impl Iterator<Item = (&'a TankKeys, Closeness)> {
+    spec.listed_tanks().filter_map(|(keys, tank)| {
+        let room_m = keys.hard_max_m? - reading.values.tanks[tank].level.0;
+        Some((keys, by_room(Some(room_m), TANK_MARGIN_M)))
+    })
+}
 
-impl TankMaxima {
-    /// Each of those tanks, and how it stands to its maximum.
-    fn judge<'a>(
-        &'a self,
-        scenario: &'a Scenario,
-        reading: &'a Reading,
-    ) -> impl Iterator<Item = (&'a TankSpec, Closeness)> {
-        self.0.iter().map(|(&tank, highest_m)| {
-            let room_m = highest_m - reading.values.tanks[scenario.tanks[tank]].level.0;
-            (
-                &scenario.file.tanks[tank],
-                by_room(Some(room_m), TANK_MARGIN_M),
-            )
-        })
-    }
-
-    pub fn alarms(&self, scenario: &Scenario, reading: &Reading) -> Vec<Alarm> {
-        let past = self
-            .judge(scenario, reading)
-            .filter(|found| found.1 == Closeness::Past);
-        past.map(|(tank, _)| {
-            Alarm::on(
-                Kind::HighPressure,
-                "tank",
-                &tank.id,
-                "it is over the hard maximum",
-            )
-        })
-        .collect()
-    }
+pub fn high_tank_alarms(spec: &ZoneSpec, reading: &Reading) -> Vec<Alarm> {
+    let past = tank_maxima(spec, reading).filter(|found| found.1 == Closeness::Past);
+    let alarm = |id| {
+        Alarm::on(
+            Kind::HighPressure,
+            "tank",
+            id,
+            "it is over the hard maximum",
+        )
+    };
+    past.map(|(tank, _)| alarm(&tank.id)).collect()
 }
 
 /// The limits act on the estimate, and a reading outside them wins over it.
@@ -90,7 +69,7 @@ impl TankMaxima {
 /// way back to the target, it therefore only bars moves towards its limit, until the sensor
 /// confirms it.
 fn at_node(
-    node: &NodeSpec,
+    node: &NodeKeys,
     index: usize,
     reading: &Reading,
     target: Target,
@@ -131,13 +110,12 @@ fn at_node(
 
 /// For each pump, the worst of the nodes and tanks that it answers for.
 pub fn pressures(
-    scenario: &Scenario,
+    spec: &ZoneSpec,
     reading: &Reading,
     targets: &[Target],
     estimator: &Estimator,
-    maxima: &TankMaxima,
 ) -> Vec<Pressure> {
-    let nodes = scenario
+    let nodes = spec
         .file
         .nodes
         .iter()
@@ -153,8 +131,8 @@ pub fn pressures(
         low: Closeness::Past,
         ..Pressure::default()
     };
-    let tanks = low_tanks(scenario, reading).map(|tank| (low, &tank.pumps));
-    let full = maxima.judge(scenario, reading).map(|(tank, high)| {
+    let tanks = low_tanks(spec, reading).map(|tank| (low, &tank.pumps));
+    let full = tank_maxima(spec, reading).map(|(tank, high)| {
         (
             Pressure {
                 high,
@@ -163,13 +141,13 @@ pub fn pressures(
             &tank.pumps,
         )
     });
-    let mut worst = vec![Pressure::default(); scenario.file.pumps.len()];
+    let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
     for (found, pumps) in nodes
         .chain(tanks)
         .chain(full)
         .filter(|limit| limit.0 != Pressure::default())
     {
-        for (pump, worst) in scenario.file.pumps.iter().zip(&mut worst) {
+        for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
             if pumps.is_empty() || pumps.contains(&pump.id) {
                 *worst = Pressure {
                     low: worst.low.max(found.low),

@@ -4,11 +4,11 @@
 //! it. Where none of them agrees with the meter, the zone goes on without that meter.
 
 use isobar_hydraulics::Solution;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::Signal;
 
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::{Fittings, Reading};
-use crate::scenario::Setup;
-use crate::scenario::instruments::Signal;
 
 /// With no `min_flow_lps`, a meter reads nothing under this share of the most that it has read.
 const NIL_SHARE: f64 = 0.02;
@@ -76,9 +76,9 @@ pub struct MeterCheck {
 }
 
 impl MeterCheck {
-    pub fn new(setup: &Setup, fittings: &Fittings) -> Self {
+    pub fn new(spec: &ZoneSpec, fittings: &Fittings) -> Self {
         let meter = |(pump, limits): (usize, &crate::guard::Limits)| {
-            let timing = setup
+            let timing = spec
                 .instruments
                 .declared(Signal::Flow(pump))
                 .unwrap_or_default()
@@ -91,10 +91,10 @@ impl MeterCheck {
                 ..Meter::default()
             }
         };
-        let limits = setup.scenario.limits.iter().filter(|_| !fittings.is_ideal);
+        let limits = spec.limits.iter().filter(|_| !fittings.is_ideal);
         Self {
             meters: limits.enumerate().map(meter).collect(),
-            has_tanks: !setup.scenario.tank_ids().is_empty(),
+            has_tanks: !spec.tank_ids().is_empty(),
         }
     }
 

@@ -20,11 +20,13 @@ mod view;
 mod watch;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::Instant;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 use isobar_hydraulics::{Duty, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
+use isobar_scenario::released::Scenario;
 use isobar_wire::Round;
 
 pub use history::PumpHistory;
@@ -41,12 +43,10 @@ use crate::guard::{self, Closeness, Command, Guard, Reason, Request, Waiting};
 use crate::model::{Estimator, ModelState};
 use crate::plan::Follower;
 use crate::regret::Regret;
-use crate::scenario::{ModelSource, Scenario};
 use crate::shadow::Appraisal;
 use billing::Billing;
 use drives::{Drive, Motion};
 use interlocks::Interlocks;
-use limits::TankMaxima;
 use meters::MeterCheck;
 use resets::Resets;
 use rotation::Duties;
@@ -55,7 +55,9 @@ use watch::Watch;
 
 /// A pressure zone under control.
 pub struct Zone {
-    scenario: Arc<Scenario>,
+    spec: Arc<ZoneSpec>,
+    /// The released part of the spec, for a program that asks for it.
+    pub(crate) scenario: OnceLock<Arc<Scenario>>,
     options: ZoneOptions,
     equipment: Box<dyn Equipment>,
     /// What the equipment knows of the latest round besides its reading.
@@ -69,15 +71,10 @@ pub struct Zone {
     calms: bool,
     staging: Option<Staging>,
     screen: Option<Screen>,
-    /// No what-if is begun after this.
-    deadline: Option<Instant>,
     guards: Vec<Guard>,
-    tank_maxima: TankMaxima,
     interlocks: Interlocks,
     billing: Billing,
     follower: Option<Follower>,
-    /// For each pump, its station, if the file names one.
-    stations: Vec<Option<String>>,
     /// By pump.
     resets: BTreeMap<usize, Resets>,
     duties: Duties,
@@ -107,11 +104,8 @@ impl Zone {
         self.reading = self.equipment.read(round)?;
         self.details = self.equipment.details();
         self.round = round;
-        self.targets.update(
-            &self.scenario.file,
-            self.reading.time_s,
-            self.reading.clock_s,
-        );
+        self.targets
+            .advance(&self.spec.file, self.reading.time_s, self.reading.clock_s);
         self.estimate();
         self.add_to_bill();
         self.inform_guards();
@@ -144,7 +138,7 @@ impl Zone {
                 (!self.options.shadow).then_some(command),
             );
         }
-        let pumps = &self.scenario.file.pumps;
+        let pumps = &self.spec.file.pumps;
         self.meters
             .apply(&mut self.reading, |pump| pumps[pump].id.clone());
         let speeds: Vec<Speed> = self.drives.iter().map(Drive::speed).collect();
@@ -160,13 +154,7 @@ impl Zone {
 
     fn inform_guards(&mut self) {
         let (reading, targets) = (&self.reading, self.targets.current());
-        let mut pressures = limits::pressures(
-            &self.scenario,
-            reading,
-            targets,
-            &self.estimator,
-            &self.tank_maxima,
-        );
+        let mut pressures = limits::pressures(&self.spec, reading, targets, &self.estimator);
         for (pressure, _) in pressures
             .iter_mut()
             .zip(self.urgent_pumps())
@@ -175,7 +163,7 @@ impl Zone {
             pressure.low = Closeness::Past;
         }
         self.interlocks.update(
-            &self.scenario,
+            &self.spec,
             self.estimator.state(),
             reading.conditions.as_ref(),
         );
@@ -203,21 +191,17 @@ impl Zone {
     }
 
     fn raise_alarms(&mut self) {
-        let (scenario, reading) = (&self.scenario, &mut self.reading);
+        let (spec, reading) = (&self.spec, &mut self.reading);
         let (targets, estimator) = (self.targets.current(), &self.estimator);
-        let at_nodes = self
-            .watch
-            .nodes(scenario, reading, estimator.state(), targets);
-        let at_pumps = self
-            .watch
-            .pumps(scenario, reading, &self.guards, &self.drives);
-        let at_tanks = self.tank_maxima.alarms(scenario, reading);
+        let at_nodes = self.watch.nodes(spec, reading, estimator.state(), targets);
+        let at_pumps = self.watch.pumps(spec, reading, &self.guards, &self.drives);
+        let at_tanks = limits::high_tank_alarms(spec, reading);
         reading
             .alarms
             .extend(at_nodes.into_iter().chain(at_tanks).chain(at_pumps));
         reading.alarms.extend(self.billing.alarms());
         self.supervisor.watch(
-            scenario,
+            spec,
             reading,
             (targets, self.targets.objective()),
             estimator,
@@ -227,7 +211,7 @@ impl Zone {
                 Some(ModelSource::Learned) => "the learned model has taken over",
                 _ => "feedback is cost-only",
             };
-            let limit_m = scenario.file.bridge.max_twin_error_m;
+            let limit_m = spec.file.bridge.max_twin_error_m;
             let message = format!("the twin is off by more than {limit_m} m, so {instead}");
             reading.alarms.push(Alarm::plant(Kind::Model, message));
         }
@@ -253,7 +237,7 @@ impl Zone {
                 .collect();
         }
         let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
-        let waiting = if self.scenario.file.cost.handover > 0.0 || is_changing {
+        let waiting = if self.spec.file.cost.handover > 0.0 || is_changing {
             Waiting::AllMoves
         } else {
             Waiting::Switches
@@ -265,7 +249,7 @@ impl Zone {
         if self.lacks_sensor(pump) {
             return Request::Fallback(Reason::FallbackSensor);
         }
-        let hold_rounds = self.scenario.file.hold_rounds;
+        let hold_rounds = self.spec.file.hold_rounds;
         match choice {
             Choice::Act(action) => Request::Act(usize::from(action)),
             Choice::Silent { rounds, .. } if rounds <= hold_rounds => Request::Hold(Reason::Held),

@@ -7,17 +7,16 @@ use super::interlocks::{ROUNDS_AHEAD, rise_in_a_round_m};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Reason, Request};
 use crate::plan::{Follower, Planner, Seen, Timetable};
-use crate::scenario::format::TankSpec;
-use crate::scenario::planning::PlanSpec;
 use isobar_hydraulics::Speed;
+use isobar_scenario::file::{PlanKeys, TankKeys};
 
 impl Zone {
     /// The same zone, following the plans of this planner. Its agents need full feedback.
-    pub fn with_planner(mut self, planner: Box<dyn Planner>, spec: PlanSpec) -> Self {
+    pub fn with_planner(mut self, planner: Box<dyn Planner>, settings: PlanKeys) -> Self {
         let is_simulated = self.equipment.water().is_some();
         self.follower = Some(Follower::new(
             planner,
-            spec,
+            settings,
             self.guards.len(),
             is_simulated,
         ));
@@ -44,7 +43,7 @@ impl Zone {
             return;
         };
         follower.update(&Seen {
-            scenario: &self.scenario,
+            spec: &self.spec,
             run_s: self.reading.time_s,
             conditions: self.reading.conditions.as_ref(),
             state: self.estimator.state(),
@@ -67,7 +66,7 @@ impl Zone {
         self.follower
             .as_ref()
             .filter(|_| is_told)?
-            .wanted(&self.scenario)
+            .wanted(&self.spec)
     }
 
     /// For each pump: whether the plan has it running, and a tank that it fills is about to pass
@@ -77,24 +76,15 @@ impl Zone {
         let Some(wanted) = self.wanted_speeds() else {
             return Vec::new();
         };
-        let (scenario, state) = (&self.scenario, self.estimator.state());
-        let is_nearly_low = |&(spec, &tank): &(&TankSpec, &usize)| {
-            let soon_m =
-                state.tanks[tank].level.0 + ROUNDS_AHEAD * rise_in_a_round_m(scenario, state, tank);
-            spec.hard_min_m.is_some_and(|least_m| soon_m < least_m)
+        let (spec, state) = (&self.spec, self.estimator.state());
+        let is_nearly_low = |&(keys, tank): &(&TankKeys, usize)| {
+            let rise_m = ROUNDS_AHEAD * rise_in_a_round_m(spec, state, tank);
+            keys.hard_min_m
+                .is_some_and(|least_m| state.tanks[tank].level.0 + rise_m < least_m)
         };
-        let low: Vec<_> = scenario
-            .file
-            .tanks
-            .iter()
-            .zip(&scenario.tanks)
-            .filter(is_nearly_low)
-            .collect();
-        let fills_one = |id| {
-            low.iter()
-                .any(|(spec, _)| spec.pumps.is_empty() || spec.pumps.contains(id))
-        };
-        let pumps = scenario.file.pumps.iter().zip(wanted);
+        let low: Vec<_> = spec.listed_tanks().filter(is_nearly_low).collect();
+        let fills_one = |id| low.iter().any(|(keys, _)| keys.acts_on(id));
+        let pumps = spec.file.pumps.iter().zip(wanted);
         pumps
             .map(|(pump, wanted)| wanted.is_running() && fills_one(&pump.id))
             .collect()
@@ -103,8 +93,8 @@ impl Zone {
     /// A plan has weighed its switches together, so only pumps at one station take turns.
     pub(super) fn queue_by_station(&self, requests: &mut [Request]) {
         let mut busy = Vec::new();
-        for ((request, guard), station) in requests.iter_mut().zip(&self.guards).zip(&self.stations)
-        {
+        let stations = self.spec.file.pumps.iter().map(|pump| &pump.station);
+        for ((request, guard), station) in requests.iter_mut().zip(&self.guards).zip(stations) {
             if station.is_some()
                 && matches!(*request, Request::Act(action) if guard.switches(action))
             {

@@ -1,9 +1,9 @@
 //! The step of a round that works out each agent's costs.
 
 use std::collections::BTreeMap;
-use std::time::Instant;
 
 use isobar_hydraulics::{Solution, Speed};
+use isobar_scenario::file::ModelSource;
 use isobar_wire::{Cost, MAX_COST};
 
 use super::Zone;
@@ -13,7 +13,6 @@ use crate::cost::{Candidates, Pricing, Screen, Situation, Switches};
 use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
 use crate::model::{Estimator, ModelState, Trial};
 use crate::plan::Charges;
-use crate::scenario::ModelSource;
 
 /// For each pump, what its other actions would have cost.
 type WhatIfs = Vec<Vec<(u16, f64)>>;
@@ -36,10 +35,7 @@ impl Zone {
         self.model.full_speed_kw = self.full_speed_kw();
         let (_, failed_before) = self.model.what_ifs;
         let (paid, what_ifs) = self.costs_of(&basis);
-        let is_late = self
-            .deadline
-            .is_some_and(|deadline| Instant::now() >= deadline);
-        if is_late && self.model.what_ifs.1 > failed_before {
+        if self.model.what_ifs.1 > failed_before && self.estimator.is_out_of_time() {
             let message = "some are left out, since the round is too short; lengthen round_s";
             let alarm = Alarm::on(Kind::Model, "twin", "what-ifs", message);
             self.reading.alarms.push(alarm);
@@ -101,7 +97,7 @@ impl Zone {
             return None;
         }
         let fastest = self
-            .scenario
+            .spec
             .limits
             .iter()
             .map(|limits| limits.ladder[limits.top()]);
@@ -111,7 +107,7 @@ impl Zone {
     /// What each pump pays, and its what-ifs. Each of those is for the estimated state, plus the
     /// change that the model predicts.
     fn costs_of(&mut self, basis: &Basis) -> (Vec<f64>, WhatIfs) {
-        let pricing = Pricing::new(&self.scenario, self.targets.current(), self.model_time_s())
+        let pricing = Pricing::of(&self.spec, self.targets.current(), self.model_time_s())
             .with_tariff(&self.billing.tariff, self.model_time_s());
         let pumps = 0..self.guards.len();
         let paid = || {
@@ -124,7 +120,7 @@ impl Zone {
             return (paid(), Vec::new());
         }
         let now = Situation {
-            scenario: &self.scenario,
+            spec: &self.spec,
             guards: &self.guards,
             pricing: &pricing,
             state: &basis.state,
@@ -174,7 +170,7 @@ impl Zone {
     ) {
         let mode = self.feedback();
         for (pump, (message, drive)) in messages.iter_mut().zip(&self.drives).enumerate() {
-            let limits = &self.scenario.limits[pump];
+            let limits = &self.spec.limits[pump];
             let in_force = if drive.motion == Motion::Switching {
                 drive.told
             } else {
@@ -183,7 +179,7 @@ impl Zone {
             let offer = Offer {
                 objective: self.targets.objective(),
                 actions: limits.ladder.len(),
-                move_cost: Some(self.scenario.file.cost.move_cost),
+                move_cost: Some(self.spec.file.cost.move_cost),
                 applied: limits.nearest(in_force),
                 allowed: basis.offered[pump].iter().map(|&action| action as u16),
             };

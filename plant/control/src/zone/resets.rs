@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use crate::scenario::protection::Reset;
-
-const DAY_S: f64 = 86_400.0;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ResetKeys;
+use isobar_scenario::values::Time;
 
 /// One pump's rule, and its attempts.
 #[derive(Debug, Clone)]
 pub struct Resets {
-    rule: Reset,
+    rule: ResetKeys,
     /// When it tripped, or was last reset without effect.
     waiting_since_s: Option<f64>,
     /// In the last 24 hours.
@@ -18,24 +18,22 @@ pub struct Resets {
 
 impl Resets {
     /// By pump.
-    pub fn all(rules: &BTreeMap<usize, Reset>) -> BTreeMap<usize, Self> {
-        let fresh = |(&pump, &rule)| {
-            (
-                pump,
-                Self {
-                    rule,
-                    waiting_since_s: None,
-                    attempts_s: VecDeque::new(),
-                },
-            )
+    pub fn all(spec: &ZoneSpec) -> BTreeMap<usize, Self> {
+        let fresh = |rule| Self {
+            rule,
+            waiting_since_s: None,
+            attempts_s: VecDeque::new(),
         };
-        rules.iter().map(fresh).collect()
+        let pumps = spec.file.pumps.iter().enumerate();
+        pumps
+            .filter_map(|(pump, keys)| Some((pump, fresh(keys.reset?))))
+            .collect()
     }
 
     /// Whether to reset it in this round.
     pub fn is_due(&mut self, now_s: f64, is_tripped: bool) -> bool {
         self.attempts_s
-            .retain(|attempt_s| now_s - attempt_s < DAY_S);
+            .retain(|attempt_s| now_s - attempt_s < Time::DAY_S);
         self.waiting_since_s = is_tripped.then(|| self.waiting_since_s.unwrap_or(now_s));
         // Never two rounds in a row: a drive acts on the reset's rising edge.
         let has_waited =

@@ -1,7 +1,8 @@
 //! Duty rotation among like pumps. It acts only on the actions that each agent is offered.
 
+use isobar_scenario::spec::Rotation;
+
 use crate::guard::Guard;
-use crate::scenario::protection::Rotation;
 
 /// A handover that has not ended after this long is given up, and tried again after as long.
 const PATIENCE_S: f64 = 600.0;

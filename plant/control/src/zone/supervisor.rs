@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use isobar_hydraulics::Metres;
+use isobar_scenario::ZoneSpec;
 
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::model::{Estimator, NodeEstimate};
-use crate::scenario::Scenario;
 
 /// A reading this far over or under its target is a swing.
 const SWING_M: f64 = 2.5;
@@ -53,9 +53,9 @@ pub struct Supervisor {
 }
 
 impl Supervisor {
-    pub fn new(scenario: &Scenario) -> Self {
+    pub fn new(spec: &ZoneSpec) -> Self {
         Self {
-            nodes: vec![Swings::default(); scenario.file.nodes.len()],
+            nodes: vec![Swings::default(); spec.file.nodes.len()],
             objective: 0,
             is_lost: false,
         }
@@ -74,7 +74,7 @@ impl Supervisor {
     /// Takes a round, and adds its alarms to the reading's.
     pub fn watch(
         &mut self,
-        scenario: &Scenario,
+        spec: &ZoneSpec,
         reading: &mut Reading,
         (targets, objective): (&[Target], u32),
         estimator: &Estimator,
@@ -84,7 +84,7 @@ impl Supervisor {
             self.nodes.iter_mut().for_each(|node| node.recent.clear());
         }
         self.is_lost = false;
-        for (index, node) in scenario.file.nodes.iter().enumerate() {
+        for (index, node) in spec.file.nodes.iter().enumerate() {
             let (known, swings) = (estimator.nodes()[index], &mut self.nodes[index]);
             if known.is_news && node.weight > 0.0 {
                 // In a band, pumps hold the lower end.

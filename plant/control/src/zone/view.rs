@@ -1,21 +1,22 @@
 //! What records, monitors and operators see of a zone, and the little that they may change.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
 
 use super::Zone;
 use crate::equipment::Reading;
 use crate::feedback::FeedbackMode;
-use crate::model::{Estimator, Memory};
-use crate::scenario::{ModelSource, Scenario};
+use crate::model::{Deadline, Estimator, Memory};
 
 impl Zone {
-    /// Its scenario.
-    pub fn scenario(&self) -> &Arc<Scenario> {
-        &self.scenario
+    /// Its description.
+    pub fn spec(&self) -> &Arc<ZoneSpec> {
+        &self.spec
     }
 
     /// The round as it is scored: what really happened in a simulation, and else the reading.
@@ -55,8 +56,7 @@ impl Zone {
 
     /// The level over which a limit stops the pumps of one of the network's tanks, if one does.
     pub fn highest_level_m(&self, tank: usize) -> Option<f64> {
-        let place = self.scenario.tanks.iter().position(|&known| known == tank);
-        let maximum = place.and_then(|place| self.tank_maxima.0.get(&place).copied());
+        let maximum = self.spec.tank_keys(tank).and_then(|keys| keys.hard_max_m);
         maximum.or(self.interlocks.highest_level_m(tank))
     }
 
@@ -79,15 +79,14 @@ impl Zone {
             .map_or(truth.clock_s as u64, |conditions| conditions.time_s)
     }
 
-    /// Leaves out the what-ifs that have not been begun by this moment.
-    pub fn stop_what_ifs_at(&mut self, deadline: Instant) {
-        self.deadline = Some(deadline);
-        self.estimator.stop_at(deadline);
+    /// Leaves out the what-ifs that have not been begun when this deadline passes.
+    pub fn stop_what_ifs_when(&mut self, deadline: Deadline) {
+        self.estimator.stop_at(&deadline);
     }
 
     /// Overrides a node's set point, or with `None` goes back to its schedule.
     pub fn override_set_point(&mut self, node: &str, value: Option<Metres>) -> Result<()> {
-        self.targets.set(&self.scenario.file, node, value)
+        self.targets.take_set_point(&self.spec.file, node, value)
     }
 
     /// Goes on from what an earlier run learned.

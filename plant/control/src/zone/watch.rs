@@ -1,6 +1,8 @@
 //! The alarms on a zone's pressures, levels and pumps.
 
 use isobar_hydraulics::{Metres, Solution};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::TankKeys;
 
 use super::drives::{Drive, Motion};
 use super::limits::{closeness, low_tanks};
@@ -9,8 +11,6 @@ use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::guard::{Closeness, Guard, Mode};
-use crate::scenario::Scenario;
-use crate::scenario::format::TankSpec;
 
 /// An error counts as large beyond this.
 pub const TOLERANCE: Metres = Metres(2.0);
@@ -31,21 +31,21 @@ fn count(rounds: &mut u32, holds: bool) -> u32 {
 }
 
 impl Watch {
-    pub fn new(scenario: &Scenario) -> Self {
+    pub fn new(spec: &ZoneSpec) -> Self {
         Self {
-            off_target: vec![0; scenario.file.nodes.len()],
-            astray: vec![0; scenario.file.pumps.len()],
+            off_target: vec![0; spec.file.nodes.len()],
+            astray: vec![0; spec.file.pumps.len()],
         }
     }
 
     pub fn nodes(
         &mut self,
-        scenario: &Scenario,
+        spec: &ZoneSpec,
         reading: &Reading,
         estimate: &Solution,
         targets: &[Target],
     ) -> Vec<Alarm> {
-        let low = |tank: &TankSpec| {
+        let low = |tank: &TankKeys| {
             Alarm::on(
                 Kind::LowPressure,
                 "tank",
@@ -53,7 +53,7 @@ impl Watch {
                 "it is under the hard minimum",
             )
         };
-        let mut alarms: Vec<Alarm> = low_tanks(scenario, reading).map(low).collect();
+        let mut alarms: Vec<Alarm> = low_tanks(spec, reading).map(low).collect();
         if !reading.values.converged {
             alarms.push(Alarm::plant(
                 Kind::Model,
@@ -61,7 +61,7 @@ impl Watch {
             ));
             return alarms;
         }
-        for (index, node) in scenario.file.nodes.iter().enumerate() {
+        for (index, node) in spec.file.nodes.iter().enumerate() {
             let (read, estimated) = (reading.values.pressures[index], estimate.pressures[index]);
             let mut raise = |kind, pressure: Metres, what: &str| {
                 let source = if pressure == read {
@@ -96,7 +96,7 @@ impl Watch {
                 );
             }
         }
-        let Some(network) = &scenario.network else {
+        let Some(network) = &spec.network else {
             return alarms;
         };
         for (tank, storage) in network.tanks.iter().zip(&reading.values.tanks) {
@@ -114,13 +114,13 @@ impl Watch {
 
     pub fn pumps(
         &mut self,
-        scenario: &Scenario,
+        spec: &ZoneSpec,
         reading: &Reading,
         guards: &[Guard],
         drives: &[Drive],
     ) -> Vec<Alarm> {
         let mut alarms = Vec::new();
-        for (index, (pump, drive)) in scenario.file.pumps.iter().zip(drives).enumerate() {
+        for (index, (pump, drive)) in spec.file.pumps.iter().zip(drives).enumerate() {
             let mut raise =
                 |kind, message: String| alarms.push(Alarm::on(kind, "pump", &pump.id, message));
             if reading.modes[index] == Mode::Fault {

@@ -13,31 +13,18 @@ use anyhow::{Result, ensure};
 use isobar_control::alarm::Alarm;
 use isobar_control::equipment::{Details, Equipment, Fittings, Reading, Stamp};
 use isobar_control::guard::{Command, Mode};
-use isobar_control::scenario::site::{LinkWiring, PumpWiring, Wiring};
-use isobar_control::scenario::values::Time;
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_host::clock;
 use isobar_hydraulics::{Measured, Metres, Solution, Storage};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::values::Time;
+use isobar_scenario::wiring::{FieldWiring, LinkWiring, PumpWiring};
 use isobar_wire::{Connection, Round};
 
-use crate::{Failure, Field, Order};
+use crate::board::Points;
+use crate::field::{Field, scada_identity};
 use pump::{PumpReader, Seen};
 use sequencer::Sequencer;
 use values::{Changes, Values};
-
-/// Where a bridge's points are. [`Field`] is the real thing.
-pub trait Points: Send {
-    /// For each channel: its value in SI, or for a command how its last write went.
-    fn read(&mut self) -> Vec<Result<f64, Failure>>;
-
-    /// Replaces the orders, which go by channel.
-    fn order(&mut self, orders: BTreeMap<usize, Order>);
-
-    /// When a channel's value was measured, if its source says.
-    fn stamp(&self, _channel: usize) -> Option<Stamp> {
-        None
-    }
-}
 
 struct Pump {
     reader: PumpReader,
@@ -49,8 +36,8 @@ struct Pump {
 
 /// A site's equipment.
 pub struct Bridge {
-    scenario: Arc<Scenario>,
-    wiring: Arc<Wiring>,
+    spec: ZoneSpec,
+    wiring: Arc<FieldWiring>,
     points: Box<dyn Points>,
     pumps: Vec<Pump>,
     changes: Changes,
@@ -64,18 +51,18 @@ pub struct Bridge {
 
 impl Bridge {
     /// Connects to a site whose rounds come `period` apart.
-    pub fn open(setup: &Setup, scada: Option<&Connection>, period: Duration) -> Result<Self> {
-        let (scenario, wiring) = (&setup.scenario, Arc::new(setup.wiring()?));
-        let field = Field::open(scenario, &wiring, scada, period)?;
-        let mut bridge = Self::on(scenario, wiring, Box::new(field));
-        if scenario.file.bridge.rehearsal && !period.is_zero() {
-            bridge.pace = scenario.file.round_s as f64 / period.as_secs_f64();
+    pub fn open(spec: &ZoneSpec, scada: Option<&Connection>, period: Duration) -> Result<Self> {
+        let wiring = Arc::new(crate::protocols::wiring(spec)?);
+        let field = Field::connect(spec, &wiring, scada, period, &scada_identity(&spec.site))?;
+        let mut bridge = Self::on(spec, wiring, Box::new(field));
+        if spec.file.bridge.rehearsal && !period.is_zero() {
+            bridge.pace = spec.file.round_s as f64 / period.as_secs_f64();
         }
         Ok(bridge)
     }
 
     /// A bridge on any points.
-    pub fn on(scenario: &Arc<Scenario>, wiring: Arc<Wiring>, points: Box<dyn Points>) -> Self {
+    pub fn on(spec: &ZoneSpec, wiring: Arc<FieldWiring>, points: Box<dyn Points>) -> Self {
         let pump = |(wired, limits)| Pump {
             reader: PumpReader::new(limits),
             seen: Seen::default(),
@@ -83,14 +70,9 @@ impl Bridge {
             resets: false,
         };
         Self {
-            scenario: Arc::clone(scenario),
+            spec: spec.clone(),
             points,
-            pumps: wiring
-                .pumps()
-                .iter()
-                .zip(&scenario.limits)
-                .map(pump)
-                .collect(),
+            pumps: wiring.pumps.iter().zip(&spec.limits).map(pump).collect(),
             changes: Changes::new(&wiring),
             details: Details::default(),
             pace: 1.0,
@@ -102,8 +84,8 @@ impl Bridge {
 
     /// Seconds since the first round, and since local midnight.
     fn times(&mut self, round: Round) -> (f64, f64) {
-        if self.scenario.file.bridge.rehearsal {
-            let time_s = (round.0 * self.scenario.file.round_s) as f64;
+        if self.spec.file.bridge.rehearsal {
+            let time_s = (round.0 * self.spec.file.round_s) as f64;
             return (time_s, time_s % Time::DAY_S);
         }
         let start = self.start.get_or_insert_with(Instant::now);
@@ -115,15 +97,15 @@ impl Bridge {
             level: Metres(f64::NAN),
             inflow_lps: 0.0,
         };
-        let mut tanks = vec![unknown; self.scenario.tank_ids().len()];
-        for &(tank, channel) in self.wiring.tanks() {
+        let mut tanks = vec![unknown; self.spec.tank_ids().len()];
+        for &(tank, channel) in &self.wiring.tanks {
             tanks[tank].level = Metres(values.get(channel));
         }
         Solution {
             converged: true,
             pressures: self
                 .wiring
-                .nodes()
+                .nodes
                 .iter()
                 .map(|&channel| Metres(values.get(channel)))
                 .collect(),
@@ -134,20 +116,20 @@ impl Bridge {
 
     fn alarms(&self, values: &Values) -> Vec<Alarm> {
         // A drive in hand mode or in a fault may refuse to be written to, and has its own alarm.
-        let pumps = self.wiring.pumps().iter().zip(&self.pumps);
+        let pumps = self.wiring.pumps.iter().zip(&self.pumps);
         let left_alone = pumps.filter(|(_, pump)| {
             !self.commands || matches!(pump.seen.mode, Mode::Hand | Mode::Fault)
         });
         let excused: Vec<usize> = left_alone.flat_map(|(wired, _)| wired.written()).collect();
         let mut alarms = values.alarms(&self.wiring, &excused);
-        for (pump, spec) in self.pumps.iter().zip(&self.scenario.file.pumps) {
-            alarms.extend(pump.seen.alarms(&spec.id, self.commands));
+        for (pump, keys) in self.pumps.iter().zip(&self.spec.file.pumps) {
+            alarms.extend(pump.seen.alarms(&keys.id, self.commands));
         }
         alarms
     }
 
     fn gather_details(&self, values: &Values) -> Details {
-        let gauges = || self.wiring.pumps().iter().filter_map(|pump| pump.discharge);
+        let gauges = || self.wiring.pumps.iter().filter_map(|pump| pump.discharge);
         let stamp = |channel| {
             let stamp = self.points.stamp(channel)?;
             Some(Stamp::new(stamp.measured_s, stamp.age_s * self.pace))
@@ -157,15 +139,15 @@ impl Bridge {
             seen.is_tripped && seen.is_known && !seen.is_in_hand
         };
         let mut details = Details::default();
-        let is_real = !self.scenario.file.bridge.rehearsal;
+        let is_real = !self.spec.file.bridge.rehearsal;
         details.unix_s = is_real.then(|| (clock::unix_us() / 1_000_000) as i64);
-        details.demand_lps = self.wiring.demand().map(|channel| values.get(channel));
+        details.demand_lps = self.wiring.demand.map(|channel| values.get(channel));
         details.discharges = gauges()
             .map(|channel| Metres(values.get(channel)))
             .collect();
         details.stamps = self
             .wiring
-            .nodes()
+            .nodes
             .iter()
             .copied()
             .chain(gauges())
@@ -173,7 +155,7 @@ impl Bridge {
             .collect();
         details.links = self
             .wiring
-            .links()
+            .links
             .iter()
             .map(|link| link_state(link, values))
             .collect();
@@ -200,20 +182,20 @@ impl Equipment for Bridge {
         let mut values = Values(self.points.read());
         let (time_s, clock_s) = self.times(round);
         self.changes.mark_frozen(&self.wiring, &mut values, time_s);
-        for (pump, wired) in self.pumps.iter_mut().zip(self.wiring.pumps()) {
+        for (pump, wired) in self.pumps.iter_mut().zip(&self.wiring.pumps) {
             pump.seen = pump
                 .reader
                 .read(wired, &mut values, time_s, pump.sequencer.is_told_on);
         }
         self.details = self.gather_details(&values);
-        let levels = self.wiring.tanks().iter().map(|tank| tank.1);
+        let levels = self.wiring.tanks.iter().map(|tank| tank.1);
         let mut shared_sensors = self
             .wiring
-            .nodes()
+            .nodes
             .iter()
             .copied()
             .chain(levels)
-            .chain(self.wiring.demand());
+            .chain(self.wiring.demand);
         Ok(Reading {
             time_s,
             clock_s,
@@ -229,16 +211,16 @@ impl Equipment for Bridge {
     fn reset(&mut self, pump: usize) {
         tracing::warn!(
             "pump {}: resetting its fault",
-            self.scenario.file.pumps[pump].id
+            self.spec.file.pumps[pump].id
         );
         self.pumps[pump].resets = true;
     }
 
     fn write(&mut self, commands: &[Command]) -> Result<()> {
         ensure!(
-            self.scenario.file.bridge.write,
+            self.spec.file.bridge.write,
             "{}: bridge.write is not true",
-            self.scenario.name
+            self.spec.name
         );
         self.commands = true;
         let mut orders = BTreeMap::new();
@@ -265,7 +247,7 @@ impl Equipment for Bridge {
 
     fn fittings(&self) -> Fittings {
         let pumps_with = |has: fn(&PumpWiring) -> bool| {
-            let pumps = self.wiring.pumps().iter().enumerate();
+            let pumps = self.wiring.pumps.iter().enumerate();
             pumps
                 .filter(|(_, pump)| has(pump))
                 .map(|(index, _)| index)
@@ -274,7 +256,7 @@ impl Equipment for Bridge {
         let mut fittings = Fittings::default();
         fittings.gauged_pumps = pumps_with(|pump| pump.discharge.is_some());
         fittings.without_power_meter = pumps_with(|pump| pump.power.is_none());
-        fittings.measured_links = self.wiring.links().iter().map(|link| link.link).collect();
+        fittings.measured_links = self.wiring.links.iter().map(|link| link.link).collect();
         fittings
     }
 }

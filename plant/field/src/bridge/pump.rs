@@ -2,8 +2,8 @@
 
 use isobar_control::alarm::{Alarm, Kind};
 use isobar_control::guard::{Limits, Mode};
-use isobar_control::scenario::site::PumpWiring;
 use isobar_hydraulics::{Duty, Speed};
+use isobar_scenario::wiring::PumpWiring;
 
 use super::suction::CutOut;
 use super::values::Values;

@@ -5,8 +5,8 @@
 //! While the guard has let go of a pump, its registers follow what it really does.
 
 use isobar_control::guard::{Limits, Mode};
-use isobar_control::scenario::site::{Channel, PumpWiring};
 use isobar_hydraulics::Speed;
+use isobar_scenario::wiring::{FieldChannel, PumpWiring};
 
 use super::pump::{STEADY, Seen};
 use crate::Order;
@@ -56,7 +56,7 @@ impl Sequencer {
     /// This round's orders, by channel. `command` is the guard's, if it has the pump.
     pub fn orders(
         &mut self,
-        channels: &[Channel],
+        channels: &[FieldChannel],
         seen: &Seen,
         command: Option<Speed>,
         resets: bool,
@@ -190,7 +190,7 @@ impl Sequencer {
 }
 
 #[derive(Clone, Copy)]
-struct Writer<'a>(&'a [Channel]);
+struct Writer<'a>(&'a [FieldChannel]);
 
 impl Writer<'_> {
     /// An order for a point, if the pump has it.

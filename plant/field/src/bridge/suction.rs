@@ -1,6 +1,6 @@
 //! The low-suction cut-out of one pump.
 
-use isobar_control::scenario::site::PumpWiring;
+use isobar_scenario::wiring::PumpWiring;
 
 use super::values::Values;
 

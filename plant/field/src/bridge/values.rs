@@ -1,7 +1,7 @@
 //! One round's values, by channel.
 
 use isobar_control::alarm::{Alarm, Kind};
-use isobar_control::scenario::site::{Quantity, Wiring};
+use isobar_scenario::wiring::{FieldWiring, Quantity};
 
 use crate::Failure;
 
@@ -27,7 +27,7 @@ impl Values {
     }
 
     /// An alarm for each point that failed, but for those that are excused.
-    pub fn alarms(&self, wiring: &Wiring, excused: &[usize]) -> Vec<Alarm> {
+    pub fn alarms(&self, wiring: &FieldWiring, excused: &[usize]) -> Vec<Alarm> {
         let mut alarms: Vec<Alarm> = Vec::new();
         for (index, (channel, value)) in wiring.channels.iter().zip(&self.0).enumerate() {
             let Err(failure) = value else { continue };
@@ -55,12 +55,12 @@ impl Values {
 pub struct Changes(Vec<(f64, f64)>);
 
 impl Changes {
-    pub fn new(wiring: &Wiring) -> Self {
+    pub fn new(wiring: &FieldWiring) -> Self {
         Self(vec![(f64::NAN, 0.0); wiring.channels.len()])
     }
 
     /// Fails the values that have not changed for their `frozen_s`.
-    pub fn mark_frozen(&mut self, wiring: &Wiring, values: &mut Values, time_s: f64) {
+    pub fn mark_frozen(&mut self, wiring: &FieldWiring, values: &mut Values, time_s: f64) {
         for ((value, channel), (last, since_s)) in
             values.0.iter_mut().zip(&wiring.channels).zip(&mut self.0)
         {

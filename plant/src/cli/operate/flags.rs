@@ -3,9 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
+use isobar_control::feedback::FeedbackMode;
 use isobar_host::settings::{Settings, SharedFlags};
+use isobar_scenario::without_effect;
 
 use super::settings::Address;
+use crate::subject::Input;
 
 #[derive(clap::Args)]
 #[group(skip)]
@@ -115,5 +118,27 @@ impl Flags {
             &self.shared,
             &given.map(|(key, value)| (key, value.clone())),
         )
+    }
+
+    /// A warning for each setting that has no effect on this run, from whichever layer it came.
+    #[rustfmt::skip]
+    pub(super) fn idle_settings(&self, layers: &Settings, input: &Input) -> Result<Vec<String>> {
+        const NO_RECORD: &str = "with --sim and no --out, which keeps no record";
+        const SERVING: &str = "with --serve-modbus, which runs no agents";
+        let has = |key| anyhow::Ok(layers.get::<String>(key)?.is_some());
+        let (is_bridge, is_serving) = (self.bridge.is_some(), self.serve_modbus.is_some());
+        let no_record = !is_bridge && !has("out")?;
+        let asks_full = layers.get("feedback")? == Some(FeedbackMode::Full);
+        let no_model = matches!(input, Input::Water(spec) if !spec.has_what_ifs());
+        Ok(without_effect([
+            ("--keep-days", has("keep_days")?, NO_RECORD, no_record),
+            ("--keep-mb", has("keep_mb")?, NO_RECORD, no_record),
+            ("--wait", has("wait")?, "with --bridge, whose rounds wait for no agent", is_bridge),
+            ("--wait", has("wait")?, SERVING, is_serving),
+            ("--deadline", has("deadline")?, SERVING, is_serving),
+            ("--state-dir", has("state_dir")?, SERVING, is_serving),
+            ("--seed", has("seed")?, "with --bridge and no --local", is_bridge && !self.local),
+            ("--feedback full", asks_full, "with no network and no learned model", no_model),
+        ]))
     }
 }

@@ -17,13 +17,13 @@ use isobar_wire::{Connection, Site};
 use super::timing::Timing;
 use super::{Flags, RunSettings, scada_connection};
 use crate::cli::{print, print_json};
+use crate::desk::study::{Results, simulated_zone, with_plans};
 use crate::game::Match;
+use crate::process::{FeedbackMode, Process};
 use crate::site::local::{Agents, Local};
 use crate::site::monitor::Monitor;
-use crate::process::{FeedbackMode, Process};
 use crate::site::record::{Heading, Outcome, Recorder, Retention, Shadow, free_folder};
 use crate::site::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
-use crate::desk::study::{Results, simulated_zone, with_plans};
 use crate::subject::{Input, Subject};
 
 /// All that is known of a run before it starts.
@@ -42,7 +42,8 @@ impl Launch {
         let is_mediated = self.settings.controller == Some(Rule::Mediated);
         self.subject
             .check_mediation(is_mediated, self.settings.objective)?;
-        let timing = Timing::of(&self.subject, &self.flags, &self.settings)?;
+        let timing = Timing::of(&self.input, &self.flags, &self.settings)?;
+        self.input.announce(self.feedback());
         let remote = (!self.flags.local)
             .then(|| self.layers.connection())
             .transpose()?;
@@ -76,7 +77,6 @@ impl Launch {
         if let Some(retention) = self.out().and_then(|out| Retention::new(&out, age, bytes)) {
             recorder.bound(retention);
         }
-        self.input.announce();
         recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
         tracing::info!("run {} of site {} begins ({mode})", rounds.run(), self.site);
         let playing = rounds.play(
@@ -132,12 +132,12 @@ impl Launch {
     }
 
     fn takes_prices(&self) -> bool {
-        matches!(&self.input, Input::Water(setup) if setup.tariff.takes_feed())
+        matches!(&self.input, Input::Water(spec) if spec.tariff.takes_feed())
     }
 
     fn scada(&self, broker: Option<&Connection>) -> Result<Option<Connection>> {
         match (&self.input, &self.flags.bridge) {
-            (Input::Water(setup), Some(path)) => scada_connection(path, setup, broker),
+            (Input::Water(spec), Some(path)) => scada_connection(path, spec, broker),
             _ => Ok(None),
         }
     }
@@ -168,12 +168,12 @@ impl Launch {
                     played.with_objective(self.settings.objective.unwrap_or_default()),
                 ));
             }
-            (Input::Water(setup), None) => simulated_zone(setup, seed, options)?,
-            (Input::Water(setup), Some(_)) => {
-                let bridge = Bridge::open(setup, scada, period)?;
+            (Input::Water(spec), None) => simulated_zone(spec, seed, options)?,
+            (Input::Water(spec), Some(_)) => {
+                let bridge = Bridge::open(spec, scada, period)?;
                 with_plans(
-                    Zone::bridged(setup, Box::new(bridge), options)?,
-                    setup,
+                    Zone::bridged(spec, Box::new(bridge), options)?,
+                    spec,
                     feedback,
                 )?
             }
@@ -199,7 +199,7 @@ impl Launch {
 
     fn feedback(&self) -> FeedbackMode {
         match &self.input {
-            Input::Water(setup) if !setup.has_what_ifs() => FeedbackMode::CostOnly,
+            Input::Water(spec) if !spec.has_what_ifs() => FeedbackMode::CostOnly,
             _ => self.settings.feedback.unwrap_or(self.subject.feedback()),
         }
     }

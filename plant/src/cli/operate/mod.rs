@@ -10,16 +10,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use isobar_control::scenario::Setup;
 use isobar_field::emulator;
 use isobar_host::logging;
 use isobar_host::service::Service;
+use isobar_scenario::ZoneSpec;
 
 pub use flags::Flags;
 pub use settings::{KEYS, RunSettings, scada_connection};
 
 use super::block_on;
-use crate::subject::Input;
+use crate::subject::{Input, read_site};
 use launch::Launch;
 
 /// A timer cannot tick with no period at all, so `--pace max` serves a round this often.
@@ -32,7 +32,7 @@ pub fn run(mut flags: Flags) -> Result<()> {
     flags.local |= flags.sim.is_some() && layers.get::<String>("broker")?.is_none();
     let input = match (&flags.sim, &flags.bridge) {
         (Some(paths), _) => Input::read(paths)?,
-        (_, Some(path)) => Input::Water(Arc::new(Setup::read(path)?)),
+        (_, Some(path)) => Input::Water(Arc::new(read_site(path)?)),
         _ => bail!("give --sim, --bridge or a command; see plant --help"),
     };
     ensure!(
@@ -46,8 +46,11 @@ pub fn run(mut flags: Flags) -> Result<()> {
     );
     let subject = input.subject();
     subject.check_disturbances(settings.disturbances)?;
+    for warning in flags.idle_settings(&layers, &input)? {
+        tracing::warn!("{warning}");
+    }
     match (flags.serve_modbus, &input) {
-        (Some(address), Input::Water(setup)) => block_on(serve_modbus(setup, address.0, &settings)),
+        (Some(address), Input::Water(spec)) => block_on(serve_modbus(spec, address.0, &settings)),
         (Some(_), Input::Game(..)) => bail!("--serve-modbus needs a scenario, not a game"),
         (None, _) => {
             let site = layers
@@ -67,13 +70,13 @@ pub fn run(mut flags: Flags) -> Result<()> {
     }
 }
 
-async fn serve_modbus(setup: &Setup, address: SocketAddr, settings: &RunSettings) -> Result<()> {
-    let period_s = setup.scenario.file.round_s as f64 / settings.pace.unwrap_or(1.0);
+async fn serve_modbus(spec: &ZoneSpec, address: SocketAddr, settings: &RunSettings) -> Result<()> {
+    let period_s = spec.file.round_s as f64 / settings.pace.unwrap_or(1.0);
     let period = Duration::from_secs_f64(period_s).max(SHORTEST_SERVED_ROUND);
     let mut service = Service::new()?;
     service.ready();
     tokio::select! {
-        result = emulator::serve(setup, address, settings.seed, period, settings.rounds) => result,
+        result = emulator::serve(spec, address, settings.seed, period, settings.rounds) => result,
         () = service.stopped() => Ok(()),
     }
 }

@@ -9,10 +9,12 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use isobar_agent::Rule;
 use isobar_control::feedback::FeedbackMode;
-use isobar_control::scenario::values::within;
-use isobar_control::scenario::{ModelSource, Setup};
 use isobar_equilibrium::Objective;
 use isobar_host::settings::Settings;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
+use isobar_scenario::values::within;
+use isobar_scenario::wiring::FieldWiring;
 use isobar_wire::Connection;
 
 use crate::game::Disturbances;
@@ -132,22 +134,22 @@ impl RunSettings {
 /// The broker that carries a site's SCADA topics.
 pub fn scada_connection(
     path: &Path,
-    setup: &Setup,
+    spec: &ZoneSpec,
     plant: Option<&Connection>,
 ) -> Result<Option<Connection>> {
-    let scenario = &setup.scenario;
-    if let Some(config) = &scenario.file.bridge.scada_config {
+    if let Some(config) = &spec.file.bridge.scada_config {
         return Settings::from_file(&path.with_file_name(config), &[])?
             .connection()
             .map(Some);
     }
-    let wiring = setup.wiring()?;
-    let has_topics = !wiring.topics(true).is_empty() || !wiring.topics(false).is_empty();
+    let wiring = FieldWiring::of(spec)?;
+    let has_topics = !isobar_field::topics(&wiring, true).is_empty()
+        || !isobar_field::topics(&wiring, false).is_empty();
     let has_identity = plant.is_some_and(|plant| plant.tls.is_some() || plant.password.is_some());
     ensure!(
         !(has_topics && has_identity),
         "{}: SCADA topics need an identity of their own; set bridge.scada_config",
-        scenario.name
+        spec.name
     );
     Ok(plant.cloned())
 }

@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use isobar_control::scenario::Scenario;
+use isobar_scenario::ZoneSpec;
 
 use super::{Flags, RunSettings};
-use crate::subject::Subject;
+use crate::subject::Input;
 
 /// A game has no file to set its deadline, so it gets a scenario's default.
 const GAME_DEADLINE: Duration = Duration::from_secs(2);
@@ -19,19 +19,19 @@ pub struct Timing {
 }
 
 impl Timing {
-    pub fn of(subject: &Subject, flags: &Flags, settings: &RunSettings) -> Result<Self> {
+    pub fn of(input: &Input, flags: &Flags, settings: &RunSettings) -> Result<Self> {
         let period = |round_s: f64, usual_pace: f64| {
             Duration::from_secs_f64(round_s / settings.pace.unwrap_or(usual_pace))
         };
-        let Subject::Water(scenario) = subject else {
+        let Input::Water(spec) = input else {
             let deadline = settings.deadline.unwrap_or(GAME_DEADLINE);
             return Ok(Self {
                 period: period(1.0, f64::INFINITY),
                 deadline,
             });
         };
-        let round_s = scenario.file.round_s as f64;
-        let deadline = Duration::from_secs_f64(scenario.file.deadline_s);
+        let round_s = spec.file.round_s as f64;
+        let deadline = Duration::from_secs_f64(spec.file.deadline_s);
         let deadline = settings.deadline.unwrap_or(deadline);
         if flags.bridge.is_none() {
             return Ok(Self {
@@ -39,7 +39,7 @@ impl Timing {
                 deadline,
             });
         }
-        check_bridge(scenario, flags, settings)?;
+        check_bridge(spec, flags, settings)?;
         // The other half of a round is for reading the equipment.
         let half_round = Duration::from_secs_f64(round_s / 2.0);
         Ok(Self {
@@ -50,12 +50,8 @@ impl Timing {
 }
 
 /// Refuses to run real equipment in a way that its site file does not allow.
-fn check_bridge(scenario: &Scenario, flags: &Flags, settings: &RunSettings) -> Result<()> {
-    let (name, bridge) = (&scenario.name, &scenario.file.bridge);
-    ensure!(
-        scenario.has_field_points(),
-        "{name} has no field points; a site needs [node.sensor] and [pump.io]"
-    );
+fn check_bridge(spec: &ZoneSpec, flags: &Flags, settings: &RunSettings) -> Result<()> {
+    let (name, bridge) = (&spec.name, &spec.file.bridge);
     ensure!(
         bridge.write || flags.shadow,
         "{name} does not allow writing; run with --shadow first, then set bridge.write = true"

@@ -4,12 +4,12 @@ use std::fmt;
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use isobar_control::scenario::check::find_junction;
-use isobar_control::scenario::planning::PlanSpec;
-use isobar_control::scenario::values::some_of;
 use isobar_host::code_page::CodePage;
 use isobar_hydraulics::Speed;
 use isobar_planner::{Baseline, Run};
+use isobar_scenario::file::PlanKeys;
+use isobar_scenario::places::find_junction;
+use isobar_scenario::values::some_of;
 
 use super::carried::Carried;
 use super::nodes::{self, NodeDraft};
@@ -219,12 +219,12 @@ impl<'a> Draft<'a> {
             overrides.noise.unwrap_or(0.0)
         )?;
         if self.style == Style::Planned {
-            let PlanSpec {
+            let PlanKeys {
                 horizon_h,
                 starts_per_day,
                 min_pressure_m,
                 ..
-            } = PlanSpec::default();
+            } = PlanKeys::default();
             writeln!(
                 f,
                 "\n[plan]   # pumps follow a rolling plan\nhorizon_h = {horizon_h}"

@@ -17,9 +17,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use isobar_control::scenario::Setup;
 use isobar_host::code_page::{self, CodePage};
 use isobar_hydraulics::Network;
+use isobar_scenario::ZoneSpec;
 
 use draft::Draft;
 pub(crate) use draft::quoted;
@@ -117,7 +117,7 @@ pub(crate) fn propose_with(path: &Path, choices: &Choices) -> Result<String> {
             trial::protect_harmed(&mut draft)?;
         }
         let text = draft.to_string();
-        Setup::parse(Path::new("the proposed scenario"), &text)?;
+        ZoneSpec::parse(Path::new("the proposed scenario"), &text)?;
         draft
             .warnings
             .iter()

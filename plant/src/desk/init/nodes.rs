@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Write};
 
 use anyhow::Result;
-use isobar_control::scenario::planning::PlanSpec;
 use isobar_hydraulics::{Conditions, Snapshot, Speed};
+use isobar_scenario::file::PlanKeys;
 
 use super::carried::list;
 use super::draft::{Draft, Style, quoted, rounded};
@@ -27,7 +27,7 @@ pub fn least_m(draft: &Draft<'_>, node: usize) -> f64 {
         .map(|required| required.0);
     let least_m = match draft.style {
         Style::Planned => {
-            let wanted_m = PlanSpec::default()
+            let wanted_m = PlanKeys::default()
                 .min_pressure_m
                 .max(required_m.unwrap_or(0.0));
             draft

@@ -3,8 +3,8 @@
 use std::fmt;
 
 use anyhow::{Result, ensure};
-use isobar_control::scenario::check::find_pump;
 use isobar_hydraulics::{Automation, Duty, Network, Snapshot, Speed, Trigger, WhatIf};
+use isobar_scenario::places::find_pump;
 
 use super::Drives;
 use super::carried::partner;

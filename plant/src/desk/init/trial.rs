@@ -1,19 +1,18 @@
 //! A day under agents, to find the consumers that a draft overlooks.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_agent::Controller;
 use isobar_control::account::Lowest;
-use isobar_control::scenario::Setup;
 use isobar_control::zone::ZoneOptions;
+use isobar_scenario::ZoneSpec;
 
 use super::draft::{Draft, Style};
 use super::nodes::least_m;
+use crate::desk::study::{HARM_M, LOW_M, learners, play, simulated_zone};
 use crate::progress::Progress;
 use crate::site::record::Heading;
-use crate::desk::study::{HARM_M, LOW_M, learners, play, simulated_zone};
 
 /// A trial's rounds are at least this long, and its plans have this share of the usual effort.
 const ROUND_S: u64 = 120;
@@ -55,25 +54,23 @@ pub fn protect_harmed(draft: &mut Draft<'_>) -> Result<()> {
 
 /// The consumers that a day under agents harms, and by how much. The worst comes first.
 fn harmed(draft: &Draft<'_>) -> Result<Vec<(usize, f64)>> {
-    let mut setup = Setup::parse(Path::new("the proposed scenario"), &draft.to_string())?;
-    let scenario = Arc::make_mut(&mut setup.scenario);
+    let mut spec = ZoneSpec::parse(Path::new("the proposed scenario"), &draft.to_string())?;
     // In a longer round, a pump may move as much further.
-    let longer = ROUND_S.div_ceil(scenario.file.round_s);
-    scenario.file.round_s *= longer;
-    scenario
-        .limits
+    let longer = ROUND_S.div_ceil(spec.file.round_s);
+    spec.file.round_s *= longer;
+    spec.limits
         .iter_mut()
         .for_each(|limits| limits.ramp *= (longer as usize).min(2));
-    if let Some(plan) = &mut setup.planning.rolling {
+    if let Some(plan) = &mut spec.file.plan {
         (plan.effort, plan.replan_h) = (EFFORT, 4.0);
     }
-    let zone = simulated_zone(&setup, 0, ZoneOptions::default())?;
+    let zone = simulated_zone(&spec, 0, ZoneOptions::default())?;
     let mut agents = learners(&zone, Controller::Tracking, 0);
-    let progress = Progress::new("trying the scenario", setup.scenario.rounds());
+    let progress = Progress::new("trying the scenario", spec.rounds());
     let outcome = play(
         zone,
         Heading::default(),
-        setup.scenario.rounds(),
+        spec.rounds(),
         None,
         |zone, costs, choices| {
             progress.add(1);

@@ -6,7 +6,8 @@ mod sensor;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use isobar_control::scenario::{Setup, roles_of_named_profile};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::IoKeys;
 
 use draft::Draft;
 use sensor::Sensor;
@@ -83,10 +84,12 @@ pub fn propose(flags: &Flags) -> Result<String> {
         flags,
         site: flags.site.as_deref().unwrap_or(&stem),
         file: &crate::site::local::shell_word(&path.to_string_lossy()),
-        roles: &roles_of_named_profile(&profile, path).context("--profile")?,
+        roles: &IoKeys::read_profile(&profile, path)
+            .context("--profile")?
+            .roles(),
         profile: &profile,
     };
     let text = draft.text();
-    Setup::parse(path, &text).context("these flags give no valid site")?;
+    ZoneSpec::parse(path, &text).context("these flags give no valid site")?;
     Ok(text)
 }

@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::CHARTED;
 use super::chart::{Axis, Curve, Mark, figure};
-use crate::site::record::trace::{Sample, Trace};
 use crate::desk::study::Results;
+use crate::site::record::trace::{Sample, Trace};
 
 /// The most actions in a chart of average strategy.
 const ACTIONS: usize = 8;

@@ -13,9 +13,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use isobar_host::files;
 
+use crate::desk::study::{Results, Side, Verdict};
 use crate::site::record::Shadow;
 use crate::site::record::trace::SHOWN;
-use crate::desk::study::{Results, Side, Verdict};
 use crate::table::Table;
 
 /// The most players or nodes that get a chart each.

@@ -1,13 +1,13 @@
 //! The charts of a network, with every controller on the same axes.
 
 use anyhow::Result;
-use isobar_control::scenario::values::Time;
+use isobar_scenario::values::Time;
 
 use super::CHARTED;
 use super::chart::{Axis, Curve, Mark, figure, figure_over};
+use crate::desk::study::{LOW_M, Results};
 use crate::site::record::Outcome;
 use crate::site::record::trace::{Point, Spread, Totals, Trace};
-use crate::desk::study::{LOW_M, Results};
 
 /// The first seed of each controller.
 fn runs(results: &Results) -> impl Iterator<Item = (&str, &Outcome)> {
@@ -79,7 +79,7 @@ pub fn speeds(results: &Results) -> Result<String> {
     let limits = first
         .audit()
         .into_iter()
-        .flat_map(|audit| &audit.scenario.limits);
+        .flat_map(|audit| &audit.spec.limits);
     let variable = first
         .trace
         .players
@@ -107,7 +107,7 @@ pub fn tanks(results: &Results) -> Result<String> {
     let (first, mut html) = (&results.0[0][0], String::new());
     let Some((audit, network)) = first
         .audit()
-        .and_then(|audit| Some((audit, audit.scenario.network.as_ref()?)))
+        .and_then(|audit| Some((audit, audit.spec.network.as_ref()?)))
     else {
         return Ok(html);
     };
@@ -115,9 +115,9 @@ pub fn tanks(results: &Results) -> Result<String> {
         let mut curves: Vec<Curve> = runs(results)
             .map(|(name, run)| whole(&run.trace).curve(name, |point| point.levels[place]))
             .collect();
-        let spec = audit.scenario.file.tanks.iter().find(|spec| spec.id == *id);
+        let keys = audit.spec.file.tanks.iter().find(|keys| keys.id == *id);
         let limits = [
-            ("reserve", spec.and_then(|spec| spec.hard_min_m)),
+            ("reserve", keys.and_then(|keys| keys.hard_min_m)),
             ("pumps stop", audit.tank_tops_m[place]),
         ];
         for (name, level_m) in limits

@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use isobar_control::scenario::{ModelSource, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, Objective, security_strategy};
 use isobar_games::Agents;
+use isobar_scenario::ZoneSpec;
 use isobar_wire::Cost;
 use rand::SeedableRng;
 use rand::distr::{Distribution, weighted::WeightedIndex};
@@ -79,16 +79,16 @@ impl Comparison {
             seed,
         };
         match (&self.input, entrant) {
-            (Input::Water(setup), Entrant::Learner(rule)) => {
+            (Input::Water(spec), Entrant::Learner(rule)) => {
                 let options = ZoneOptions {
                     feedback: self.feedback,
                     ..ZoneOptions::default()
                 };
-                let zone = simulated_zone(setup, seed, options)?;
+                let zone = simulated_zone(spec, seed, options)?;
                 let agents = learners_by(&zone, rule, seed);
                 self.play(zone, heading, folder, agents)
             }
-            (Input::Water(setup), _) => self.run_baseline(setup, entrant, heading, folder),
+            (Input::Water(spec), _) => self.run_baseline(spec, entrant, heading, folder),
             (Input::Game(game, _), Entrant::Learner(rule)) => {
                 let played = Match::new(game, self.feedback, self.disturbances, seed)?
                     .with_objective(self.objective);
@@ -130,32 +130,30 @@ impl Comparison {
     /// A baseline has the same sensors and drives as the agents, and always has the network file.
     fn run_baseline(
         &self,
-        setup: &Setup,
+        spec: &ZoneSpec,
         entrant: Entrant,
         heading: Heading,
         folder: Option<&Path>,
     ) -> Result<Outcome> {
-        let mut setup = setup.clone();
-        setup.model = ModelSource::Network;
-        let mut speeds = Some(setup.scenario.initial_speeds());
+        let mut spec = spec.clone();
+        spec.file.model.source = None;
+        let mut speeds = Some(spec.initial_speeds());
         let mut baseline: Box<dyn Baseline> = match entrant {
-            Entrant::FlowPi => Box::new(baselines::FlowPi::new(&setup)?),
-            Entrant::Baseline(Contender::Pi) => Box::new(baselines::Pi::new(&setup)?),
-            Entrant::Baseline(Contender::Minimax) => {
-                Box::new(baselines::Minimax::new(&setup.scenario)?)
-            }
+            Entrant::FlowPi => Box::new(baselines::FlowPi::new(&spec)?),
+            Entrant::Baseline(Contender::Pi) => Box::new(baselines::Pi::new(&spec)?),
+            Entrant::Baseline(Contender::Minimax) => Box::new(baselines::Minimax::new(&spec)?),
             Entrant::Baseline(Contender::Optimum) => {
-                for limits in &mut Arc::make_mut(&mut setup.scenario).limits {
+                for limits in &mut spec.limits {
                     (limits.ramp, limits.min_flow_lps) = (limits.ladder.len(), None);
                 }
-                Box::new(baselines::Optimum::new(&setup.scenario)?)
+                Box::new(baselines::Optimum::new(&spec)?)
             }
             Entrant::Baseline(Contender::File) => {
                 speeds = None;
                 Box::new(baselines::FullSpeed)
             }
             Entrant::Baseline(Contender::Fixed | Contender::Learner(_)) | Entrant::Learner(_) => {
-                let limits = setup.scenario.limits.iter();
+                let limits = spec.limits.iter();
                 speeds = Some(limits.map(|limits| limits.ladder[limits.top()]).collect());
                 Box::new(baselines::FullSpeed)
             }
@@ -165,7 +163,7 @@ impl Comparison {
             skip_what_ifs: speeds.is_none(),
             shadow: false,
         };
-        let zone = Zone::on_simulator(&setup, heading.seed, speeds, options)?.for_baseline();
+        let zone = Zone::on_simulator(&spec, heading.seed, speeds, options)?.for_baseline();
         self.play(zone, heading, folder, |zone, offers, choices| {
             baseline.choose(zone, offers, choices)
         })

@@ -37,7 +37,7 @@ impl Contender {
     /// Those that a study runs when none is named.
     pub fn defaults(subject: &Subject) -> Vec<Self> {
         match subject {
-            Subject::Water(scenario) if scenario.tank_ids().is_empty() => {
+            Subject::Water(spec) if spec.tank_ids().is_empty() => {
                 vec![Self::Learner(Controller::Tracking), Self::Pi, Self::Fixed]
             }
             Subject::Water(_) => vec![Self::Learner(Controller::Tracking), Self::File],

@@ -11,10 +11,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use isobar_agent::{Agent, Controller, Rule};
-use isobar_control::scenario::Setup;
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::Objective;
 use isobar_planner::Rolling;
+use isobar_scenario::ZoneSpec;
 use isobar_wire::{Cost, Round};
 
 pub(crate) use comparison::Comparison;
@@ -45,23 +45,19 @@ pub struct Study {
 }
 
 /// Gives a zone its planner, if its scenario has `[plan]`.
-pub(crate) fn with_plans(zone: Zone, setup: &Setup, feedback: FeedbackMode) -> Result<Zone> {
-    let Some(spec) = setup.planning.rolling else {
+pub(crate) fn with_plans(zone: Zone, spec: &ZoneSpec, feedback: FeedbackMode) -> Result<Zone> {
+    // An agent that is told only what it paid could never find the planned speed.
+    let Some(settings) = spec.file.plan.filter(|_| feedback == FeedbackMode::Full) else {
         return Ok(zone);
     };
-    if feedback != FeedbackMode::Full {
-        // An agent that is told only what it paid could never find the planned speed.
-        tracing::warn!("[plan] needs full feedback, so pumps follow the tanks' level targets");
-        return Ok(zone);
-    }
-    Ok(zone.with_planner(Box::new(Rolling::start(setup, spec)?), spec))
+    Ok(zone.with_planner(Box::new(Rolling::start(spec, settings)?), settings))
 }
 
 /// A simulated zone for agents. In their shadow, the network file's own controls have the pumps.
-pub(crate) fn simulated_zone(setup: &Setup, seed: u64, options: ZoneOptions) -> Result<Zone> {
-    let speeds = (!options.shadow).then(|| setup.scenario.initial_speeds());
-    let zone = Zone::on_simulator(setup, seed, speeds, options)?;
-    with_plans(zone, setup, options.feedback)
+pub(crate) fn simulated_zone(spec: &ZoneSpec, seed: u64, options: ZoneOptions) -> Result<Zone> {
+    let speeds = (!options.shadow).then(|| spec.initial_speeds());
+    let zone = Zone::on_simulator(spec, seed, speeds, options)?;
+    with_plans(zone, spec, options.feedback)
 }
 
 /// Agents that hear their costs directly.

@@ -49,7 +49,7 @@ const COLUMNS: [Column; 16] = [
     // The column "kWh" has only the pumps under agents.
     ("all pumps' kWh", 1, |run| {
         let audit = run.audit()?;
-        (audit.bill.pumps().count() > audit.scenario.limits.len()).then(|| audit.bill.total().kwh)
+        (audit.bill.pumps().count() > audit.spec.limits.len()).then(|| audit.bill.total().kwh)
     }),
     ("bill", 2, |run| run.audit()?.bill.money()),
     ("delivered m³", 0, |run| {

@@ -193,14 +193,12 @@ impl Server {
 
 /// What never changes in a run: the site's name and its map.
 fn layout(site: &Site, state: State<'_>) -> Value {
-    let scenario = if let State::Water(zone) = state {
-        Some(zone.scenario())
+    let spec = if let State::Water(zone) = state {
+        Some(zone.spec())
     } else {
         None
     };
-    let Some((scenario, network)) =
-        scenario.and_then(|scenario| Some((scenario, scenario.network.as_ref()?)))
-    else {
+    let Some((spec, network)) = spec.and_then(|spec| Some((spec, spec.network.as_ref()?))) else {
         return json!({ "site": site.name(), "nodes": [], "links": [], "held": [], "pumps": [] });
     };
     let node = |(index, node): (usize, &isobar_hydraulics::Node)| {
@@ -217,8 +215,8 @@ fn layout(site: &Site, state: State<'_>) -> Value {
         "nodes": network.nodes.iter().enumerate().map(node).collect::<Value>(),
         "links": network.links.iter().map(|link| link.ends).collect::<Vec<_>>(),
         "currency": if let State::Water(zone) = state { zone.tariff().currency() } else { "" },
-        "held": scenario.plan.nodes,
-        "pumps": scenario.plan.pumps,
+        "held": spec.places.nodes,
+        "pumps": spec.places.pumps,
     })
 }
 

@@ -121,7 +121,7 @@ impl Snapshot {
 
     fn add_zone(&mut self, stamp: &Fields, zone: &Zone, view: &View<'_>) {
         let (file, values, tally) = (
-            &zone.scenario().file,
+            &zone.spec().file,
             &zone.reading.values,
             view.recorder.tally(),
         );
@@ -169,7 +169,7 @@ impl Snapshot {
                     .number("energy_kwh", tally.kwh)
                     .with("overrides", tally.overrides)
             });
-        let tanks = zone.scenario().tank_ids().into_iter().zip(&values.tanks);
+        let tanks = zone.spec().tank_ids().into_iter().zip(&values.tanks);
         let tanks = tanks.map(|(id, tank)| {
             item(id)
                 .number("level_m", tank.level.0)
@@ -223,7 +223,7 @@ fn node_fields(fields: Fields, zone: &Zone, node: usize) -> Fields {
 
 fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
     let label = |player: usize, action: u16| match view.state {
-        State::Water(zone) => zone.scenario().limits[player]
+        State::Water(zone) => zone.spec().limits[player]
             .ladder
             .get(usize::from(action))
             .map(ToString::to_string),

@@ -6,17 +6,18 @@ use std::path::Path;
 
 use anyhow::Result;
 use isobar_host::{files, text};
+use isobar_scenario::ZoneSpec;
 use isobar_wire::{BrokerUrl, Site, escape};
 use serde_json::{Value, json};
-
-use isobar_control::scenario::Scenario;
 
 const LIVE: &str = include_str!("../../../../deploy/grafana/dashboards/live.json");
 const HISTORY: &str = include_str!("../../../../deploy/grafana/dashboards/history.json");
 const PLAN: &str = include_str!("../../../../deploy/grafana/dashboards/plan.json");
 const PLAN_HISTORY: &str = include_str!("../../../../deploy/grafana/dashboards/plan-history.json");
-const PROVIDER: &str = include_str!("../../../../deploy/grafana/provisioning/dashboards/isobar.yaml");
-const SOURCES: &str = include_str!("../../../../deploy/grafana/provisioning/datasources/isobar.yaml");
+const PROVIDER: &str =
+    include_str!("../../../../deploy/grafana/provisioning/dashboards/isobar.yaml");
+const SOURCES: &str =
+    include_str!("../../../../deploy/grafana/provisioning/datasources/isobar.yaml");
 const TELEGRAF: &str = include_str!("../../../../deploy/telegraf.conf");
 /// Where the data sources go. That file holds Grafana's key.
 const SOURCES_FILE: &str = "provisioning/datasources/isobar.yaml";
@@ -24,8 +25,8 @@ const SOURCES_FILE: &str = "provisioning/datasources/isobar.yaml";
 const BROKER: &str = "localhost:8883";
 
 /// A shipped dashboard, with one query for each of this site's nodes, tanks, pumps or agents.
-fn dashboard(shipped: &str, kind: &str, scenario: &Scenario) -> Result<String> {
-    let (site, file) = (&scenario.site, &scenario.file);
+fn dashboard(shipped: &str, kind: &str, spec: &ZoneSpec) -> Result<String> {
+    let (site, file) = (&spec.site, &spec.file);
     let mut dashboard: Value = serde_json::from_str(shipped)?;
     dashboard["title"] = json!(format!("Isobar {kind}: {site}"));
     for panel in dashboard["panels"].as_array_mut().into_iter().flatten() {
@@ -39,9 +40,7 @@ fn dashboard(shipped: &str, kind: &str, scenario: &Scenario) -> Result<String> {
                 class,
                 file.nodes.iter().map(|node| escape(&node.id)).collect(),
             ),
-            Some((class @ "tank", _)) => {
-                (class, scenario.tank_ids().into_iter().map(escape).collect())
-            }
+            Some((class @ "tank", _)) => (class, spec.tank_ids().into_iter().map(escape).collect()),
             Some((class, _)) => (
                 class,
                 file.pumps.iter().map(|pump| escape(&pump.id)).collect(),
@@ -59,8 +58,8 @@ fn dashboard(shipped: &str, kind: &str, scenario: &Scenario) -> Result<String> {
 }
 
 /// Adds Grafana's files to the folder that holds its certificate.
-pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> Result<()> {
-    let sources = SOURCES.replace(Site::DEFAULT, &escape(scenario.site.name()));
+pub fn write_grafana(folder: &Path, spec: &ZoneSpec, broker: &BrokerUrl) -> Result<()> {
+    let sources = SOURCES.replace(Site::DEFAULT, &escape(spec.site.name()));
     let mut sources = sources.replace(BROKER, &format!("{}:{}", broker.host, broker.port));
     for name in ["ca.pem", "cert.pem", "key.pem"] {
         sources = sources.replace(
@@ -71,10 +70,10 @@ pub fn write_grafana(folder: &Path, scenario: &Scenario, broker: &BrokerUrl) -> 
     for (name, contents) in [
         (
             "dashboards/live.json",
-            dashboard(LIVE, "live", scenario)?.as_str(),
+            dashboard(LIVE, "live", spec)?.as_str(),
         ),
         ("dashboards/history.json", HISTORY),
-        ("dashboards/plan.json", &dashboard(PLAN, "plan", scenario)?),
+        ("dashboards/plan.json", &dashboard(PLAN, "plan", spec)?),
         ("dashboards/plan-history.json", PLAN_HISTORY),
         ("provisioning/dashboards/isobar.yaml", PROVIDER),
         (SOURCES_FILE, &sources),

@@ -1,8 +1,9 @@
 //! The clients of a site's broker, and what each may do.
 
 use anyhow::Result;
-use isobar_control::scenario::Setup;
 use isobar_field::scada_identity;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::wiring::FieldWiring;
 use isobar_wire::{Rights, Role, escape};
 
 /// The folder, inside SCADA's, of the identity that `plant check --probe` uses.
@@ -53,10 +54,9 @@ impl Identity {
     }
 }
 
-pub fn identities(setup: &Setup) -> Result<Vec<Identity>> {
-    let scenario = &setup.scenario;
-    let site = &scenario.site;
-    let has_feed = setup.tariff.takes_feed();
+pub fn identities(spec: &ZoneSpec) -> Result<Vec<Identity>> {
+    let site = &spec.site;
+    let has_feed = spec.tariff.takes_feed();
     let of = |role: Role, folder: &str, purpose| {
         let mut identity = Identity::new(Rights::of(&role, site, has_feed), folder, purpose);
         if let Role::Agent(pump) = role {
@@ -91,7 +91,7 @@ pub fn identities(setup: &Setup) -> Result<Vec<Identity>> {
             "Telegraf's monitor.",
         ),
     ];
-    for pump in &scenario.file.pumps {
+    for pump in &spec.file.pumps {
         all.push(of(
             Role::Agent(pump.id.clone()),
             &agent_folder(&pump.id, has_feed),
@@ -102,8 +102,11 @@ pub fn identities(setup: &Setup) -> Result<Vec<Identity>> {
         let purpose = "A feed publishes market prices, and nothing else.";
         all.push(Identity::new(Rights::of_feed(site), PRICES, purpose));
     }
-    let wiring = setup.wiring()?;
-    let (reads, writes) = (wiring.topics(false), wiring.topics(true));
+    let wiring = FieldWiring::of(spec)?;
+    let (reads, writes) = (
+        isobar_field::topics(&wiring, false),
+        isobar_field::topics(&wiring, true),
+    );
     if reads.len() + writes.len() > 0 {
         let purpose = "The bridge's second connection, for the site's SCADA topics.";
         all.push(Identity {

@@ -14,6 +14,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use isobar_host::files;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::released::Scenario;
+use isobar_scenario::values::some_of;
 use isobar_wire::BrokerUrl;
 
 use authority::Authority;
@@ -21,9 +24,6 @@ pub use authority::{Ledger, days_left};
 use former::Holder;
 pub(crate) use identities::PROBE;
 use identities::{Identity, PRICES, identities};
-
-use isobar_control::scenario::values::some_of;
-use isobar_control::scenario::{Scenario, Setup};
 
 /// What to provision.
 pub struct Order {
@@ -43,12 +43,12 @@ pub struct Order {
 
 /// Writes or updates the folder, and returns a line for each identity. No key is ever overwritten.
 pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
-    provision_setup(&std::sync::Arc::new(scenario.clone()).into(), order)
+    provision_zone(&scenario.into(), order)
 }
 
 /// As [`provision`], with the topics of every point in the file.
-pub(crate) fn provision_setup(setup: &Setup, order: &Order) -> Result<Vec<String>> {
-    let identities = identities(setup)?;
+pub(crate) fn provision_zone(spec: &ZoneSpec, order: &Order) -> Result<Vec<String>> {
+    let identities = identities(spec)?;
     let folders = || {
         identities
             .iter()
@@ -73,11 +73,9 @@ pub(crate) fn provision_setup(setup: &Setup, order: &Order) -> Result<Vec<String
         .revoke
         .iter()
         .filter(|name| !is_current(name))
-        .map(|name| {
-            former::find(&order.out, &setup.scenario.site, name).with_context(|| unknown(name))
-        });
+        .map(|name| former::find(&order.out, &spec.site, name).with_context(|| unknown(name)));
     let removed = removed.collect::<Result<Vec<_>>>()?;
-    Provisioner::open(&setup.scenario, order)
+    Provisioner::open(spec, order)
         .and_then(|provisioner| provisioner.write(&identities, &removed))
         .with_context(|| format!("cannot provision {}", order.out.display()))
 }
@@ -88,7 +86,7 @@ fn make_private(folder: &Path) -> std::io::Result<()> {
 
 /// One run of `plant provision`.
 struct Provisioner<'a> {
-    scenario: &'a Scenario,
+    spec: &'a ZoneSpec,
     order: &'a Order,
     authority: Authority,
     /// Where this site's folders are.
@@ -98,15 +96,15 @@ struct Provisioner<'a> {
 }
 
 impl<'a> Provisioner<'a> {
-    fn open(scenario: &'a Scenario, order: &'a Order) -> Result<Self> {
+    fn open(spec: &'a ZoneSpec, order: &'a Order) -> Result<Self> {
         make_private(&order.out)?;
-        let mut authority = Authority::open(&order.out, scenario.site.name())?;
+        let mut authority = Authority::open(&order.out, spec.site.name())?;
         let host = order.broker.host.trim_matches(['[', ']']).to_owned();
         let is_new_host = !authority.ledger.hosts.contains(&host);
         authority.ledger.hosts.extend(is_new_host.then_some(host));
-        let home = authority.ledger.home(&order.out, &scenario.site);
+        let home = authority.ledger.home(&order.out, &spec.site);
         Ok(Self {
-            scenario,
+            spec,
             order,
             authority,
             home,
@@ -135,7 +133,7 @@ impl<'a> Provisioner<'a> {
         )?;
         mosquitto::write(
             root,
-            &self.scenario.site,
+            &self.spec.site,
             identities,
             order.listen,
             order.broker.port,
@@ -187,31 +185,30 @@ impl<'a> Provisioner<'a> {
 
     /// What an identity needs beside its certificate.
     fn write_files(&self, folder: &Path, identity: &Identity) -> Result<()> {
-        let (scenario, broker) = (self.scenario, &self.order.broker);
+        let (spec, broker) = (self.spec, &self.order.broker);
         let role = identity
             .folder
             .rsplit('/')
             .next()
             .filter(|_| identity.pump.is_none());
         match role.unwrap_or("agent") {
-            "grafana" => grafana::write_grafana(folder, scenario, broker),
+            "grafana" => grafana::write_grafana(folder, spec, broker),
             "telegraf" => Ok(files::replace(
                 &folder.join("telegraf.conf"),
-                grafana::telegraf(&scenario.site, broker).as_bytes(),
+                grafana::telegraf(&spec.site, broker).as_bytes(),
             )?),
             "operator" | PRICES => Ok(()),
             role => write_settings(
                 &folder.join(format!("{role}.toml")),
                 identity,
-                scenario,
+                spec,
                 self.order,
             ),
         }
     }
 
     fn renew_other_sites(&mut self) -> Result<()> {
-        for Holder { folder, identity } in
-            former::of_other_sites(&self.order.out, &self.scenario.site)?
+        for Holder { folder, identity } in former::of_other_sites(&self.order.out, &self.spec.site)?
         {
             let old = isobar_host::text::read(&folder.join("cert.pem"))?;
             self.certify(&folder, "all", &identity, &[])?;
@@ -222,12 +219,7 @@ impl<'a> Provisioner<'a> {
 }
 
 /// Writes a settings file. One that exists keeps the user's edits, and only follows the broker.
-fn write_settings(
-    path: &Path,
-    identity: &Identity,
-    scenario: &Scenario,
-    order: &Order,
-) -> Result<()> {
+fn write_settings(path: &Path, identity: &Identity, spec: &ZoneSpec, order: &Order) -> Result<()> {
     let quoted = |text: &str| toml::Value::from(text).to_string();
     let broker = format!("broker = {}", quoted(&order.broker.to_string()));
     if path.exists() {
@@ -255,7 +247,7 @@ fn write_settings(
         "# {}\n# Paths are relative to this file.\nversion = 1\n{broker}\nsite = {}\nca = \
          \"ca.pem\"\ncert = \"cert.pem\"\nkey = \"key.pem\"\n",
         identity.purpose,
-        quoted(scenario.site.name()),
+        quoted(spec.site.name()),
     );
     if identity.pump.is_some() || identity.folder == "plant" {
         settings += "connect_timeout = 0   # wait for the broker for ever\n";

@@ -1,16 +1,16 @@
 //! A run's accounts: what an engineer would check.
 
 use isobar_control::account::{Bill, WaterAccount};
-use isobar_control::scenario::Scenario;
 use isobar_control::shadow::Findings;
 use isobar_control::zone::Zone;
+use isobar_scenario::ZoneSpec;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
 /// The totals of a run on a network, over all of its pumps and consumers.
 #[derive(Debug, Clone)]
 pub(crate) struct Audit {
-    pub scenario: Arc<Scenario>,
+    pub spec: Arc<ZoneSpec>,
     pub bill: Bill,
     /// Only a simulation has it.
     pub water: Option<WaterAccount>,
@@ -24,12 +24,12 @@ pub(crate) struct Audit {
 
 impl Audit {
     pub fn of(zone: &Zone) -> Self {
-        let scenario = Arc::clone(zone.scenario());
+        let spec = Arc::clone(zone.spec());
         Self {
-            tank_tops_m: (0..scenario.tank_ids().len())
+            tank_tops_m: (0..spec.tank_ids().len())
                 .map(|tank| zone.highest_level_m(tank))
                 .collect(),
-            scenario,
+            spec,
             findings: zone.findings(),
             is_planned: zone.is_planned(),
             bill: zone.bill().clone(),

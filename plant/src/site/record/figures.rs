@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 
 use isobar_hydraulics::Speed;
+use isobar_scenario::values::Time;
 use serde::Serialize;
 
-use isobar_control::scenario::values::Time;
 use isobar_control::zone::{EMPTY, TOLERANCE, Zone};
 
 /// How many of the latest days keep figures of their own.
@@ -52,9 +52,8 @@ struct Span {
 
 impl Span {
     fn add(&mut self, zone: &Zone, moves: usize, starts: usize) {
-        let (scenario, values, figures) =
-            (zone.scenario(), &zone.truth().values, &mut self.figures);
-        let hours = scenario.file.round_s as f64 / 3600.0;
+        let (spec, values, figures) = (zone.spec(), &zone.truth().values, &mut self.figures);
+        let hours = spec.file.round_s as f64 / 3600.0;
         self.rounds += 1;
         figures.hours = self.rounds as f64 * hours;
         let errors = || {
@@ -99,13 +98,12 @@ impl Span {
             .filter(|command| command.reason.is_override())
             .count() as u64;
         let tanks = || {
-            scenario
-                .network
+            spec.network
                 .iter()
                 .flat_map(|network| &network.tanks)
                 .zip(&values.tanks)
         };
-        figures.stored_m3 = scenario.network.as_ref().and_then(|network| {
+        figures.stored_m3 = spec.network.as_ref().and_then(|network| {
             (values.tanks.iter().enumerate())
                 .map(|(tank, now)| network.volume_m3(tank, now.level))
                 .reduce(|a, b| a + b)
@@ -155,7 +153,7 @@ pub struct Tally {
 
 impl Tally {
     pub(super) fn add(&mut self, zone: &Zone) {
-        let (file, time_s) = (&zone.scenario().file, zone.reading.time_s);
+        let (file, time_s) = (&zone.spec().file, zone.reading.time_s);
         self.pumps.resize_with(file.pumps.len(), PumpTally::default);
         self.demand_charge = zone.bill().demand_charge();
         let (mut moves, mut starts) = (0, 0);

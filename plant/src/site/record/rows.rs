@@ -15,7 +15,7 @@ pub fn header(state: State<'_>) -> Vec<String> {
     };
     match state {
         State::Water(zone) => {
-            let file = &zone.scenario().file;
+            let file = &zone.spec().file;
             let pumps: Vec<&str> = file.pumps.iter().map(|pump| pump.id.as_str()).collect();
             each(&[""], &["time_s", "demand_factor"]);
             each(
@@ -27,7 +27,7 @@ pub fn header(state: State<'_>) -> Vec<String> {
                     .collect::<Vec<_>>(),
             );
             each(&["speed.", "flow_lps.", "power_kw."], &pumps);
-            each(&["level_m."], &zone.scenario().tank_ids());
+            each(&["level_m."], &zone.spec().tank_ids());
             each(&["cost.", "command.", "reason."], &pumps);
             each(&[""], &["converged", "clock_s"]);
             if !zone.is_ideal() {

@@ -62,10 +62,7 @@ impl<'a> Shadow<'a> {
     }
 
     fn lack(self) -> &'static str {
-        match (
-            self.audit.scenario.tank_ids().is_empty(),
-            self.audit.is_planned,
-        ) {
+        match (self.audit.spec.tank_ids().is_empty(), self.audit.is_planned) {
             (true, false) => "it takes about an hour with every pressure and speed read",
             (_, true) => "the run must last as long as a plan's horizon",
             (false, false) => "with tanks, the file needs [plan]",
@@ -83,7 +80,7 @@ impl<'a> Shadow<'a> {
         let mut doubts = Vec::new();
         let mut about = |ids: Vec<&str>, sentence: &str| {
             if !ids.is_empty() {
-                let ids = isobar_control::scenario::values::some_of(ids.into_iter());
+                let ids = isobar_scenario::values::some_of(ids.into_iter());
                 doubts.push(sentence.replacen("{}", &ids, 1));
             }
         };

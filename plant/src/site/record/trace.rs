@@ -198,19 +198,19 @@ impl Trace {
         let mut trace = Self::default();
         match state {
             State::Water(zone) => {
-                let scenario = zone.scenario();
-                let pumps = scenario.file.pumps.iter().zip(&scenario.limits).take(SHOWN);
+                let spec = zone.spec();
+                let pumps = spec.file.pumps.iter().zip(&spec.limits).take(SHOWN);
                 trace.players = pumps
                     .map(|(pump, limits)| (pump.id.clone(), limits.labels()))
                     .collect();
-                trace.nodes = scenario
+                trace.nodes = spec
                     .file
                     .nodes
                     .iter()
                     .take(SHOWN)
                     .map(|node| node.id.clone())
                     .collect();
-                trace.tanks = scenario
+                trace.tanks = spec
                     .tank_ids()
                     .into_iter()
                     .take(SHOWN)

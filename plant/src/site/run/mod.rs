@@ -23,9 +23,9 @@ use port::Port;
 pub(crate) use price_store::PriceStore;
 pub(crate) use pump_store::PumpStore;
 
-use crate::site::monitor::{Monitor, View};
 use crate::process::Process;
 use crate::progress::Progress;
+use crate::site::monitor::{Monitor, View};
 use crate::site::record::Recorder;
 use crate::site::round::Counts;
 use isobar_control::alarm::{Alarm, Kind};

@@ -138,7 +138,7 @@ impl Operator {
         let State::Water(zone) = process.state() else {
             bail!("a game has no set points")
         };
-        let mut ids = zone.scenario().file.nodes.iter().map(|node| &node.id);
+        let mut ids = zone.spec().file.nodes.iter().map(|node| &node.id);
         let node = ids
             .find(|id| escape(id) == level)
             .context("there is no such node")?

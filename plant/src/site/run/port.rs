@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
+use isobar_scenario::values::{MAX_ITEMS, some_of};
 use isobar_wire::{
     Advised, BrokerUrl, Cost, Event, Link, LinkError, Message, Received, Rights, Role, Round,
     Session, Site, Tuning, Will,
@@ -16,8 +17,6 @@ use super::{Needs, Options};
 use crate::process::Choice;
 use crate::site::round::{Claim, Collector, PlantState, Seat, Standing, Step};
 use isobar_control::alarm::{Alarm, Kind};
-use isobar_control::scenario::check::MAX_ITEMS;
-use isobar_control::scenario::values::some_of;
 use isobar_host::clock::unix_us;
 
 /// How often the first cost is repeated for agents that have yet to start.

@@ -1,8 +1,8 @@
 //! The keys for drives and lines, as users write them.
 
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::site::Source;
 use isobar_field::modbus::LineLoad;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::wiring::Place;
 
 use super::{OFF, TWIN, by_points, by_profile, header, site_file};
 use crate::{example, sites};
@@ -31,18 +31,18 @@ fn each_profile_puts_its_words_where_its_manual_does() {
             Some((1, 20_000.0)),
         ),
     ] {
-        let setup = sites::setup(&(header("") + &pump(5, profile)));
-        let wiring = setup.wiring().unwrap();
+        let spec = sites::spec(&(header("") + &pump(5, profile)));
+        let wiring = isobar_field::wiring(&spec).unwrap();
         let found = |index: usize| match &wiring.channels[index] {
-            channel @ isobar_control::scenario::site::Channel {
-                source: Source::Modbus(0, register),
+            channel @ isobar_scenario::wiring::FieldChannel {
+                place: Place::Register(0, register),
                 ..
             } if register.unit_id == 5 => {
                 (register.address, channel.raw(1.0).round(), channel.raw(0.0))
             }
             other => panic!("{other:?}"),
         };
-        let wired = &wiring.pumps()[0];
+        let wired = &wiring.pumps[0];
         assert_eq!(found(wired.run.unwrap()), run);
         assert_eq!(
             wired
@@ -51,20 +51,17 @@ fn each_profile_puts_its_words_where_its_manual_does() {
                 .map(|(address, full, _)| (address, full)),
             reference
         );
-        assert!(
-            wired.reset.is_none()
-                && (reference.is_some() || setup.scenario.limits[0].labels() == ["1"])
-        );
+        assert!(wired.reset.is_none() && (reference.is_some() || spec.limits[0].labels() == ["1"]));
     }
 }
 
 #[test]
 fn ten_drives_fit_a_9600_baud_line_and_fifteen_do_not() {
     let fits = |drives, profile| {
-        let setup = sites::setup(
+        let spec = sites::spec(
             &(header("") + &(1..=drives).map(|id| pump(id, profile)).collect::<String>()),
         );
-        LineLoad::usual(&setup.scenario, &setup.wiring().unwrap())[0].fits()
+        LineLoad::usual(&spec, &isobar_field::wiring(&spec).unwrap())[0].fits()
     };
     assert!(
         fits(10, "abb-drives")
@@ -165,7 +162,7 @@ fn bad_values_are_refused_with_the_key_and_the_cause() {
     ] {
         let error = format!(
             "{:#}",
-            Setup::parse(&example("zone.toml"), &text).unwrap_err()
+            ZoneSpec::parse(&example("zone.toml"), &text).unwrap_err()
         );
         assert!(error.contains(cause), "{cause}: {error}");
     }

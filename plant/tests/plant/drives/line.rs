@@ -4,12 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use isobar_control::scenario::site::Wiring;
-use isobar_control::scenario::site::format::Table;
-use isobar_control::scenario::{Scenario, Setup};
-use isobar_field::modbus::{Poller, Request, Step};
+use isobar_field::modbus::{self, Poller, Request, Step};
 use isobar_field::{Board, Failure, Order, Points};
 use isobar_hydraulics::{Measured, Simulation, Solution, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::Table;
+use isobar_scenario::released::Scenario;
+use isobar_scenario::wiring::FieldWiring;
 
 use super::drive::Drive;
 
@@ -37,14 +38,14 @@ pub struct Line {
     pub reading: Duration,
     board: Board,
     poller: Poller,
-    wiring: Arc<Wiring>,
+    wiring: Arc<FieldWiring>,
     pumps: usize,
 }
 
 impl Line {
     /// `real` has the network, of which the site's `measured` links can be set.
-    pub fn new(setup: &Setup, real: &Scenario, measured: &[usize], drives: Vec<Drive>) -> Self {
-        let wiring = Arc::new(setup.wiring().unwrap());
+    pub fn new(spec: &ZoneSpec, real: &Scenario, measured: &[usize], drives: Vec<Drive>) -> Self {
+        let wiring = Arc::new(isobar_field::wiring(spec).unwrap());
         Self {
             now: Duration::ZERO,
             drives,
@@ -58,8 +59,8 @@ impl Line {
                 .unwrap(),
             start_s: 0,
             reading: Duration::ZERO,
-            board: Board::new(&setup.scenario, ROUND),
-            poller: Poller::new(&setup.scenario, &wiring, 0),
+            board: Board::new(spec, &wiring, ROUND),
+            poller: Poller::new(&wiring, 0),
             wiring,
             pumps: real.plan.pumps.len(),
         }
@@ -195,7 +196,7 @@ impl Points for Plug {
         line.reading = line.now - began;
         let channels = line.wiring.channels.iter().enumerate();
         channels
-            .map(|(index, channel)| line.board.value(index, channel))
+            .map(|(index, channel)| modbus::value(&line.board, index, channel))
             .collect()
     }
 

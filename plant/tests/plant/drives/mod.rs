@@ -11,13 +11,14 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use isobar_agent::Agent;
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_field::Bridge;
 use isobar_plant::alarm::{Alarm, Kind};
 use isobar_plant::guard::Reason;
 use isobar_plant::process::Process;
 use isobar_plant::round::Collector;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::released::Scenario;
 use isobar_wire::{Cost, Message, Round};
 
 use crate::sites;
@@ -97,26 +98,26 @@ struct Site {
 impl Site {
     /// On the built-in network from this hour, with both drives at this speed.
     fn new(text: &str, hour: u32, speed: f64) -> Self {
-        let setup = if text.contains(TWIN) {
-            sites::setup_from(hour, text)
+        let spec = if text.contains(TWIN) {
+            sites::spec_from(hour, text)
         } else {
-            sites::setup(text)
+            sites::spec(text)
         };
         static REAL: std::sync::LazyLock<Scenario> =
             std::sync::LazyLock::new(|| Scenario::built_in().unwrap());
-        let drives = vec![Drive::running(speed); setup.scenario.limits.len()];
-        let mut line = Line::new(&setup, &REAL, &[], drives);
+        let drives = vec![Drive::running(speed); spec.limits.len()];
+        let mut line = Line::new(&spec, &REAL, &[], drives);
         line.start_s = u64::from(hour) * 3600;
-        Self::on(&setup, Arc::new(Mutex::new(line)))
+        Self::on(&spec, Arc::new(Mutex::new(line)))
     }
 
-    fn on(setup: &Setup, line: Arc<Mutex<Line>>) -> Self {
+    fn on(spec: &ZoneSpec, line: Arc<Mutex<Line>>) -> Self {
         let bridge = Bridge::on(
-            &setup.scenario,
-            Arc::new(setup.wiring().unwrap()),
+            spec,
+            Arc::new(isobar_field::wiring(spec).unwrap()),
             Box::new(Plug(Arc::clone(&line))),
         );
-        let zone = Zone::bridged(setup, Box::new(bridge), ZoneOptions::default()).unwrap();
+        let zone = Zone::bridged(spec, Box::new(bridge), ZoneOptions::default()).unwrap();
         let agents: Vec<Agent> = zone
             .players()
             .iter()

@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, Mutex};
 
-use isobar_control::scenario::{BUILT_IN, BUILT_IN_NETWORK, Setup};
 use isobar_hydraulics::Measured;
 use isobar_plant::alarm::Kind;
 use isobar_plant::guard::Reason;
 use isobar_plant::process::{Choice, Process};
+use isobar_scenario::{BUILT_IN, BUILT_IN_NETWORK, ZoneSpec};
 use isobar_wire::Round;
 
 use super::drive::Drive;
@@ -14,15 +14,15 @@ use super::line::{Line, SENSORS};
 use super::{FLOAT, OFF, Site, TWIN, by_profile, header, site_file};
 use crate::sites;
 
-fn with_network(network: &str, text: &str) -> Setup {
+fn with_network(network: &str, text: &str) -> ZoneSpec {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("two-stations.inp"), network).unwrap();
-    Setup::parse(&folder.path().join("zone.toml"), text).unwrap()
+    ZoneSpec::parse(&folder.path().join("zone.toml"), text).unwrap()
 }
 
 /// A new plant on the same drives, which knows what the old one did.
 fn restarted(site: &Site, text: &str) -> Site {
-    let mut next = Site::on(&sites::setup(text), Arc::clone(&site.line));
+    let mut next = Site::on(&sites::spec(text), Arc::clone(&site.line));
     next.zone.resume(&site.zone.history(), 5.0);
     next
 }
@@ -133,7 +133,7 @@ fn like_pumps_take_turns_whether_fixed_or_variable() {
         let rest = pump("west", 1)
             + &pump("spare", 2)
             + "[[rotation]]\npumps = ['west', 'spare']\nevery_h = 0.5\n";
-        let (setup, real) = (
+        let (spec, real) = (
             with_network(&network, &(header(top) + &rest)),
             with_network(&network, &(header(TWIN) + &rest)),
         );
@@ -148,10 +148,10 @@ fn like_pumps_take_turns_whether_fixed_or_variable() {
             ..on.clone()
         };
         let mut site = Site::on(
-            &setup,
+            &spec,
             Arc::new(Mutex::new(Line::new(
-                &setup,
-                &real.scenario,
+                &spec,
+                &(&real).into(),
                 &[],
                 vec![on, off],
             ))),
@@ -218,20 +218,20 @@ fn a_valve_that_is_read_from_the_field_corrects_the_twin_in_any_units() {
             "[[link]]\nid = 'V'\nsetting = \
              {{ device = 'line', unit_id = 200, address = 2, unit = 'bar', {FLOAT} }}\n"
         );
-        let setup = with_network(
+        let spec = with_network(
             &network,
             &(site_file(TWIN, ["", ""], by_profile).replace("'Hill'", "'Low'") + &link),
         );
-        let valve = setup.wiring().unwrap().links()[0].link;
+        let valve = isobar_field::wiring(&spec).unwrap().links[0].link;
         let mut line = Line::new(
-            &setup,
-            &setup.scenario,
+            &spec,
+            &(&spec).into(),
             &[valve],
             vec![Drive::running(0.8); 2],
         );
         line.set_links(&[Some(Measured::Setting(30.59))]);
         line.forced.insert((SENSORS, 2), 3.0);
-        let mut site = Site::on(&setup, Arc::new(Mutex::new(line)));
+        let mut site = Site::on(&spec, Arc::new(Mutex::new(line)));
         site.play(5, |_| {});
         assert!(
             (site.pressure_m() - 30.59).abs() < 0.02 && site.zone.model.error.unwrap().0 < 0.02,

@@ -1,15 +1,15 @@
 //! What can be asked of the estimator once it has taken in a round.
 
 use std::collections::BTreeMap;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use isobar_hydraulics::{Metres, Solution, Speed};
+use isobar_scenario::file::ModelSource;
 
 use super::corrected::Corrected;
 use super::{Estimator, NodeEstimate};
-use crate::model::{Doubt, Memory, Trial};
-use crate::scenario::ModelSource;
+use crate::model::{Deadline, Doubt, Memory, Trial};
 
 /// A learned model whose recent surprises are over this is not believed about other lineups.
 const LINEUP_SURPRISE_M: f64 = 1.5;
@@ -85,16 +85,21 @@ impl Estimator {
             .collect()
     }
 
-    /// The same for one trial.
+    /// The estimated state, changed as the model says for one trial.
     pub fn predict_one(&mut self, trial: Trial) -> Option<Solution> {
         self.predict(vec![((), trial)]).remove(&())
     }
 
-    /// From this moment on, a twin predicts nothing but the present state.
-    pub(crate) fn stop_at(&mut self, deadline: Instant) {
+    /// Once this deadline has passed, a twin predicts nothing but the present state.
+    pub(crate) fn stop_at(&mut self, deadline: &Deadline) {
         self.models
             .each()
             .for_each(|each| each.model.stop_at(deadline));
+    }
+
+    /// Whether the model in use has met that deadline.
+    pub(crate) fn is_out_of_time(&self) -> bool {
+        self.models.active().model.is_out_of_time()
     }
 
     /// What the model in use says of the present, before any correction.

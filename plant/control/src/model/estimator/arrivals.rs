@@ -1,7 +1,8 @@
 //! Which of a sensor's values are news. A repeated value is not.
 
+use isobar_scenario::spec::{LONGEST_DELAY_S, Sensor};
+
 use crate::equipment::Stamp;
-use crate::scenario::instruments::{LONGEST_DELAY_S, Sensor};
 
 /// A sensor is overdue after this many of its usual intervals.
 const OVERDUE_INTERVALS: f64 = 3.0;

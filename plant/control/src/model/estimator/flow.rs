@@ -4,10 +4,10 @@
 //! wanders and noise does not, so the noise shows as changes that are undone in the next round.
 
 use isobar_hydraulics::Duty;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::Signal;
 
 use crate::equipment::Reading;
-use crate::scenario::Setup;
-use crate::scenario::instruments::Signal;
 
 /// How long a meter holds its values is forgotten by this share whenever it answers a move at once.
 const HOLD_FADING: f64 = 0.05;
@@ -63,9 +63,9 @@ pub struct FlowMeters {
 }
 
 impl FlowMeters {
-    pub fn new(setup: &Setup) -> Self {
+    pub fn new(spec: &ZoneSpec) -> Self {
         let meter = |pump| {
-            let declared = setup.instruments.declared(Signal::Flow(pump));
+            let declared = spec.instruments.declared(Signal::Flow(pump));
             // Damping is left out: it delays a flow, but never makes the total jump.
             let declared_s =
                 declared.map_or(0.0, |meter| meter.timing.period_s + meter.timing.delay_s);
@@ -75,8 +75,8 @@ impl FlowMeters {
             }
         };
         Self {
-            round_s: setup.scenario.file.round_s as f64,
-            meters: (0..setup.scenario.limits.len()).map(meter).collect(),
+            round_s: spec.file.round_s as f64,
+            meters: (0..spec.limits.len()).map(meter).collect(),
             filter: FlowFilter::default(),
             switched_s: f64::NEG_INFINITY,
         }

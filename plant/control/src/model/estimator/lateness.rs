@@ -5,8 +5,9 @@
 
 use std::collections::VecDeque;
 
+use isobar_scenario::spec::LONGEST_DELAY_S;
+
 use super::arrivals::News;
-use crate::scenario::instruments::LONGEST_DELAY_S;
 
 /// From a live transmitter to a logger whose uploads run half an hour behind.
 const DELAYS_S: [f64; 12] = [

@@ -13,13 +13,14 @@ mod response;
 
 use anyhow::Result;
 use isobar_hydraulics::{Metres, Solution, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
+use isobar_scenario::spec::{Sensor, Signal};
 
 pub use models::TwinInput;
 
 use super::ModelState;
 use crate::equipment::{Details, Fittings, Reading};
-use crate::scenario::instruments::{Sensor, Signal};
-use crate::scenario::{ModelSource, Setup};
 use arrivals::{Arrivals, News};
 use bias::Heed;
 use corrected::Heard;
@@ -73,8 +74,13 @@ pub struct Estimator {
 
 impl Estimator {
     /// `lanes` is how many of a twin's [`super::Trial`] lanes will be used.
-    pub fn new(setup: &Setup, fittings: &Fittings, input: TwinInput, lanes: usize) -> Result<Self> {
-        let file = &setup.scenario.file;
+    pub fn new(
+        spec: &ZoneSpec,
+        fittings: &Fittings,
+        input: TwinInput,
+        lanes: usize,
+    ) -> Result<Self> {
+        let file = &spec.file;
         let gauges = fittings
             .gauged_pumps
             .iter()
@@ -82,7 +88,7 @@ impl Estimator {
         let signals = (0..file.nodes.len()).map(Signal::Pressure).chain(gauges);
         let ideal = fittings.is_ideal.then(Sensor::default);
         let sensors: Vec<Arrivals> = signals
-            .map(|signal| Arrivals::new(setup.instruments.declared(signal).or(ideal)))
+            .map(|signal| Arrivals::new(spec.instruments.declared(signal).or(ideal)))
             .collect();
         let limits = file.nodes.iter().map(|node| {
             let limits = [
@@ -94,8 +100,8 @@ impl Estimator {
         Ok(Self {
             is_ideal: fittings.is_ideal,
             limits: limits.collect(),
-            meters: FlowMeters::new(setup),
-            models: Models::new(setup, fittings, input, lanes, &sensors)?,
+            meters: FlowMeters::new(spec),
+            models: Models::new(spec, fittings, input, lanes, &sensors)?,
             twin_limit_m: file.bridge.max_twin_error_m,
             speeds: vec![Speed::OFF; file.pumps.len()],
             state: Solution::default(),

@@ -1,6 +1,8 @@
 //! The models that a zone has, and which of them is in use.
 
 use anyhow::Result;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::file::ModelSource;
 
 use super::arrivals::Arrivals;
 use super::corrected::Corrected;
@@ -8,7 +10,6 @@ use crate::equipment::Fittings;
 use crate::model::learned::{CurveModel, GainModel};
 use crate::model::twin::Twin;
 use crate::model::{Memory, Mirror, Model};
-use crate::scenario::{ModelSource, Setup};
 
 /// The curves give way while their surprises are over this, and this many times the gains'.
 const POOR_M: f64 = 1.5;
@@ -43,28 +44,27 @@ pub struct Models {
 
 impl Models {
     pub fn new(
-        setup: &Setup,
+        spec: &ZoneSpec,
         fittings: &Fittings,
         input: TwinInput,
         lanes: usize,
         sensors: &[Arrivals],
     ) -> Result<Self> {
-        let scenario = &*setup.scenario;
         let mut all: Vec<(Kind, Box<dyn Model>)> = Vec::new();
-        if setup.model == ModelSource::Network && scenario.network.is_some() {
+        if !spec.is_learned() && spec.network.is_some() {
             let mirror = (input == TwinInput::Measurements)
-                .then(|| Mirror::with_links(scenario, &fittings.measured_links));
-            let twin = Twin::new(scenario, mirror.transpose()?, &fittings.gauged_pumps, lanes)?;
+                .then(|| Mirror::with_links(spec, &fittings.measured_links));
+            let twin = Twin::new(spec, mirror.transpose()?, &fittings.gauged_pumps, lanes)?;
             all.push((Kind::Twin, Box::new(twin)));
         }
         // An ideal simulator's twin is never wrong, and the learned models know nothing of tanks.
-        let learns = all.is_empty() || (!fittings.is_ideal && scenario.tank_ids().is_empty());
-        let blank = learns.then(|| Memory::blank(setup, fittings));
+        let learns = all.is_empty() || (!fittings.is_ideal && spec.tank_ids().is_empty());
+        let blank = learns.then(|| Memory::blank(spec, fittings));
         if let Some(blank) = &blank {
             all.push((Kind::Curves, Box::new(CurveModel::new(blank, fittings))));
             all.push((Kind::Gains, Box::new(GainModel::new(blank))));
         }
-        let nodes = scenario.file.nodes.len();
+        let nodes = spec.file.nodes.len();
         let all = all
             .into_iter()
             .map(|(kind, model)| (kind, Corrected::new(model, nodes, sensors)));

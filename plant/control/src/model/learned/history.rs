@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use isobar_scenario::spec::LONGEST_DELAY_S;
+
 use crate::model::Report;
-use crate::scenario::instruments::LONGEST_DELAY_S;
 
 /// A damped reading remembers this many of its time constants.
 const LAGS_REMEMBERED: f64 = 4.0;

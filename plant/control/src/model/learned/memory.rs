@@ -1,12 +1,12 @@
 //! What the learned models keep across a restart: the file `model.json`.
 
 use anyhow::{Result, ensure};
+use isobar_scenario::ZoneSpec;
 use serde::{Deserialize, Serialize};
 
 use super::curves::Curves;
 use crate::equipment::Fittings;
 use crate::model::Fit;
-use crate::scenario::Setup;
 
 /// With no `station` named, any two of up to this many pumps are taken to share pipes perhaps.
 const MOST_UNSORTED_PUMPS: usize = 8;
@@ -24,8 +24,9 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn of(setup: &Setup, fittings: &Fittings) -> Self {
-        let (file, stations) = (&setup.scenario.file, &setup.stations);
+    pub fn of(spec: &ZoneSpec, fittings: &Fittings) -> Self {
+        let file = &spec.file;
+        let stations = Vec::from_iter(file.pumps.iter().map(|pump| pump.station.as_ref()));
         let is_unsorted =
             stations.iter().all(Option::is_none) && stations.len() <= MOST_UNSORTED_PUMPS;
         let neighbours = |pump: usize| {
@@ -66,8 +67,8 @@ impl Memory {
     pub const VERSION: u32 = 1;
 
     /// Nothing learned yet.
-    pub(crate) fn blank(setup: &Setup, fittings: &Fittings) -> Self {
-        let layout = Layout::of(setup, fittings);
+    pub(crate) fn blank(spec: &ZoneSpec, fittings: &Fittings) -> Self {
+        let layout = Layout::of(spec, fittings);
         let (pumps, points) = (layout.pumps.len(), layout.points());
         Self {
             version: Self::VERSION,

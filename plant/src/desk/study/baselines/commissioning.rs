@@ -5,16 +5,15 @@
 //! at, and each stage's line of speed² against flow².
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use isobar_control::cost::{Pricing, Targets};
 use isobar_control::equipment::Equipment;
 use isobar_control::model::{Engines, Fit, Trial};
-use isobar_control::scenario::Scenario;
-use isobar_control::scenario::values::Time;
 use isobar_control::simulator::Simulator;
 use isobar_hydraulics::{Conditions, Solution, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::values::Time;
 use isobar_wire::Round;
 
 /// How many demands are tried, and how far beyond the day's least and greatest.
@@ -57,7 +56,7 @@ struct Point {
 }
 
 struct Bench<'a> {
-    scenario: &'a Scenario,
+    spec: &'a ZoneSpec,
     pricing: Pricing<'a>,
     engines: Engines,
     /// By rising demand, each with the share of the day that is nearest to it.
@@ -66,18 +65,18 @@ struct Bench<'a> {
 }
 
 impl Commissioning {
-    pub fn of(scenario: &Arc<Scenario>) -> Result<Self> {
-        let targets = Targets::new(&scenario.file, 0.0, 0.0);
+    pub fn of(spec: &ZoneSpec) -> Result<Self> {
+        let targets = Targets::of(&spec.file, 0.0, 0.0);
         let mut bench = Bench {
-            scenario,
-            pricing: Pricing::new(scenario, targets.current(), 0),
-            engines: Engines::new(scenario.model()?, &scenario.plan, 1)?,
-            demands: demands(scenario)?,
+            spec,
+            pricing: Pricing::of(spec, targets.current(), 0),
+            engines: Engines::new(spec.network()?, &spec.places, 1)?,
+            demands: demands(spec)?,
             solved: BTreeMap::new(),
         };
         let order = bench.best_order();
         let stages = bench.stages(&order);
-        let all = bench.points(&vec![true; scenario.limits.len()]);
+        let all = bench.points(&vec![true; spec.limits.len()]);
         let scale_lps = all
             .iter()
             .map(|point| point.flow_lps)
@@ -90,8 +89,8 @@ impl Commissioning {
 }
 
 /// The network at the hour of its greatest demand, scaled over the whole day's range.
-fn demands(scenario: &Arc<Scenario>) -> Result<Vec<(Conditions, f64)>> {
-    let network = scenario.model()?;
+fn demands(spec: &ZoneSpec) -> Result<Vec<(Conditions, f64)>> {
+    let network = spec.network()?;
     let times = (0..Time::DAY_S as u64).step_by(SAMPLE_S);
     let day: Vec<(u64, f64)> = times
         .map(|time_s| (time_s, network.demand_lps(time_s)))
@@ -108,7 +107,7 @@ fn demands(scenario: &Arc<Scenario>) -> Result<Vec<(Conditions, f64)>> {
     let lowest = (1.0 - BEYOND) * shares.iter().copied().fold(1.0, f64::min);
     let step = (1.0 + BEYOND - lowest) / (DEMANDS - 1) as f64;
 
-    let first = Simulator::new(scenario, 0, Some(scenario.initial_speeds()))?.read(Round(0))?;
+    let first = Simulator::of(spec, 0, Some(spec.initial_speeds()))?.read(Round(0))?;
     let conditions = first
         .conditions
         .context("the simulator gave no conditions")?;
@@ -128,7 +127,7 @@ fn demands(scenario: &Arc<Scenario>) -> Result<Vec<(Conditions, f64)>> {
 impl Bench<'_> {
     /// The sets that an order runs through. Pumps that may not stop are in all of them.
     fn stages(&self, order: &[usize]) -> Vec<Vec<bool>> {
-        let limits = self.scenario.limits.iter();
+        let limits = self.spec.limits.iter();
         let mut running: Vec<bool> = limits.map(|limits| limits.switching.is_none()).collect();
         let mut stages = Vec::from_iter(running.contains(&true).then(|| running.clone()));
         for &pump in order {
@@ -140,7 +139,7 @@ impl Bench<'_> {
 
     /// From each pump as the first, swaps two places while that lowers the day's cost.
     fn best_order(&mut self) -> Vec<usize> {
-        let limits = &self.scenario.limits;
+        let limits = &self.spec.limits;
         let pumps: Vec<usize> = (0..limits.len())
             .filter(|&pump| limits[pump].switching.is_some())
             .collect();
@@ -201,7 +200,7 @@ impl Bench<'_> {
                 .map_or(f64::INFINITY, |point| point.flow_lps);
             let mut line = Fit::new([(0.0, 10.0); 2]);
             let points = &table[first.saturating_sub(1)..=last];
-            let (low, high) = speed_range(self.scenario, &running);
+            let (low, high) = speed_range(self.spec, &running);
             // A point at either end of the range is not on the line.
             let is_free =
                 |point: &&Point| (low + NUDGE / 10.0..high - NUDGE / 10.0).contains(&point.speed);
@@ -246,7 +245,7 @@ impl Bench<'_> {
     }
 
     fn hold(&mut self, running: &[bool], place: usize) -> Option<Point> {
-        let (mut low, mut high) = speed_range(self.scenario, running);
+        let (mut low, mut high) = speed_range(self.spec, running);
         for _ in 0..HALVINGS {
             let middle = low.midpoint(high);
             let state = self.solve(running, middle, place)?;
@@ -270,7 +269,7 @@ impl Bench<'_> {
     }
 
     fn solve(&mut self, running: &[bool], speed: f64, place: usize) -> Option<Solution> {
-        let pumps = running.iter().zip(&self.scenario.limits);
+        let pumps = running.iter().zip(&self.spec.limits);
         let speeds = pumps.map(|(&runs, limits)| {
             let (low, high) = (
                 limits.ladder[limits.slowest()].0,
@@ -289,10 +288,9 @@ impl Bench<'_> {
 }
 
 /// The common speeds that are open to a set of pumps.
-fn speed_range(scenario: &Scenario, running: &[bool]) -> (f64, f64) {
+fn speed_range(spec: &ZoneSpec, running: &[bool]) -> (f64, f64) {
     let members = || {
-        scenario
-            .limits
+        spec.limits
             .iter()
             .zip(running)
             .filter(|(_, runs)| **runs)

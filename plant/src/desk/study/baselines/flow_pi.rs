@@ -4,16 +4,15 @@
 //! report of the pressure, and the pumps are staged by flow in a fixed order.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use isobar_control::cost::Targets;
 use isobar_control::guard::Mode;
 use isobar_control::model::Fit;
-use isobar_control::scenario::instruments::{LONGEST_DELAY_S, Signal};
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Speed;
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::{LONGEST_DELAY_S, Signal};
 use isobar_wire::Cost;
 
 use super::commissioning::Commissioning;
@@ -35,7 +34,7 @@ const LEAVING_SHARE: f64 = 0.08;
 const SETTLING_S: f64 = 90.0;
 
 pub struct FlowPi {
-    scenario: Arc<Scenario>,
+    spec: ZoneSpec,
     plan: Commissioning,
     /// For each stage, a correction to its line, in metres.
     trims: Vec<Fit>,
@@ -57,42 +56,40 @@ fn mean_target_m(targets: &Targets) -> f64 {
 }
 
 impl FlowPi {
-    pub fn new(setup: &Setup) -> Result<Self> {
-        let scenario = &setup.scenario;
+    pub fn new(spec: &ZoneSpec) -> Result<Self> {
         ensure!(
-            scenario.tank_ids().is_empty(),
+            spec.tank_ids().is_empty(),
             "flow-pi is for a zone with no tank; compare with file"
         );
         let is_missing = |pump| {
-            setup
-                .instruments
+            spec.instruments
                 .sensors
                 .get(&Signal::Flow(pump))
                 .is_some_and(|meter| meter.is_missing)
         };
         ensure!(
-            !(0..scenario.limits.len()).any(is_missing),
+            !(0..spec.limits.len()).any(is_missing),
             "flow-pi needs a flow meter on every pump"
         );
-        let plan = Commissioning::of(scenario)?;
+        let plan = Commissioning::of(spec)?;
         ensure!(
             !plan.stages.is_empty(),
             "flow-pi: EPANET solves no set of these pumps"
         );
         Ok(Self {
-            scenario: Arc::clone(scenario),
+            spec: spec.clone(),
             trims: vec![Fit::new([(0.0, FIRST_DOUBT_M); 2]); plan.stages.len()],
             plan,
             stage: None,
             settled_from_s: 0.0,
             low_since_s: None,
             speed: 0.0,
-            lateness_s: (0..scenario.file.nodes.len())
-                .map(|node| declared_lateness_s(setup, node))
+            lateness_s: (0..spec.file.nodes.len())
+                .map(|node| declared_lateness_s(spec, node))
                 .collect(),
             past: VecDeque::new(),
             refitted_s: 0.0,
-            first_target_m: mean_target_m(&Targets::new(&scenario.file, 0.0, 0.0)),
+            first_target_m: mean_target_m(&Targets::of(&spec.file, 0.0, 0.0)),
             target_rise_m: 0.0,
         })
     }
@@ -174,7 +171,7 @@ impl FlowPi {
 
     /// What one pump should do now.
     fn speed_of(&self, zone: &Zone, stage: usize, pump: usize, flow_lps: f64) -> Speed {
-        let (duty, limits) = (zone.reading.values.pumps[pump], &self.scenario.limits[pump]);
+        let (duty, limits) = (zone.reading.values.pumps[pump], &self.spec.limits[pump]);
         let slowest = limits.ladder[limits.slowest()];
         match (
             self.plan.stages[stage].running[pump],
@@ -220,14 +217,14 @@ impl Baseline for FlowPi {
         let own_lps: f64 = members.map(|(duty, _)| duty.flow_lps).sum();
         let wanted = self.squared_speed(stage, own_lps.midpoint(flow_lps));
         if (wanted - turning.powi(2)).abs() * self.plan.stages[stage].gain_m
-            > self.scenario.file.pi.dead_band_m
+            > self.spec.file.pi.dead_band_m
             || self.speed == 0.0
         {
             self.speed = wanted.max(0.0).sqrt();
         }
         let action = |(pump, offer): (usize, &Cost)| {
             nearest(
-                &self.scenario.limits[pump],
+                &self.spec.limits[pump],
                 offer,
                 self.speed_of(zone, stage, pump, flow_lps),
             )

@@ -9,10 +9,10 @@ mod solver;
 use anyhow::Result;
 use isobar_control::feedback::Choice;
 use isobar_control::guard::Limits;
-use isobar_control::scenario::Setup;
-use isobar_control::scenario::instruments::Signal;
 use isobar_control::zone::Zone;
 use isobar_hydraulics::{Metres, Speed};
+use isobar_scenario::ZoneSpec;
+use isobar_scenario::spec::Signal;
 use isobar_wire::Cost;
 
 pub use flow_pi::FlowPi;
@@ -48,7 +48,7 @@ impl Baseline for FullSpeed {
 /// In a band, that is its lower end, so that pumps slow down while there is pressure to spare. With
 /// tanks it is the whole band, or the loop would drain them.
 fn worst_shortfall_m(zone: &Zone) -> (usize, f64) {
-    let (values, nodes) = (&zone.reading.values, &zone.scenario().file.nodes);
+    let (values, nodes) = (&zone.reading.values, &zone.spec().file.nodes);
     let shortfall_m = |node: usize| {
         let (target, pressure) = (zone.targets.current()[node], values.pressures[node]);
         match values.tanks.is_empty() {
@@ -61,8 +61,8 @@ fn worst_shortfall_m(zone: &Zone) -> (usize, f64) {
 }
 
 /// How long after a change a node's sensor is declared to show it.
-fn declared_lateness_s(setup: &Setup, node: usize) -> f64 {
-    let sensor = setup.instruments.declared(Signal::Pressure(node));
+fn declared_lateness_s(spec: &ZoneSpec, node: usize) -> f64 {
+    let sensor = spec.instruments.declared(Signal::Pressure(node));
     sensor.map_or(0.0, |sensor| sensor.timing.delay_s + sensor.timing.lag_s)
 }
 

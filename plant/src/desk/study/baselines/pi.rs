@@ -1,12 +1,10 @@
 //! A central PI loop, with a dead band and one speed for all pumps.
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use isobar_control::guard::Limits;
-use isobar_control::scenario::{Scenario, Setup};
 use isobar_control::zone::Zone;
 use isobar_hydraulics::{Conditions, Speed};
+use isobar_scenario::ZoneSpec;
 use isobar_wire::Cost;
 
 use super::solver::Solver;
@@ -19,7 +17,7 @@ const LEAST_GAIN: f64 = 1.0;
 
 /// The loop, in velocity form. It divides by the network's own gain, so one tuning fits many.
 pub struct Pi {
-    scenario: Arc<Scenario>,
+    spec: ZoneSpec,
     solver: Solver,
     metres_per_speed: Option<f64>,
     speed: Option<f64>,
@@ -32,16 +30,15 @@ pub struct Pi {
 }
 
 impl Pi {
-    pub fn new(setup: &Setup) -> Result<Self> {
-        let scenario = &setup.scenario;
-        let nodes = 0..scenario.file.nodes.len();
+    pub fn new(spec: &ZoneSpec) -> Result<Self> {
+        let nodes = 0..spec.file.nodes.len();
         Ok(Self {
-            scenario: Arc::clone(scenario),
-            solver: Solver::new(scenario)?,
+            spec: spec.clone(),
+            solver: Solver::new(spec)?,
             metres_per_speed: None,
             speed: None,
             last_shortfall_m: 0.0,
-            lateness_s: nodes.map(|node| declared_lateness_s(setup, node)).collect(),
+            lateness_s: nodes.map(|node| declared_lateness_s(spec, node)).collect(),
             acted_s: 0.0,
             gap_s: 0.0,
         })
@@ -50,7 +47,7 @@ impl Pi {
     /// The mean rise in pressure for each unit of speed, from all pumps slowest to all fastest.
     fn measure_gain(&mut self, conditions: &Conditions) -> Option<f64> {
         let all_at = |end: fn(&Limits) -> usize| {
-            self.scenario
+            self.spec
                 .limits
                 .iter()
                 .map(|limits| end(limits) as u16)
@@ -85,7 +82,7 @@ impl Pi {
     }
 
     fn within_range(&self, speed: f64) -> f64 {
-        let all = || self.scenario.limits.iter();
+        let all = || self.spec.limits.iter();
         let low = all()
             .map(|limits| limits.ladder[limits.slowest()].0)
             .fold(f64::INFINITY, f64::min);
@@ -98,7 +95,7 @@ impl Pi {
     /// Anti-windup: never more, or less, than some pump can do in this round.
     fn within_reach(&self, speed: f64, offers: &[Cost]) -> f64 {
         let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-        for (offer, limits) in offers.iter().zip(&self.scenario.limits) {
+        for (offer, limits) in offers.iter().zip(&self.spec.limits) {
             let speeds = offer
                 .allowed
                 .iter()
@@ -117,12 +114,12 @@ impl Pi {
 
 impl Baseline for Pi {
     fn actions(&mut self, zone: &mut Zone, offers: &[Cost]) -> Result<Option<Vec<u16>>> {
-        let (tuning, gain) = (self.scenario.file.pi, self.gain(zone));
+        let (tuning, gain) = (self.spec.file.pi, self.gain(zone));
         let reading = &zone.reading;
         let running_at = || mean(reading.values.pumps.iter().map(|duty| duty.speed.0));
         let mut speed = self.speed.unwrap_or_else(running_at);
         let (node, shortfall_m) = worst_shortfall_m(zone);
-        let round_s = self.scenario.file.round_s as f64;
+        let round_s = self.spec.file.round_s as f64;
         // An old reading is acted on once, and a late one by less.
         if zone.estimator().nodes()[node].is_news {
             let gap_s = reading.time_s - std::mem::replace(&mut self.acted_s, reading.time_s);
@@ -141,7 +138,7 @@ impl Baseline for Pi {
             self.within_reach(speed, offers)
         };
         self.speed = Some(speed);
-        let pumps = self.scenario.limits.iter().zip(offers);
+        let pumps = self.spec.limits.iter().zip(offers);
         Ok(Some(
             pumps
                 .map(|(limits, offer)| nearest(limits, offer, Speed(speed)))

@@ -1,12 +1,10 @@
 //! The baselines that search the network's model for their actions.
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use isobar_control::cost::Pricing;
-use isobar_control::scenario::Scenario;
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Solution;
+use isobar_scenario::ZoneSpec;
 use isobar_wire::Cost;
 
 use super::solver::Solver;
@@ -34,8 +32,8 @@ fn or_infinite(state: &Option<Solution>, cost: impl Fn(&Solution) -> f64) -> f64
 pub struct Minimax(Solver);
 
 impl Minimax {
-    pub fn new(scenario: &Arc<Scenario>) -> Result<Self> {
-        Solver::new(scenario).map(Self)
+    pub fn new(spec: &ZoneSpec) -> Result<Self> {
+        Solver::new(spec).map(Self)
     }
 }
 
@@ -44,7 +42,7 @@ impl Baseline for Minimax {
         let Some(now) = &zone.reading.conditions else {
             return Ok(None);
         };
-        let pricing = Pricing::new(zone.scenario(), zone.targets.current(), now.time_s);
+        let pricing = Pricing::of(zone.spec(), zone.targets.current(), now.time_s);
         let extremes: [Vec<u16>; 2] =
             [slowest, fastest].map(|end| offers.iter().map(end).collect());
         let safest = |(pump, offer): (usize, &Cost)| {
@@ -69,8 +67,8 @@ impl Baseline for Minimax {
 pub struct Optimum(Solver);
 
 impl Optimum {
-    pub fn new(scenario: &Arc<Scenario>) -> Result<Self> {
-        Solver::new(scenario).map(Self)
+    pub fn new(spec: &ZoneSpec) -> Result<Self> {
+        Solver::new(spec).map(Self)
     }
 }
 
@@ -79,7 +77,7 @@ impl Baseline for Optimum {
         let Some(next) = zone.foresee()? else {
             return Ok(None);
         };
-        let pricing = Pricing::new(zone.scenario(), zone.targets.current(), next.time_s);
+        let pricing = Pricing::of(zone.spec(), zone.targets.current(), next.time_s);
         let mut best_of = |mut trials: Vec<Vec<u16>>| {
             let solved = self.0.solve(&next, &trials);
             let total = |state| or_infinite(state, |state| pricing.total(state));

@@ -1,26 +1,24 @@
 //! The baselines' own copy of the network.
 
-use std::sync::Arc;
-
 use anyhow::Result;
 use isobar_control::model::{Engines, Trial};
-use isobar_control::scenario::Scenario;
 use isobar_hydraulics::{Conditions, Solution};
+use isobar_scenario::ZoneSpec;
 
 /// Joint actions are dealt out to this many engines, which bounds the cores that one run uses.
 const LANES: usize = 8;
 
 /// Solves the network for joint actions.
 pub struct Solver {
-    scenario: Arc<Scenario>,
+    spec: ZoneSpec,
     engines: Engines,
 }
 
 impl Solver {
-    pub fn new(scenario: &Arc<Scenario>) -> Result<Self> {
+    pub fn new(spec: &ZoneSpec) -> Result<Self> {
         Ok(Self {
-            scenario: Arc::clone(scenario),
-            engines: Engines::new(scenario.model()?, &scenario.plan, LANES)?,
+            spec: spec.clone(),
+            engines: Engines::new(spec.network()?, &spec.places, LANES)?,
         })
     }
 
@@ -31,7 +29,7 @@ impl Solver {
         profiles: &[Vec<u16>],
     ) -> Vec<Option<Solution>> {
         let trial = |(index, profile): (usize, &Vec<u16>)| {
-            let actions = profile.iter().zip(&self.scenario.limits);
+            let actions = profile.iter().zip(&self.spec.limits);
             let speeds = actions.map(|(&action, limits)| limits.ladder[usize::from(action)]);
             Trial::new(index * LANES / profiles.len(), speeds.collect())
         };

@@ -1,6 +1,6 @@
 //! Reasons not to believe a comparison.
 
-use isobar_control::scenario::values::some_of;
+use isobar_scenario::values::some_of;
 
 use super::harms::{is_owed, short_reservoirs};
 use super::{Side, Verdict, amount};
@@ -116,10 +116,10 @@ fn of_the_file(file: Side<'_>) -> Vec<String> {
 
 /// What a saving may rest on, other than better control.
 fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String> {
-    let (network, scenario, mut doubts) = (&ours.water.network, &ours.audit.scenario, Vec::new());
+    let (network, spec, mut doubts) = (&ours.water.network, &ours.audit.spec, Vec::new());
     let those = |has: &dyn Fn(usize, usize) -> bool| {
-        let pumps = scenario
-            .plan
+        let pumps = spec
+            .places
             .pumps
             .iter()
             .enumerate()
@@ -129,7 +129,7 @@ fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String>
             .collect();
         (!ids.is_empty()).then(|| some_of(ids.into_iter()))
     };
-    let is_variable = |pump: usize| scenario.limits[pump].is_variable();
+    let is_variable = |pump: usize| spec.limits[pump].is_variable();
     doubts.extend(
         those(&|_, link| network.pump_model(link).has_constant_power).map(|ids| {
             format!(

@@ -1,7 +1,7 @@
 //! The ways in which a run gives less service than the file's own controls.
 
 use isobar_control::account::{Lowest, WaterAccount};
-use isobar_control::scenario::values::Time;
+use isobar_scenario::values::Time;
 
 use super::amount;
 
