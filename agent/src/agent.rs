@@ -125,7 +125,7 @@ impl Agent {
             false
         } else {
             self.learned += 1;
-            lesson.learner.learn(cost, advice, strategy)
+            lesson.learner.revise(cost, advice, strategy)
         };
         if !is_kept {
             confine(strategy, cost);

@@ -5,6 +5,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
+use isobar_agent::Rule;
 use isobar_agent::daemon::{Daemon, KEYS};
 use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
@@ -17,8 +18,7 @@ struct Flags {
     /// The pump, as the plant's scenario names it
     #[arg(long, value_name = "PUMP")]
     id: Option<String>,
-    /// tracking, robust, mediated, optimistic, pcrm or pcrm-printed [default: tracking for a pump, robust for a game]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help = controller_help())]
     controller: Option<String>,
     /// Seeds the learner's draws, together with the id [default: 0]
     #[arg(long, value_name = "N")]
@@ -42,6 +42,11 @@ struct Flags {
 const EXAMPLES: &str = "Examples:
   agent --id west --broker mqtt://localhost:1883
   agent --config /etc/isobar/west/agent.toml";
+
+fn controller_help() -> String {
+    let names: Vec<&str> = Rule::ALL.iter().map(|rule| rule.name()).collect();
+    names.join(", ") + " [default: tracking for a pump, robust for a game]"
+}
 
 fn run(flags: Flags) -> Result<ExitCode> {
     if let Some(shell) = flags.completions {

@@ -1,5 +1,6 @@
 //! Users' text files, read and decoded. [`crate::code_page`] reads those of other programs.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -118,12 +119,23 @@ pub(crate) fn tidy(text: &str) -> Result<String> {
 }
 
 /// Refuses a file whose format is of another version than `known`.
-pub fn check_version(name: impl std::fmt::Display, version: u32, known: u32) -> Result<()> {
+pub fn check_version(name: impl Display, version: u32, known: u32) -> Result<()> {
     ensure!(
         version == known,
         "{name}: version {version} is not one that this release reads (it reads {known})"
     );
     Ok(())
+}
+
+/// The one of `all` that is displayed as `name`, or a refusal that lists them as a `kind` of thing.
+// Hidden, since the rest of this module is released through the agent's crate.
+#[doc(hidden)]
+pub fn named<T: Display + Copy>(kind: &str, name: &str, all: &[T]) -> Result<T, String> {
+    let names: Vec<String> = all.iter().map(T::to_string).collect();
+    match names.iter().position(|known| known == name) {
+        Some(place) => Ok(all[place]),
+        None => Err(format!("not a {kind} (the {kind}s: {})", names.join(", "))),
+    }
 }
 
 /// Parses TOML. An error is one line that names the file, the line and the key.

@@ -34,15 +34,20 @@ impl Mediated {
         }
     }
 
+    /// Learns from a round that came with no advice.
+    pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
+        self.learn_advised(cost, None, strategy);
+    }
+
     /// Learns from one round and writes the next strategy.
-    pub fn learn(&mut self, cost: &Cost, advice: Option<u16>, strategy: &mut Strategy) {
+    pub fn learn_advised(&mut self, cost: &Cost, advice: Option<u16>, strategy: &mut Strategy) {
         self.rounds += 1;
         let was_obeyed = |&(round, _): &(Round, u16)| round == cost.round && !strategy.is_empty();
         if let Some((_, taken)) = self.taken.take().filter(was_obeyed) {
             self.obedience.add(taken, cost, strategy);
         } else {
             self.fallback_rounds += 1;
-            self.fallback.learn(cost, None, strategy);
+            self.fallback.revise(cost, None, strategy);
             self.waiting.clone_from(strategy);
         }
         let is_good = |advice: &u16| {

@@ -9,6 +9,7 @@
 //! | `optimistic` | `Optimistic` | `Optimistic` on estimated costs |
 
 mod bandit;
+mod controller;
 mod estimate;
 mod mediated;
 mod obedience;
@@ -16,7 +17,6 @@ mod optimistic;
 mod pcrm;
 mod probing;
 mod robust;
-mod rule;
 mod stationary;
 mod tracking;
 
@@ -27,79 +27,103 @@ use isobar_wire::{Cost, Feedback};
 use serde::{Deserialize, Serialize};
 
 pub use bandit::Bandit;
+pub use controller::Controller;
 use mediated::Mediated;
 use optimistic::Optimistic;
 pub use pcrm::{Normaliser, Pcrm};
 pub use probing::Probing;
 pub use robust::Robust;
-pub use rule::Rule;
 pub use tracking::Tracking;
 
 /// Actions in rising order, each with its probability.
 pub type Strategy = Vec<(u16, f64)>;
 
-/// Four of the learners, by the names that users know. [`Rule`] has them all.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Controller {
-    /// Forgetful regret matching, for costs that drift. The default for pumps.
-    Tracking,
-    /// Seeks an action with no regret under any disturbance. The default for games.
-    Robust,
-    /// The paper's recursion, with a normaliser that leaves a chance of staying.
-    Pcrm,
-    /// The paper's Algorithm 1 to the letter. It does not converge.
-    PcrmPrinted,
+/// Declares [`Rule`] from a row for each variant, with its name on the command line.
+macro_rules! rules {
+    ($($(#[$doc:meta])+ $rule:ident = $name:literal,)+) => {
+        /// Any learner. [`Controller`] is a released type, and can gain no variant.
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+        #[non_exhaustive]
+        pub enum Rule {
+            $($(#[$doc])+ $rule,)+
+        }
+
+        impl Rule {
+            /// Every one.
+            pub const ALL: &[Self] = &[$(Self::$rule),+];
+
+            /// The name on the command line.
+            pub fn name(self) -> &'static str {
+                match self { $(Self::$rule => $name,)+ }
+            }
+        }
+    };
 }
 
-impl Controller {
-    /// Every one.
-    pub const ALL: [Self; 4] = [Self::Tracking, Self::Robust, Self::Pcrm, Self::PcrmPrinted];
-
-    /// The default for a pump (`ordered` actions) or a game.
-    pub fn default_for(ordered: bool) -> Self {
-        if ordered {
-            Self::Tracking
-        } else {
-            Self::Robust
-        }
-    }
-
-    /// The name on the command line.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Tracking => "tracking",
-            Self::Robust => "robust",
-            Self::Pcrm => "pcrm",
-            Self::PcrmPrinted => "pcrm-printed",
-        }
-    }
+// A checkpoint holds a rule's place in this table. So the first four are in `Controller`'s order,
+// and a new one goes at the end.
+rules! {
+    /// As [`Controller::Tracking`].
+    Tracking = "tracking",
+    /// As [`Controller::Robust`].
+    Robust = "robust",
+    /// As [`Controller::Pcrm`].
+    Pcrm = "pcrm",
+    /// As [`Controller::PcrmPrinted`].
+    PcrmPrinted = "pcrm-printed",
+    /// Takes the plant's advice while it does not regret that, and else is `robust`.
+    Mediated = "mediated",
+    /// Predictive regret matching+, which expects each round to be like the last.
+    Optimistic = "optimistic",
 }
 
-impl fmt::Display for Controller {
+impl fmt::Display for Rule {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())
     }
 }
 
-impl FromStr for Controller {
+impl FromStr for Rule {
     type Err = String;
 
     fn from_str(name: &str) -> Result<Self, String> {
-        let found = Self::ALL
-            .into_iter()
-            .find(|controller| controller.name() == name);
-        found.ok_or_else(|| {
-            format!(
-                "not a learner (the learners: {})",
-                Self::ALL.map(Self::name).join(", ")
-            )
-        })
+        isobar_host::text::named("learner", name, Self::ALL)
     }
 }
 
-/// A checkpoint holds its place in this list, so a new one goes at the end.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) enum Learner {
+/// Declares [`Learner`] from a row for each type, with the three methods that every type must have.
+macro_rules! learners {
+    ($($variant:ident($state:ty),)+) => {
+        /// The state of whichever learner is in use.
+        #[derive(Debug, Clone, Serialize, Deserialize)]
+        pub(crate) enum Learner {
+            $($variant($state),)+
+        }
+
+        impl Learner {
+            /// Learns from one round and writes the next strategy. On entry, `strategy` is what the
+            /// applied action was drawn from, or empty if it was imposed.
+            #[inline]
+            fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
+                match self { $(Self::$variant(state) => state.learn(cost, strategy),)+ }
+            }
+
+            /// Its own estimate of its regret per round: finite, and not negative.
+            #[inline]
+            pub(crate) fn regret(&self) -> f64 {
+                match self { $(Self::$variant(state) => state.regret(),)+ }
+            }
+
+            /// Whether tables that came from a checkpoint have the size for this many actions.
+            pub(crate) fn fits(&self, actions: usize) -> bool {
+                match self { $(Self::$variant(state) => state.fits(actions),)+ }
+            }
+        }
+    };
+}
+
+// A checkpoint holds a learner's place in this table, so a new one goes at the end.
+learners! {
     Tracking(Tracking),
     Probing(Probing),
     Robust(Robust),
@@ -110,6 +134,7 @@ pub(crate) enum Learner {
 }
 
 impl Learner {
+    /// The learner that a rule means, for the feedback and the actions of this cost.
     pub(crate) fn new(rule: Rule, cost: &Cost) -> Self {
         let actions = usize::from(cost.actions);
         match (rule, cost.feedback == Feedback::Full) {
@@ -124,51 +149,20 @@ impl Learner {
         }
     }
 
-    /// On entry, `strategy` is what the applied action was drawn from, or empty if it was imposed.
-    /// True if the learner keeps it as it is.
+    /// Learns from a round that may come with advice. True if `strategy` is kept as it is.
     #[inline]
-    pub(crate) fn learn(
+    pub(crate) fn revise(
         &mut self,
         cost: &Cost,
         advice: Option<u16>,
         strategy: &mut Strategy,
     ) -> bool {
         match self {
-            Self::Tracking(learner) => learner.learn(cost, strategy),
-            Self::Probing(learner) => learner.learn(cost, strategy),
-            Self::Robust(learner) => return learner.revise(cost, strategy),
-            Self::Bandit(learner) => learner.learn(cost, strategy),
-            Self::Pcrm(learner) => learner.learn(cost, strategy),
-            Self::Mediated(learner) => learner.learn(cost, advice, strategy),
-            Self::Optimistic(learner) => learner.learn(cost, strategy),
+            Self::Robust(robust) => return robust.revise(cost, strategy),
+            Self::Mediated(mediated) => mediated.learn_advised(cost, advice, strategy),
+            learner => learner.learn(cost, strategy),
         }
         false
-    }
-
-    /// Whether its tables have the size for this many actions.
-    pub(crate) fn fits(&self, actions: usize) -> bool {
-        match self {
-            Self::Tracking(learner) => learner.fits(actions),
-            Self::Probing(_) => true,
-            Self::Robust(learner) => learner.fits(actions),
-            Self::Bandit(learner) => learner.fits(actions),
-            Self::Pcrm(learner) => learner.fits(actions),
-            Self::Mediated(learner) => learner.fits(actions),
-            Self::Optimistic(learner) => learner.fits(actions),
-        }
-    }
-
-    #[inline]
-    pub(crate) fn regret(&self) -> f64 {
-        match self {
-            Self::Tracking(learner) => learner.regret(),
-            Self::Probing(learner) => learner.regret(),
-            Self::Robust(learner) => learner.regret(),
-            Self::Bandit(learner) => learner.regret(),
-            Self::Pcrm(learner) => learner.regret(),
-            Self::Mediated(learner) => learner.regret(),
-            Self::Optimistic(learner) => learner.regret(),
-        }
     }
 }
 

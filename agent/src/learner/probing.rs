@@ -89,4 +89,8 @@ impl Probing {
     pub fn regret(&self) -> f64 {
         self.excess
     }
+
+    pub(super) fn fits(&self, _actions: usize) -> bool {
+        true
+    }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use isobar_agent::{Controller, Rule};
+use isobar_host::text::named;
 
 use crate::subject::Subject;
 
@@ -70,7 +71,11 @@ impl FromStr for Contender {
 
     fn from_str(name: &str) -> Result<Self, String> {
         let learners = Controller::ALL.map(Self::Learner);
-        named(name, learners.into_iter().chain(Self::BASELINES))
+        named(
+            "controller",
+            name,
+            &[&learners[..], &Self::BASELINES].concat(),
+        )
     }
 }
 
@@ -120,15 +125,7 @@ impl FromStr for Entrant {
     fn from_str(name: &str) -> Result<Self, String> {
         let learners = Rule::ALL.iter().copied().map(Self::Learner);
         let baselines = Contender::BASELINES.map(Self::Baseline);
-        named(name, learners.chain(baselines).chain([Self::FlowPi]))
+        let all: Vec<Self> = learners.chain(baselines).chain([Self::FlowPi]).collect();
+        named("controller", name, &all)
     }
-}
-
-fn named<T: fmt::Display>(
-    name: &str,
-    mut all: impl Iterator<Item = T> + Clone,
-) -> Result<T, String> {
-    let names: Vec<String> = all.clone().map(|known| known.to_string()).collect();
-    all.find(|known| known.to_string() == name)
-        .ok_or_else(|| format!("not a controller (the controllers: {})", names.join(", ")))
 }
