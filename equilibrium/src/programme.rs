@@ -19,15 +19,27 @@ use crate::lp::{COST_TOLERANCE, Lp, TOLERANCE, largest, tidy};
 use crate::scale::{SwapUnits, normalise};
 use crate::{Error, Game, Objective};
 
-const SLACK: usize = 0;
-const PEAK: usize = 1;
-const FIRST_JOINT: usize = 2;
+const SLACK_COLUMN: usize = 0;
+const PEAK_COLUMN: usize = 1;
+const FIRST_JOINT_COLUMN: usize = 2;
 const SUM_ROW: usize = 0;
-const FIRST_CASE: usize = 1;
+const FIRST_CASE_ROW: usize = 1;
 
-const STARTING_COLUMNS: usize = 256;
-const COLUMNS_PER_STEP: usize = 128;
-const ROWS_PER_STEP: usize = 512;
+/// How fast the model grows. Larger steps mean fewer solves, each of a larger model.
+struct Tuning {
+    /// The cheapest joint actions that it starts with. A small game has all of its own at once.
+    starting_columns: usize,
+    /// The most joint actions added after a solve, as an optimum uses few.
+    columns_per_step: usize,
+    /// The most swaps added after a solve, as few hold an optimum.
+    rows_per_step: usize,
+}
+
+const TUNING: Tuning = Tuning {
+    starting_columns: 256,
+    columns_per_step: 128,
+    rows_per_step: 512,
+};
 
 /// The weights of a sum to minimise.
 #[derive(Clone, Copy, Default)]
@@ -56,7 +68,7 @@ pub(crate) struct Programme<'a> {
     cases: Vec<Vec<f64>>,
     weights: Weights,
     lp: Lp,
-    /// The joint action of each column from `FIRST_JOINT` on.
+    /// The joint action of each column from `FIRST_JOINT_COLUMN` on.
     joints: Vec<usize>,
     has_joint: Vec<bool>,
     /// For each joint action in the model, the probability that 1 in its column stands for.
@@ -84,7 +96,7 @@ impl<'a> Programme<'a> {
         lp.add_column(0.0, [])?;
         lp.add_row(1.0..=1.0, [])?;
         for _ in &cases {
-            lp.add_row(f64::NEG_INFINITY..=0.0, [(PEAK, -1.0)])?;
+            lp.add_row(f64::NEG_INFINITY..=0.0, [(PEAK_COLUMN, -1.0)])?;
         }
         let mut programme = Self {
             game,
@@ -106,7 +118,7 @@ impl<'a> Programme<'a> {
             .map(|total| -total)
             .enumerate()
             .collect();
-        for joint in largest(cheapness, STARTING_COLUMNS)
+        for joint in largest(cheapness, TUNING.starting_columns)
             .into_iter()
             .chain(start.iter().copied())
         {
@@ -118,18 +130,18 @@ impl<'a> Programme<'a> {
     }
 
     pub fn cap_slack(&mut self, most: f64) -> Result<(), Error> {
-        self.lp.cap(SLACK, most)
+        self.lp.cap(SLACK_COLUMN, most)
     }
 
     pub fn cap_peak(&mut self, most: f64) -> Result<(), Error> {
-        self.lp.cap(PEAK, most)
+        self.lp.cap(PEAK_COLUMN, most)
     }
 
     pub fn minimise(&mut self, weights: Weights) -> Result<Point, Error> {
         self.weights = weights;
-        self.lp.set_cost(SLACK, weights.slack)?;
-        self.lp.set_cost(PEAK, weights.peak)?;
-        for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
+        self.lp.set_cost(SLACK_COLUMN, weights.slack)?;
+        self.lp.set_cost(PEAK_COLUMN, weights.peak)?;
+        for (column, &joint) in (FIRST_JOINT_COLUMN..).zip(&self.joints) {
             self.lp.set_cost(
                 column,
                 weights.total * self.totals[joint] * self.shares[joint],
@@ -153,7 +165,7 @@ impl<'a> Programme<'a> {
 
     fn point(&self, values: &[f64], duals: &[f64]) -> Point {
         let mut distribution = vec![0.0; self.game.joint_count()];
-        for (&joint, &value) in self.joints.iter().zip(&values[FIRST_JOINT..]) {
+        for (&joint, &value) in self.joints.iter().zip(&values[FIRST_JOINT_COLUMN..]) {
             distribution[joint] = value * self.shares[joint];
         }
         tidy(&mut distribution);
@@ -163,8 +175,8 @@ impl<'a> Programme<'a> {
         binding.dedup();
         Point {
             distribution,
-            slack: values[SLACK].max(0.0),
-            peak: values[PEAK],
+            slack: values[SLACK_COLUMN].max(0.0),
+            peak: values[PEAK_COLUMN],
             binding,
         }
     }
@@ -220,7 +232,7 @@ impl<'a> Programme<'a> {
             |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
         largest(
             broken.chunk_by(same).filter_map(worst).collect(),
-            ROWS_PER_STEP,
+            TUNING.rows_per_step,
         )
     }
 
@@ -234,7 +246,7 @@ impl<'a> Programme<'a> {
             .iter()
             .map(|total| duals[SUM_ROW] - self.weights.total * total)
             .collect();
-        for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE..]) {
+        for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE_ROW..]) {
             worth
                 .iter_mut()
                 .zip(case)
@@ -249,13 +261,13 @@ impl<'a> Programme<'a> {
             |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
         largest(
             worth.into_iter().enumerate().filter(improves).collect(),
-            COLUMNS_PER_STEP,
+            TUNING.columns_per_step,
         )
     }
 
     fn add_swap(&mut self, swap: Swap) -> Result<(), Error> {
-        let mut entries = vec![(SLACK, -self.slack_coefficient(swap))];
-        for (column, &joint) in (FIRST_JOINT..).zip(&self.joints) {
+        let mut entries = vec![(SLACK_COLUMN, -self.slack_coefficient(swap))];
+        for (column, &joint) in (FIRST_JOINT_COLUMN..).zip(&self.joints) {
             if self.game.action(joint, swap.player) == swap.from {
                 entries.push((column, self.coefficient(swap, joint) * self.shares[joint]));
             }
@@ -269,7 +281,7 @@ impl<'a> Programme<'a> {
     fn add_joint(&mut self, joint: usize) -> Result<(), Error> {
         let profile = self.game.profile(joint);
         let mut entries = vec![(SUM_ROW, 1.0)];
-        entries.extend((FIRST_CASE..).zip(self.cases.iter().map(|case| case[joint])));
+        entries.extend((FIRST_CASE_ROW..).zip(self.cases.iter().map(|case| case[joint])));
         let told = self
             .swaps
             .iter()

@@ -5,6 +5,7 @@ use crate::lp::{Lp, TOLERANCE, largest, tidy};
 use crate::scale::normalise;
 use crate::{Error, Game};
 
+/// The most cases added after a solve: few hold the optimum, so the model stays small.
 const ROWS_PER_STEP: usize = 64;
 
 /// The mix of `player`'s actions whose expected cost is least at its worst over the other players'

@@ -6,15 +6,31 @@ use crate::programme::{Point, Programme, Weights};
 use crate::scale::SwapUnits;
 use crate::{Error, Game, Objective, gap, total_cost};
 
-/// The price of slack against cost. Where it is too low to drive the slack out, cost is given less
-/// weight next.
-const SLACK_PRICE: f64 = 1e5;
 /// A slack up to this is no evidence against an RCE.
 const NO_SLACK: f64 = 10.0 * TOLERANCE;
 /// A slack from this up is known to enough digits.
 const CLEAR_SLACK: f64 = 1e-4;
-/// A unit up to this many times what a player pays leaves four digits of that cost resolved.
-const PENALTY_FACTOR: f64 = 1e3;
+
+/// How the search for the least gap keeps within what HiGHS can resolve.
+struct Tuning {
+    /// The prices of slack against cost, tried in turn after numerical trouble. Where one is too
+    /// low to drive the slack out, cost is given less weight next.
+    slack_prices: [f64; 2],
+    /// The finer units that are tried in turn, as shares of the most that a swap can save.
+    fine_resolutions: [f64; 2],
+    /// Fine units and a high price of slack together give duals that are too large for HiGHS. So
+    /// they have these prices, tried in turn, the last with a unit ten times as coarse.
+    fine_slack_prices: [f64; 3],
+    /// A unit up to this many times what a player pays leaves four digits of that cost resolved.
+    most_unit_per_cost_paid: f64,
+}
+
+const TUNING: Tuning = Tuning {
+    slack_prices: [1e5, 1e3],
+    fine_resolutions: [1e-3, 1e-6],
+    fine_slack_prices: [1e2, 1.0, 10.0],
+    most_unit_per_cost_paid: 1e3,
+};
 
 /// What [`solve`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -119,12 +135,13 @@ struct LeastGap<'a> {
 /// then hides the ordinary costs, so in that case alone the units are made finer.
 fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
     let at = |resolution, price| least_gap_at(game, objective, resolution, price);
-    let mut least = retry(at(1.0, SLACK_PRICE), || at(1.0, 1e3))?;
-    for resolution in [1e-3, 1e-6] {
+    let [high, low] = TUNING.slack_prices;
+    let mut least = retry(at(1.0, high), || at(1.0, low))?;
+    for resolution in TUNING.fine_resolutions {
         if is_blurred(game, &least) {
-            // Fine units and a high price together give duals that are too large for HiGHS.
-            let second = retry(at(resolution, 1e2), || at(resolution, 1.0));
-            least = retry(second, || at(10.0 * resolution, 10.0))?;
+            let [high, low, last] = TUNING.fine_slack_prices;
+            let second = retry(at(resolution, high), || at(resolution, low));
+            least = retry(second, || at(10.0 * resolution, last))?;
         }
     }
     Ok(least)
@@ -155,7 +172,7 @@ fn is_blurred(game: &Game, least: &LeastGap) -> bool {
                 .enumerate()
                 .map(|(u, p)| p * cost(u))
                 .sum();
-            blurred = unit > PENALTY_FACTOR * paid;
+            blurred = unit > TUNING.most_unit_per_cost_paid * paid;
         }
     });
     blurred

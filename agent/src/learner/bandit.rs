@@ -20,12 +20,11 @@ pub struct Bandit {
 impl Bandit {
     /// A learner with no regrets.
     pub fn new(actions: usize) -> Self {
-        let (estimate, stationary) = (Estimate::new(actions), Stationary::new(actions));
         Self {
             rounds: 0,
             regrets: vec![0.0; actions * actions],
-            estimate,
-            stationary,
+            estimate: Estimate::new(actions),
+            stationary: Stationary::new(actions),
         }
     }
 

@@ -6,10 +6,16 @@ use serde::{Deserialize, Serialize};
 
 use super::Strategy;
 
-/// The share of rounds spent exploring is this over the cube root of the round count.
-const EXPLORATION: f64 = 0.7;
-/// How fast an action's typical cost follows new samples.
-const SMOOTHING: f64 = 0.1;
+isobar_host::tuning! {
+    /// How a player learns the costs of actions that it must try to see.
+    const TUNING: Tuning {
+        /// The share of play spent exploring, which then falls with the cube root of the round
+        /// count. That rate balances what exploring costs against the estimates' error.
+        first_exploring_share: f64 = 0.7,
+        /// The share of a surprise that an action's typical cost takes up, as the others' play drifts.
+        typical_cost_gain: f64 = 0.1,
+    }
+}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Estimate {
@@ -17,14 +23,14 @@ pub(super) struct Estimate {
     /// its variance, and makes it blind to an offset in the costs.
     typical: Vec<f64>,
     /// Whether any cost has been heard.
-    primed: bool,
+    has_heard_cost: bool,
 }
 
 impl Estimate {
     pub(super) fn new(actions: usize) -> Self {
         Self {
             typical: vec![0.0; actions],
-            primed: false,
+            has_heard_cost: false,
         }
     }
 
@@ -36,13 +42,14 @@ impl Estimate {
         scale: f64,
         regrets: &mut [f64],
     ) {
-        if !std::mem::replace(&mut self.primed, true) {
+        if !std::mem::replace(&mut self.has_heard_cost, true) {
             self.typical.fill(cost.cost);
         }
         let surprise = cost.cost - self.typical[usize::from(cost.applied)];
         let guess = |(action, probability): (u16, f64)| {
+            let is_played = action == cost.applied;
             self.typical[usize::from(action)]
-                + if action == cost.applied {
+                + if is_played {
                     surprise / probability
                 } else {
                     0.0
@@ -54,12 +61,12 @@ impl Estimate {
                 regrets[row + usize::from(b.0)] += scale * a.1 * (guess(a) - guess(b));
             }
         }
-        self.typical[usize::from(cost.applied)] += SMOOTHING * surprise;
+        self.typical[usize::from(cost.applied)] += TUNING.typical_cost_gain * surprise;
     }
 
     /// Mixes a decaying share of uniform play into a strategy that lists every allowed action.
     pub(super) fn explore(rounds: u64, strategy: &mut Strategy) {
-        let share = EXPLORATION / (rounds as f64).cbrt();
+        let share = TUNING.first_exploring_share / (rounds as f64).cbrt();
         let uniform = share / strategy.len() as f64;
         strategy
             .iter_mut()

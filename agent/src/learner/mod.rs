@@ -179,16 +179,14 @@ fn largest(values: &[f64]) -> f64 {
 /// Gives each other allowed action the probability `leave(action)`, and staying the rest.
 fn stay_or_leave(cost: &Cost, strategy: &mut Strategy, leave: impl Fn(usize) -> f64) {
     strategy.clear();
-    strategy.extend(cost.allowed.iter().map(|&b| {
-        (
-            b,
-            if b == cost.applied {
-                0.0
-            } else {
-                leave(usize::from(b))
-            },
-        )
-    }));
+    let chance = |b: u16| {
+        if b == cost.applied {
+            0.0
+        } else {
+            leave(b.into())
+        }
+    };
+    strategy.extend(cost.allowed.iter().map(|&b| (b, chance(b))));
     let left: f64 = strategy.iter().map(|entry| entry.1).sum();
     if let Ok(position) = cost.allowed.binary_search(&cost.applied) {
         // Rounding must not give a chance of staying to a rule that has none.

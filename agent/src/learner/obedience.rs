@@ -5,11 +5,16 @@ use serde::{Deserialize, Serialize};
 
 use super::{Strategy, largest};
 
-/// The budget, in standard deviations of what honest advice could give by chance.
-const BUDGET: f64 = 3.0;
-/// With only the incurred cost, a regret shows only if other actions are tried. That is done in a
-/// share of the rounds: this, over the cube root of the round count.
-const TESTING: f64 = 0.2;
+isobar_host::tuning! {
+    /// How much regret advice may cause, and how often it is put to the test.
+    const TUNING: Tuning {
+        /// The regret allowed, in standard deviations of what honest advice could give by chance.
+        budget_deviations: f64 = 3.0,
+        /// With only the incurred cost, a regret shows only if other actions are tried. They get
+        /// this share of play, which then falls with the cube root of the round count.
+        first_testing_share: f64 = 0.2,
+    }
+}
 
 /// Square tables have a row for each advice, and a column for each action.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -66,24 +71,16 @@ impl Obedience {
             return;
         };
         let (least, most) = tests.paid.unwrap_or((cost.cost, cost.cost));
-        let (least, most) = *tests
-            .paid
-            .insert((least.min(cost.cost), most.max(cost.cost)));
+        let (least, most) = (least.min(cost.cost), most.max(cost.cost));
+        tests.paid = Some((least, most));
         self.spread = most - least;
 
         // Each action's cost is guessed as its mean. Adding the surprise in the one that was
         // played, over its chance, makes all the guesses unbiased.
-        let (tried, played) = (
-            &mut tests.tried[first..][..self.actions],
-            usize::from(played),
-        );
-        let mean = |(count, mean): (u64, f64)| {
-            if count > 0 {
-                mean
-            } else {
-                least.midpoint(most)
-            }
-        };
+        let tried = &mut tests.tried[first..][..self.actions];
+        let played = usize::from(played);
+        let untried = least.midpoint(most);
+        let mean = |(count, mean): (u64, f64)| if count > 0 { mean } else { untried };
         let weighted = (cost.cost - mean(tried[played])) / chance;
         let guess =
             |action: usize| mean(tried[action]) + if action == played { weighted } else { 0.0 };
@@ -100,12 +97,13 @@ impl Obedience {
     /// refused is tried again later.
     pub fn trusts(&self, advice: u16, rounds: u64) -> bool {
         let first = usize::from(advice) * self.actions;
-        let by_chance = BUDGET * self.spread * (rounds as f64).sqrt();
+        let by_chance = TUNING.budget_deviations * self.spread * (rounds as f64).sqrt();
         let by_error = |cell: usize| {
             self.tests.as_ref().map_or(0.0, |tests| {
                 // A wrong mean goes uncorrected from one test to the next.
                 let between_tests = self.actions as f64 / testing_share(rounds);
-                BUDGET * tests.variances[cell].sqrt() + self.spread * between_tests
+                TUNING.budget_deviations * tests.variances[cell].sqrt()
+                    + self.spread * between_tests
             })
         };
         (first..first + self.actions).all(|cell| self.regrets[cell] <= by_chance + by_error(cell))
@@ -136,5 +134,5 @@ impl Obedience {
 }
 
 fn testing_share(rounds: u64) -> f64 {
-    TESTING / (rounds as f64).cbrt()
+    TUNING.first_testing_share / (rounds as f64).cbrt()
 }

@@ -2,6 +2,8 @@
 //! Matching+: (In)Stability and Fast Convergence in Games*, 2023), with one copy for each action as
 //! in Blum and Mansour's reduction (*From External to Internal Regret*, 2007).
 
+use std::iter::zip;
+
 use isobar_wire::{Cost, Feedback};
 use serde::{Deserialize, Serialize};
 
@@ -9,8 +11,14 @@ use super::estimate::Estimate;
 use super::stationary::Stationary;
 use super::{Strategy, largest};
 
-/// The step, for costs that span 1.
-const STEP: f64 = 1.0;
+isobar_host::tuning! {
+    /// How fast `optimistic` learns.
+    const TUNING: Tuning {
+        /// What a regret as large as any difference of costs adds to a weight. So the costs' unit
+        /// does not matter.
+        step_per_spread: f64 = 1.0,
+    }
+}
 
 /// Square tables have a row for each copy, and a column for each action.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -48,35 +56,25 @@ impl Optimistic {
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
         self.rounds += 1;
         let (n, losses) = (self.actions, self.losses(cost, strategy));
-        let step = STEP / self.spread.max(f64::MIN_POSITIVE.sqrt());
-        let copies = self
-            .weights
-            .chunks_exact_mut(n)
-            .zip(self.mixes.chunks_exact_mut(n));
+        let step = TUNING.step_per_spread / self.spread.max(f64::MIN_POSITIVE.sqrt());
+        let mixes = self.mixes.chunks_exact_mut(n);
+        let copies = self.weights.chunks_exact_mut(n).zip(mixes);
         for ((weights, mix), losses) in copies.zip(losses.chunks_exact(n)) {
-            let expected: f64 = mix
-                .iter()
-                .zip(losses)
-                .map(|(share, loss)| share * loss)
-                .sum();
+            let expected: f64 = zip(&*mix, losses).map(|(share, loss)| share * loss).sum();
             let advance = |weights: &mut [f64]| {
-                weights
-                    .iter_mut()
-                    .zip(losses)
-                    .for_each(|(weight, loss)| *weight += step * (loss - expected));
+                for (weight, loss) in zip(&mut *weights, losses) {
+                    *weight += step * (loss - expected);
+                }
                 project(weights);
             };
             advance(weights);
-            // The prediction: the same again.
+            // It predicts that the next round will bring these losses again.
             mix.copy_from_slice(weights);
             advance(mix);
             let total: f64 = mix.iter().sum();
             mix.iter_mut().for_each(|share| *share /= total);
         }
-        self.regrets
-            .iter_mut()
-            .zip(&losses)
-            .for_each(|(regret, loss)| *regret += loss);
+        zip(&mut self.regrets, &losses).for_each(|(regret, loss)| *regret += loss);
         self.stationary.solve(&self.mixes);
         self.stationary.write(&cost.allowed, strategy);
         if cost.feedback != Feedback::Full {
@@ -92,7 +90,8 @@ impl Optimistic {
             self.estimate.add_losses(cost, drawn_from, 1.0, &mut losses);
             self.spread = losses
                 .iter()
-                .fold(self.spread, |most, loss| most.max(loss.abs()));
+                .map(|loss| loss.abs())
+                .fold(self.spread, f64::max);
             return losses;
         }
         let mut costs = vec![cost.cost; n];
@@ -103,12 +102,8 @@ impl Optimistic {
         self.spread = costs
             .iter()
             .fold(self.spread, |most, cost| most.max(cost - least));
-        let imposed = [(cost.applied, 1.0)];
-        for &(action, chance) in if drawn_from.is_empty() {
-            &imposed[..]
-        } else {
-            drawn_from
-        } {
+        let imposed = drawn_from.is_empty().then_some((cost.applied, 1.0));
+        for &(action, chance) in drawn_from.iter().chain(&imposed) {
             let action = usize::from(action);
             for (loss, other) in losses[action * n..][..n].iter_mut().zip(&costs) {
                 *loss = chance * (costs[action] - other);

@@ -25,7 +25,7 @@ pub struct Pcrm {
     rounds: u64,
     /// The modified regrets after the latest round, row by row.
     regrets: Vec<f64>,
-    /// The same, one round earlier.
+    /// The modified regrets after the round before the latest.
     earlier: Vec<f64>,
     /// The largest difference of costs seen.
     spread: f64,
@@ -37,7 +37,6 @@ impl Pcrm {
     /// A learner with no regrets.
     pub fn new(actions: usize, normaliser: Normaliser) -> Self {
         let zeros = vec![0.0; actions * actions];
-        let (estimate, stationary) = (Estimate::new(actions), Stationary::new(actions));
         Self {
             normaliser,
             actions,
@@ -45,8 +44,8 @@ impl Pcrm {
             regrets: zeros.clone(),
             earlier: zeros,
             spread: 0.0,
-            estimate,
-            stationary,
+            estimate: Estimate::new(actions),
+            stationary: Stationary::new(actions),
         }
     }
 
@@ -58,11 +57,8 @@ impl Pcrm {
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
         self.rounds += 1;
-        let (n, a, step) = (
-            self.actions,
-            usize::from(cost.applied),
-            1.0 / self.rounds as f64,
-        );
+        let (n, a) = (self.actions, usize::from(cost.applied));
+        let step = 1.0 / self.rounds as f64;
         // R(t) = (1 - 1/t) R(t-1) + loss/t + (R(t-1) - R(t-2))/t = R(t-1) + (loss - R(t-2))/t
         for (now, earlier) in self.regrets.iter_mut().zip(&mut self.earlier) {
             (*now, *earlier) = (*now - step * *earlier, *now);
@@ -82,28 +78,25 @@ impl Pcrm {
         }
 
         let row = &self.regrets[a * n..][..n];
-        let sum: f64 = cost
-            .allowed
-            .iter()
-            .map(|&b| row[usize::from(b)].max(0.0))
-            .sum();
+        let positive = |b: usize| row[b].max(0.0);
+        let sum: f64 = cost.allowed.iter().map(|&b| positive(b.into())).sum();
         let choices = cost.allowed.len() as f64;
         let mut switch = |mu: f64| {
-            stay_or_leave(cost, strategy, |b| {
+            let chance = |b| {
                 if mu > 0.0 {
-                    row[b].max(0.0) / mu
+                    positive(b) / mu
                 } else {
                     1.0 / choices
                 }
-            })
+            };
+            stay_or_leave(cost, strategy, chance)
         };
         match (self.normaliser, cost.feedback) {
             (Normaliser::RowSum, _) => switch(sum),
-            (Normaliser::Inertial, Feedback::Full) => switch(
-                (self.spread * (choices - 1.0))
-                    .max(2.0 * sum)
-                    .max(f64::MIN_POSITIVE),
-            ),
+            (Normaliser::Inertial, Feedback::Full) => {
+                let bound = (self.spread * (choices - 1.0)).max(2.0 * sum);
+                switch(bound.max(f64::MIN_POSITIVE))
+            }
             // Inertia would hold on to every exploratory action, so play where the chain would
             // settle.
             (Normaliser::Inertial, _) => {

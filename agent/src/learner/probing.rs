@@ -5,17 +5,25 @@ use serde::{Deserialize, Serialize};
 
 use super::{Strategy, stay_or_leave};
 
-/// How fast the floor forgets a low cost, since the right power changes with demand.
-const FLOOR_DRIFT: f64 = 0.05;
-/// The chance of a probe in a round when the cost is at its floor.
-const IDLE_PROBES: f64 = 0.03;
-/// The greatest chance. When several pumps probe at once, each misreads the result.
-const MOST_PROBES: f64 = 0.5;
-/// The rest are in units of the cost of a move. An excess of this many would make a probe certain.
-const URGENT: f64 = 15.0;
-/// A probe that paid is repeated at once while the excess is over this, or if it gained the next.
-const GO_ON_EXCESS: f64 = 4.0;
-const GO_ON_GAIN: f64 = 12.0;
+isobar_host::tuning! {
+    /// When a pump probes. Its excess is how far its cost lies above the lowest recent one.
+    const TUNING: Tuning {
+        /// The share of the excess that the floor rises by, since the right power follows demand.
+        floor_rise_per_round: f64 = 0.05,
+        /// The chance of a probe with no excess: only a probe can show a lower cost.
+        idle_probe_probability: f64 = 0.03,
+        /// The greatest chance of a probe. When several pumps probe at once, each misreads the result.
+        most_probe_probability: f64 = 0.5,
+        /// The chance of a probe grows with the excess, at a rate that would make it certain here.
+        certain_probe_excess_move_costs: f64 = 15.0,
+        /// A probe that paid is repeated at once while the excess is over this: more is to be had.
+        repeat_excess_move_costs: f64 = 4.0,
+        /// A probe that gained this much is repeated at once, though it has just lowered the floor.
+        repeat_gain_move_costs: f64 = 12.0,
+        /// A move costs at least this share of the floor, so that free moves still have a scale.
+        least_move_cost_share: f64 = 0.01,
+    }
+}
 
 /// Tries a neighbouring speed, goes on while the cost falls, and steps back when it rises.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -35,32 +43,29 @@ pub struct Probing {
 impl Probing {
     /// Learns from one round and writes the next strategy.
     pub fn learn(&mut self, cost: &Cost, strategy: &mut Strategy) {
-        let (before, paid) = self
-            .last
-            .replace((cost.applied, cost.cost))
-            .unwrap_or_else(|| {
-                // Nothing is known of the floor, so assume that there is much to gain.
-                self.floor = cost.cost.min(0.0);
-                (cost.applied, cost.cost)
-            });
-        self.floor = (self.floor + FLOOR_DRIFT * (cost.cost - self.floor)).min(cost.cost);
+        if self.last.is_none() {
+            // Nothing is known of the floor, so assume that there is much to gain.
+            self.floor = cost.cost.min(0.0);
+        }
+        let now = (cost.applied, cost.cost);
+        let (before, paid) = self.last.replace(now).unwrap_or(now);
+        let rise = TUNING.floor_rise_per_round * (cost.cost - self.floor);
+        self.floor = (self.floor + rise).min(cost.cost);
         self.excess = cost.cost - self.floor;
-        let unit = cost
-            .move_cost
-            .max(0.01 * self.floor.abs())
-            .max(f64::MIN_POSITIVE);
-        let urge = (IDLE_PROBES + self.excess / (URGENT * unit)).min(MOST_PROBES);
+        let least_move_cost = TUNING.least_move_cost_share * self.floor.abs();
+        let move_cost = cost.move_cost.max(least_move_cost).max(f64::MIN_POSITIVE);
+        let urgency = self.excess / (TUNING.certain_probe_excess_move_costs * move_cost);
+        let probe_chance =
+            (TUNING.idle_probe_probability + urgency).min(TUNING.most_probe_probability);
 
         let probed = before != cost.applied && !std::mem::take(&mut self.retreating);
         let probability = if !probed {
-            urge
+            probe_chance
         } else if cost.cost < paid {
             self.down = cost.applied < before;
-            if self.excess > GO_ON_EXCESS * unit || paid - cost.cost > GO_ON_GAIN * unit {
-                1.0
-            } else {
-                urge
-            }
+            let repeats = self.excess > TUNING.repeat_excess_move_costs * move_cost
+                || paid - cost.cost > TUNING.repeat_gain_move_costs * move_cost;
+            if repeats { 1.0 } else { probe_chance }
         } else {
             self.down = cost.applied > before;
             self.retreating = true;
@@ -69,11 +74,7 @@ impl Probing {
 
         // Action 0 may be a stop, which is never a probe: pressure would be lost for the whole rest
         // time.
-        let below = cost
-            .allowed
-            .iter()
-            .rev()
-            .find(|&&b| b < cost.applied && b > 0);
+        let below = cost.allowed.iter().rfind(|&&b| b < cost.applied && b > 0);
         let above = cost.allowed.iter().find(|&&b| b > cost.applied);
         let neighbour = |down: bool| if down { below } else { above };
         if neighbour(self.down).is_none() {

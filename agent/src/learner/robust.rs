@@ -8,15 +8,25 @@ use serde::{Deserialize, Serialize};
 use super::stationary::Stationary;
 use super::{Strategy, larger, largest, stay_or_leave};
 
-/// The budget is this, times the largest difference of costs seen, times the root of the round
-/// count.
-const BUDGET: f64 = 1.0;
-const REDRAW_PROBABILITY: f64 = 0.5;
-/// Solving for the fallback's strategy takes time cubic in the actions, so a player with many
-/// keeps it for up to this many rounds, or until it has let the peak rise by one round's worth.
-const RESOLVE: u64 = 64;
+isobar_host::tuning! {
+    /// How long `robust` searches, and how often it solves for its fallback.
+    const TUNING: Tuning {
+        /// The regret allowed to the search, in largest differences of cost, times the root of the
+        /// round count. Growing no faster, it lets the regret per round fall to 0.
+        budget_spreads: f64 = 1.0,
+        /// The chance of a redraw after a round with regret. Under 1, so that one player can move
+        /// while the others stay.
+        redraw_probability: f64 = 0.5,
+        /// A solve takes time cubic in the actions, so its answer is kept for a round for each this
+        /// many of that cube, or until it has let the peak rise by one round's worth.
+        cubed_actions_per_round: u64 = 16,
+        /// However many the actions, an answer is kept no longer than this, as the regrets move on.
+        most_rounds_between_solves: u64 = 64,
+    }
+}
+
 /// Differences of cost below this share of the largest are rounding, not regret.
-const TIE: f64 = 1e-12;
+const ROUNDING_SHARE: f64 = 1e-12;
 
 /// Stays while a round shows no regret and otherwise may redraw. While its cumulative regret is
 /// over budget it plays regret matching+ instead.
@@ -27,8 +37,9 @@ pub struct Robust {
     regrets: Vec<f64>,
     /// The largest entry of each row.
     peaks: Vec<f64>,
-    /// The largest of those.
+    /// The largest regret of all.
     peak: f64,
+    /// The largest difference of costs seen.
     spread: f64,
     stationary: Stationary,
     /// The round and the peak at the last solve.
@@ -41,11 +52,10 @@ pub struct Robust {
 impl Robust {
     /// A learner with no regrets.
     pub fn new(actions: usize) -> Self {
-        let (regrets, peaks) = (vec![0.0; actions * actions], vec![0.0; actions]);
         Self {
             rounds: 0,
-            regrets,
-            peaks,
+            regrets: vec![0.0; actions * actions],
+            peaks: vec![0.0; actions],
             peak: 0.0,
             spread: 0.0,
             stationary: Stationary::new(actions),
@@ -60,13 +70,13 @@ impl Robust {
         self.revise(cost, strategy);
     }
 
-    /// The same, where `strategy` is the last one or empty. True if it is left as it is.
+    /// Learns from one round, given its last strategy or an empty one. True if that is kept.
     pub(super) fn revise(&mut self, cost: &Cost, strategy: &mut Strategy) -> bool {
         let (n, lost) = (self.peaks.len(), self.add_regrets(cost));
         let was_stationary = std::mem::take(&mut self.is_stationary) && strategy.len() == n;
-        if self.peak <= BUDGET * self.spread * (self.rounds as f64).sqrt() {
-            let redraw = if lost > TIE * self.spread {
-                REDRAW_PROBABILITY
+        if self.peak <= TUNING.budget_spreads * self.spread * (self.rounds as f64).sqrt() {
+            let redraw = if lost > ROUNDING_SHARE * self.spread {
+                TUNING.redraw_probability
             } else {
                 0.0
             };
@@ -75,8 +85,10 @@ impl Robust {
             return false;
         }
         self.is_stationary = cost.allowed.len() == n;
-        if self.rounds >= self.solved.0 + (n.pow(3) as u64 / 16).min(RESOLVE)
-            || self.peak > self.solved.1 + self.spread
+        let (solved_round, solved_peak) = self.solved;
+        let kept_rounds = n.pow(3) as u64 / TUNING.cubed_actions_per_round;
+        if self.rounds >= solved_round + kept_rounds.min(TUNING.most_rounds_between_solves)
+            || self.peak > solved_peak + self.spread
         {
             self.stationary.solve(&self.regrets);
             self.solved = (self.rounds, self.peak);

@@ -9,7 +9,7 @@ use super::{Strategy, largest};
 
 /// A flow this small, relative to the largest, joins every pair of actions so that the answer is
 /// unique.
-const LEAK: f64 = 1e-9;
+const LEAST_FLOW: f64 = 1e-9;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Stationary {
@@ -31,8 +31,11 @@ impl Stationary {
         let n = self.weights.len();
         let scale = largest(regrets).max(f64::MIN_POSITIVE).recip();
         self.rates.clear();
-        self.rates
-            .extend(regrets.iter().map(|regret| regret.max(0.0) * scale + LEAK));
+        self.rates.extend(
+            regrets
+                .iter()
+                .map(|regret| regret.max(0.0) * scale + LEAST_FLOW),
+        );
         for k in (1..n).rev() {
             let (kept, eliminated) = self.rates.split_at_mut(k * n);
             let eliminated = &eliminated[..k];
@@ -55,17 +58,10 @@ impl Stationary {
 
     /// Writes the latest solution, over the allowed actions.
     pub(super) fn write(&self, allowed: &[u16], strategy: &mut Strategy) {
-        let scale = allowed
-            .iter()
-            .map(|&b| self.weights[usize::from(b)])
-            .sum::<f64>()
-            .recip();
+        let weight = |&b: &u16| self.weights[usize::from(b)];
+        let scale = allowed.iter().map(weight).sum::<f64>().recip();
         strategy.clear();
-        strategy.extend(
-            allowed
-                .iter()
-                .map(|&b| (b, self.weights[usize::from(b)] * scale)),
-        );
+        strategy.extend(allowed.iter().map(|b| (*b, weight(b) * scale)));
     }
 
     pub(super) fn fits(&self, n: usize) -> bool {

@@ -10,17 +10,26 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::tables::{News, Tables};
 
-/// While any cost is unknown, it explores in every round until it has had this many for each joint
-/// action and disturbance. Then the share falls as 1/t, in case some agent never lets one be played.
-const FREE_TRIES: f64 = 8.0;
-/// Between two solves the round count grows by this factor, unless the last cost has just come in.
-const SOLVE_GROWTH: f64 = 1.25;
-/// With no RCE, the average game counts this many times √t as much as any one disturbance, up to
-/// what the solver can resolve. With more, chance in the disturbances' counts would break its ties.
-const MAGNIFIED: f64 = 0.5;
-const MOST_MAGNIFIED: f64 = 1e4;
+isobar_host::tuning! {
+    /// How long the mediator explores, and when and what it solves.
+    const TUNING: Tuning {
+        /// While any cost is unknown, it explores in every round until it has had this many for each
+        /// joint action and disturbance. Then the share falls as 1/t, in case some agent never lets
+        /// one be played.
+        exploring_rounds_per_entry: f64 = 8.0,
+        /// Between two solves the round count grows by this factor, unless the last cost has just
+        /// come in. So a long match has few solves.
+        rounds_growth_between_solves: f64 = 1.25,
+        /// With no RCE, the average game counts this many times √t as much as any one disturbance.
+        /// With more, chance in the disturbances' counts would break its ties.
+        mean_weight_per_root_round: f64 = 0.5,
+        /// The most that the average game can count for, and still be resolved by the solver.
+        most_mean_weight: f64 = 1e4,
+    }
+}
+
 /// Keeps its draws apart from the disturbances', which have the same seed.
-const STREAM: u64 = 0x6d65_6469_6174_6f72;
+const SEED_MASK: u64 = 0x6d65_6469_6174_6f72;
 
 /// One match's mediator.
 pub struct Mediator {
@@ -47,7 +56,7 @@ impl Mediator {
         Self {
             tables: Tables::new(actions),
             objective: Some(objective),
-            rng: Pcg64Mcg::seed_from_u64(seed ^ STREAM),
+            rng: Pcg64Mcg::seed_from_u64(seed ^ SEED_MASK),
             rounds: 0,
             unknown: Vec::new(),
             exploring_since: 0,
@@ -104,7 +113,8 @@ impl Mediator {
         while !self.unknown.is_empty() {
             let place = self.rng.random_range(0..self.unknown.len());
             if !self.tables.knows(self.unknown[place]) {
-                let free = FREE_TRIES * (self.tables.joints() * self.tables.disturbances()) as f64;
+                let entries = self.tables.joints() * self.tables.disturbances();
+                let free = TUNING.exploring_rounds_per_entry * entries as f64;
                 let share = free / (self.rounds - self.exploring_since + 1) as f64;
                 return (self.rng.random::<f64>() < share).then(|| self.unknown[place]);
             }
@@ -118,12 +128,13 @@ impl Mediator {
 
     /// If the solver fails, the last distribution stands.
     fn solve(&mut self, objective: Objective) {
-        self.solve_at = (self.rounds as f64 * SOLVE_GROWTH).ceil() as u64;
+        self.solve_at = (self.rounds as f64 * TUNING.rounds_growth_between_solves).ceil() as u64;
         let found = || -> Result<_> {
             let mut solution = solve(&self.tables.game()?, objective)?;
             let exists = solution.exists;
             if !exists {
-                let magnified = (MAGNIFIED * (self.rounds as f64).sqrt()).min(MOST_MAGNIFIED);
+                let magnified = (TUNING.mean_weight_per_root_round * (self.rounds as f64).sqrt())
+                    .min(TUNING.most_mean_weight);
                 solution = solve(&self.tables.game_with_mean(magnified)?, objective)?;
             }
             Ok((WeightedIndex::new(solution.distribution)?, exists))
