@@ -5,11 +5,11 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use isobar_wire::{
-    Connection, Event, Link, Message, Presence, Role, Session, Site, Tuning, Will, check_name,
+    Connection, Event, Link, LinkStopped, Message, Presence, Role, Session, Site, Tuning, Will,
+    check_name,
 };
-use tokio::sync::oneshot;
 
 use crate::checkpoint::Store;
 use crate::responder::Responder;
@@ -30,7 +30,7 @@ pub const KEYS: [&str; 5] = [
 /// Often enough to lose little, and seldom enough to spare a flash disk.
 const DEFAULT_CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 /// Connections shorter than this, several in a row, suggest that two clients share one identity.
-const BRIEF: Duration = Duration::from_secs(3);
+const BRIEF_CONNECTION: Duration = Duration::from_secs(3);
 
 /// How often it looks whether a warning about a certificate is due.
 const EXPIRY_CHECK: Duration = Duration::from_secs(3600);
@@ -53,11 +53,8 @@ impl Daemon {
             .get("id")?
             .context("no pump is named; give --id PUMP")?;
         check_name(&id).with_context(|| format!("id {id:?}"))?;
-        let agent = Agent::with_rule(
-            &id,
-            settings.get::<Rule>("controller")?,
-            settings.get("seed")?.unwrap_or(0),
-        );
+        let rule = settings.get::<Rule>("controller")?;
+        let agent = Agent::with_rule(&id, rule, settings.get("seed")?.unwrap_or(0));
         let connection = settings.connection()?;
         connection.check()?;
         Ok(Self {
@@ -76,11 +73,8 @@ impl Daemon {
     /// Runs until a stop signal, or until `orphaned` completes.
     pub async fn run(mut self, orphaned: impl Future<Output = ()>) -> Result<()> {
         let mut service = Service::new()?;
-        let store = self
-            .checkpoint
-            .as_ref()
-            .map(|path| Store::open(path, &self.site, &self.id, &mut self.agent));
-        let store = store.transpose()?;
+        let open = |path| Store::open(path, &self.site, &self.id, &mut self.agent);
+        let store = self.checkpoint.as_deref().map(open).transpose()?;
         let instance = RandomState::new().hash_one(std::process::id());
         self.agent.set_instance(instance);
         let topic = self.site.presence(&self.id);
@@ -110,10 +104,8 @@ impl Daemon {
         );
         // The link's task answers the costs, until the responder is taken back.
         let responder = Arc::new(Mutex::new(Some(responder)));
-        let (link_lives, link_died) = oneshot::channel::<()>();
         let lent = Arc::clone(&responder);
         let tuning = Tuning::default().with_handler(move |message, publisher| {
-            let _held = &link_lives;
             if let Some(responder) = &mut *lent.lock().unwrap_or_else(PoisonError::into_inner) {
                 responder.answer(message, publisher);
             }
@@ -124,8 +116,9 @@ impl Daemon {
             () = &mut stop => return Ok(()),
         };
         tokio::select! {
-            () = watch(&mut link, &self.connection, &self.site, &self.id, &online) => {}
-            _ = link_died => bail!("the link to the broker has stopped"),
+            stopped = watch(&mut link, &self.connection, &self.site, &self.id, &online) => {
+                return Err(stopped.into());
+            }
             () = stop => {}
         }
         let responder = responder
@@ -141,23 +134,28 @@ impl Daemon {
     }
 }
 
-/// Announces the agent on each connection, and logs outages and old certificates.
-async fn watch(link: &mut Link, connection: &Connection, site: &Site, id: &str, online: &[u8]) {
+/// Announces the agent on each connection, and logs outages and old certificates, for as long as
+/// the link lives.
+async fn watch(
+    link: &mut Link,
+    connection: &Connection,
+    site: &Site,
+    id: &str,
+    online: &[u8],
+) -> LinkStopped {
     let (mut outages, mut expiry) = (Outages::default(), Expiry::of([connection]));
     loop {
         expiry.warn();
-        match tokio::time::timeout(EXPIRY_CHECK, link.next()).await {
-            Ok(Event::Up) => {
+        match tokio::time::timeout(EXPIRY_CHECK, link.next_or_stopped()).await {
+            Ok(Ok(Event::Up)) => {
                 link.publisher().retain(&site.presence(id), online.to_vec());
-                tracing::info!(
-                    "{id} is listening to {} at {}",
-                    site.cost(id),
-                    connection.broker
-                );
-                outages.up = Some(Instant::now());
+                let (topic, broker) = (site.cost(id), &connection.broker);
+                tracing::info!("{id} is listening to {topic} at {broker}");
+                outages.up_since = Some(Instant::now());
             }
-            Ok(Event::Down(error)) => outages.report(id, error.to_string()),
-            Ok(Event::Message(_)) | Err(_) => {}
+            Ok(Ok(Event::Down(error))) => outages.report(id, error.to_string()),
+            Ok(Err(stopped)) => return stopped,
+            Ok(Ok(Event::Message(_))) | Err(_) => {}
         }
     }
 }
@@ -165,24 +163,25 @@ async fn watch(link: &mut Link, connection: &Connection, site: &Site, id: &str, 
 /// Logs each outage once, and each change of its cause.
 #[derive(Default)]
 struct Outages {
-    up: Option<Instant>,
+    up_since: Option<Instant>,
     cause: String,
-    brief: u32,
+    brief_in_a_row: u32,
 }
 
 impl Outages {
     fn report(&mut self, id: &str, cause: String) {
-        let up = self.up.take();
+        let up = self.up_since.take();
         if up.is_some() || cause != self.cause {
             tracing::warn!("{id}: {cause}; trying again");
         }
         if let Some(up) = up {
-            self.brief = if up.elapsed() < BRIEF {
-                self.brief + 1
+            let was_brief = up.elapsed() < BRIEF_CONNECTION;
+            self.brief_in_a_row = if was_brief {
+                self.brief_in_a_row + 1
             } else {
                 0
             };
-            if self.brief == 3 {
+            if self.brief_in_a_row == 3 {
                 tracing::error!(
                     "{id} keeps being disconnected: is a second agent running for this pump?"
                 );

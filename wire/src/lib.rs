@@ -8,22 +8,18 @@ mod advice;
 mod link;
 mod message;
 mod role;
-#[cfg(feature = "link")]
-mod tls;
 mod topic;
 
 pub use address::{AddressError, BrokerUrl};
 pub use advice::{Advised, Ask};
 #[cfg(feature = "link")]
 pub use link::{
-    Connection, Event, Link, LinkError, MAX_BACKOFF, MAX_PACKET, Publisher, Received, Session,
-    Tuning, Will,
+    Connection, Event, Link, LinkError, LinkStopped, MAX_BACKOFF, MAX_PACKET, Publisher, Received,
+    Session, TlsFiles, Tuning, Will,
 };
 pub use message::{
     Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,
     Round,
 };
 pub use role::{Rights, Role, covers};
-#[cfg(feature = "link")]
-pub use tls::TlsFiles;
 pub use topic::{MAX_NAME, NameError, Site, check_name, escape};

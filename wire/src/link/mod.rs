@@ -5,6 +5,7 @@
 
 mod outbox;
 mod task;
+mod tls;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,8 +15,10 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::{BrokerUrl, TlsFiles};
+use crate::BrokerUrl;
 use outbox::Outbox;
+use task::Task;
+pub use tls::TlsFiles;
 
 /// The largest MQTT packet, either way, in bytes. Brokers should be set to the same limit.
 pub const MAX_PACKET: usize = 64 * 1024;
@@ -27,8 +30,9 @@ const MAX_MQTT_PACKET: usize = 256 << 20;
 /// A cut link is noticed after at most twice this.
 const KEEP_ALIVE: Duration = Duration::from_secs(5);
 /// rumqttc's own queue carries only a subscription and a goodbye.
-const REQUESTS: usize = 8;
-const INBOX: usize = 256;
+const MOST_REQUESTS: usize = 8;
+/// With this many events unread, the link reads no more from the broker.
+const MOST_UNREAD_EVENTS: usize = 256;
 
 /// Where a broker is, and how to prove who we are.
 #[derive(Clone)]
@@ -118,6 +122,12 @@ pub enum LinkError {
     Unreachable(BrokerUrl, String),
 }
 
+/// The link's task has died, as it does if a [`Tuning`]'s function panics. It will not come back.
+#[derive(Debug, Clone, thiserror::Error, PartialEq, Eq)]
+#[error("the link to the broker has stopped")]
+#[non_exhaustive]
+pub struct LinkStopped;
+
 /// A message from the broker.
 #[derive(Debug)]
 pub struct Received {
@@ -138,6 +148,7 @@ impl Received {
     pub fn oversize(&self) -> Option<usize> {
         self.oversize
     }
+
     /// The topic that it came on.
     pub fn topic(&self) -> &str {
         &self.message.topic
@@ -184,7 +195,7 @@ impl Publisher {
         self.send(topic, payload, false)
     }
 
-    /// As [`Self::publish`], and the broker keeps the message for later subscribers.
+    /// Sends a message that the broker keeps for later subscribers. False if it was dropped.
     pub fn retain(&self, topic: &str, payload: Vec<u8>) -> bool {
         self.send(topic, payload, true)
     }
@@ -203,7 +214,8 @@ pub struct Link {
     publisher: Publisher,
     events: mpsc::Receiver<Event>,
     task: JoinHandle<()>,
-    early: std::collections::VecDeque<Event>,
+    /// The event that showed the first connection, until it is reported.
+    first_event: Option<Event>,
 }
 
 impl Connection {
@@ -231,7 +243,7 @@ impl Link {
         Self::open_tuned(connection, session, Tuning::default())
     }
 
-    /// As [`Self::open`], with another way of behaving.
+    /// Starts connecting in the background, to behave as `tuning` says. Needs a tokio runtime.
     pub fn open_tuned(
         connection: &Connection,
         session: Session,
@@ -249,35 +261,30 @@ impl Link {
             let username = connection.username.as_ref().unwrap_or(&session.identity);
             options.set_credentials(username, connection.password.clone().unwrap_or_default());
         }
-        if let Some(will) = session.will {
-            options.set_last_will(LastWill::new(
-                will.topic,
-                will.payload,
-                QoS::AtMostOnce,
-                true,
-            ));
+        if let Some(Will { topic, payload }) = session.will {
+            options.set_last_will(LastWill::new(topic, payload, QoS::AtMostOnce, true));
         }
-        let (client, mut event_loop) = AsyncClient::new(options, REQUESTS);
+        let (client, mut event_loop) = AsyncClient::new(options, MOST_REQUESTS);
         // Nagle's algorithm would add 40 ms or more to every round.
         event_loop.network_options.set_tcp_nodelay(true);
         let publisher = Publisher {
             client,
             outbox: Arc::default(),
         };
-        let (sender, events) = mpsc::channel(INBOX);
-        let task = tokio::spawn(task::keep_up(
+        let (sender, events) = mpsc::channel(MOST_UNREAD_EVENTS);
+        let task = Task {
             event_loop,
-            publisher.clone(),
-            session.subscriptions,
+            publisher: publisher.clone(),
+            subscriptions: session.subscriptions,
             broker,
-            sender,
+            events: sender,
             tuning,
-        ));
+        };
         Ok(Self {
             publisher,
             events,
-            task,
-            early: Default::default(),
+            task: tokio::spawn(task.keep_up()),
+            first_event: None,
         })
     }
 
@@ -297,17 +304,16 @@ impl Link {
 
     /// Waits for the first connection of a link that is open, as [`Self::connect`] does.
     pub async fn connected(
-        self,
+        mut self,
         connection: &Connection,
         connect_timeout: Option<Duration>,
     ) -> Result<Self, LinkError> {
-        let mut link = self;
         let give_up = connect_timeout.map(|connect_timeout| Instant::now() + connect_timeout);
         let mut last = LinkError::Unreachable(connection.broker.clone(), "no answer".to_owned());
         loop {
             let event = match give_up {
-                Some(give_up) => timeout_at(give_up, link.events.recv()).await.ok().flatten(),
-                None => link.events.recv().await,
+                Some(give_up) => timeout_at(give_up, self.events.recv()).await.ok().flatten(),
+                None => self.events.recv().await,
             };
             match event {
                 None => return Err(last),
@@ -319,8 +325,8 @@ impl Link {
                     last = error;
                 }
                 Some(event) => {
-                    link.early.push_back(event);
-                    return Ok(link);
+                    self.first_event = Some(event);
+                    return Ok(self);
                 }
             }
         }
@@ -331,14 +337,19 @@ impl Link {
         &self.publisher
     }
 
-    /// Waits for the next event. Safe to cancel.
+    /// Waits for the next event, for ever if the link has stopped. Safe to cancel.
     pub async fn next(&mut self) -> Event {
-        match self.early.pop_front() {
-            Some(event) => event,
-            None => match self.events.recv().await {
-                Some(event) => event,
-                None => std::future::pending().await,
-            },
+        match self.next_or_stopped().await {
+            Ok(event) => event,
+            Err(LinkStopped) => std::future::pending().await,
+        }
+    }
+
+    /// Waits for the next event, or says that there will never be another. Safe to cancel.
+    pub async fn next_or_stopped(&mut self) -> Result<Event, LinkStopped> {
+        match self.first_event.take() {
+            Some(event) => Ok(event),
+            None => self.events.recv().await.ok_or(LinkStopped),
         }
     }
 

@@ -22,11 +22,11 @@ use isobar_host::clock::unix_us;
 /// How often the first cost is repeated for agents that have yet to start.
 const GATHER_RESEND: Duration = Duration::from_millis(250);
 /// How long the broker gets to echo the plant's announcement.
-const ECHO: Duration = Duration::from_secs(10);
+const ECHO_WAIT: Duration = Duration::from_secs(10);
 /// How long a plant that may go on without its broker waits for it at start-up.
 const FIRST_CONTACT: Duration = Duration::from_secs(2);
 /// A set point is a number, so anything longer is not read.
-const MAX_SET_POINT: usize = 64;
+const MAX_SET_POINT_BYTES: usize = 64;
 /// Of more messages of prices than this in one round, only the last are read.
 const MAX_PRICE_MESSAGES: usize = 16;
 
@@ -124,7 +124,7 @@ impl Port {
         while port.standing() == Standing::Unheard
             && (port.up_since.is_some() || !may_go_on || port.now() < FIRST_CONTACT)
         {
-            port.receive(port.now() + GATHER_RESEND).await;
+            port.receive(port.now() + GATHER_RESEND).await?;
             port.check_echo()?;
             if let Some(refusal @ LinkError::Refused(..)) = &port.outage {
                 return Err(refusal.clone().into());
@@ -143,7 +143,9 @@ impl Port {
     }
 
     fn check_echo(&self) -> Result<()> {
-        let is_overdue = self.up_since.is_some_and(|since| self.now() > since + ECHO);
+        let is_overdue = self
+            .up_since
+            .is_some_and(|since| self.now() > since + ECHO_WAIT);
         ensure!(
             !is_overdue || self.standing() != Standing::Unheard,
             "the broker at {} does not pass on {}; does its ACL make this identity the \
@@ -165,8 +167,8 @@ impl Port {
                         self.site.name()
                     )
                 }
-                Standing::Probation(until) => self.receive(until).await,
-                _ if now < due => self.receive(due).await,
+                Standing::Probation(until) => self.receive(until).await?,
+                _ if now < due => self.receive(due).await?,
                 _ => return self.check_echo(),
             }
         }
@@ -218,7 +220,7 @@ impl Port {
                     self.site
                 );
             }
-            self.receive(resend).await;
+            self.receive(resend).await?;
             self.idle_until(Duration::ZERO).await?;
         }
     }
@@ -227,7 +229,7 @@ impl Port {
     pub async fn collect(&mut self) -> Result<Vec<Choice>> {
         loop {
             match self.collector.poll(self.now()) {
-                Step::Wait(until) => self.receive(until).await,
+                Step::Wait(until) => self.receive(until).await?,
                 Step::Resend => self.send_unanswered(),
                 Step::Done => break,
             }
@@ -286,8 +288,9 @@ impl Port {
             .for_each(|player| self.send(player));
     }
 
-    /// Handles one event, if one comes before `until`, and keeps up the announcements.
-    async fn receive(&mut self, until: Duration) {
+    /// Handles one event, if one comes before `until`, and keeps up the announcements. Fails if
+    /// the link has stopped: unlike an outage, only a restart mends that.
+    async fn receive(&mut self, until: Duration) -> Result<()> {
         self.herald
             .set_commanding(self.standing() == Standing::Commanding);
         if self.now() >= self.announced + Herald::INTERVAL {
@@ -295,9 +298,10 @@ impl Port {
             self.announce(PlantState::Online);
         }
         let until = self.herald.start + until.min(self.announced + Herald::INTERVAL);
-        match timeout_at(until, self.link.next()).await {
-            Ok(Event::Message(message)) => self.route(&message),
-            Ok(Event::Up) => {
+        let event = timeout_at(until, self.link.next_or_stopped()).await;
+        match event.ok().transpose()? {
+            Some(Event::Message(message)) => self.route(&message),
+            Some(Event::Up) => {
                 (self.outage, self.up_since) = (None, Some(self.now()));
                 self.announce(PlantState::Online);
                 // Costs or answers may have been lost with the old connection.
@@ -305,14 +309,15 @@ impl Port {
                     self.send_unanswered();
                 }
             }
-            Ok(Event::Down(error)) => (self.outage, self.up_since) = (Some(error), None),
-            Err(_) => {}
+            Some(Event::Down(error)) => (self.outage, self.up_since) = (Some(error), None),
+            None => {}
         }
+        Ok(())
     }
 
     fn route(&mut self, message: &Received) {
         let (topic, payload) = (message.topic(), message.payload());
-        let is_too_long = message.oversize().unwrap_or(payload.len()) > MAX_SET_POINT;
+        let is_too_long = message.oversize().unwrap_or(payload.len()) > MAX_SET_POINT_BYTES;
         match self.routes.get(topic) {
             Some(&Route::Action(player)) => {
                 self.collector

@@ -9,7 +9,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{AlertDescription, CertificateError, ClientConfig, RootCertStore};
 
-use crate::LinkError;
+use super::LinkError;
 
 /// The PEM files of a TLS client.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -57,12 +57,10 @@ impl TlsFiles {
             _ => unusable(key, "holds no unencrypted PEM private key"),
         })?;
         let config = builder.with_client_auth_cert(certificates(cert)?, secret);
-        config.map(Arc::new).map_err(|error| {
-            unusable(
-                cert,
-                format!("cannot be used with {}: {error}", key.display()),
-            )
-        })
+        let mismatch = |error| format!("cannot be used with {}: {error}", key.display());
+        config
+            .map(Arc::new)
+            .map_err(|error| unusable(cert, mismatch(error)))
     }
 }
 
