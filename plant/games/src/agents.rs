@@ -14,11 +14,9 @@ impl Agents {
     /// The rules are for the players in turn, and are repeated if they run out.
     pub fn new(played: &Match, rules: &[Rule], seed: u64) -> Self {
         let players = played.game().players().iter().zip(rules.iter().cycle());
-        Self(
-            players
-                .map(|(player, &rule)| Agent::with_rule(&player.name, Some(rule), seed))
-                .collect(),
-        )
+        let agents =
+            players.map(|(player, &rule)| Agent::with_rule(&player.name, Some(rule), seed));
+        Self(agents.collect())
     }
 
     /// Answers a round's costs.

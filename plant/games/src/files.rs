@@ -32,12 +32,7 @@ pub fn parse(first: &Path, contents: &str, others: &[PathBuf]) -> Result<Game> {
     }
     let read = |path: &PathBuf| Ok((path.display().to_string(), text::read(path)?));
     let others: Vec<(String, String)> = others.iter().map(read).collect::<Result<_>>()?;
-    let others = others
-        .iter()
-        .map(|(name, contents)| (name.as_str(), contents.as_str()));
-    let files: Vec<_> = [(name.as_str(), contents)]
-        .into_iter()
-        .chain(others)
-        .collect();
+    let mut files = vec![(name.as_str(), contents)];
+    files.extend(others.iter().map(|(name, text)| (&**name, &**text)));
     Ok(Game::from_nfg(&files)?)
 }

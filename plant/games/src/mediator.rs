@@ -43,8 +43,9 @@ pub struct Mediator {
     unknown: Vec<usize>,
     exploring_since: u64,
     distribution: Option<WeightedIndex<f64>>,
-    /// Whether another solve could give another distribution, and the round from which one is due.
-    is_stale: bool,
+    /// Whether the tables have an RCE. `None` if they have changed since they were last solved.
+    has_rce: Option<bool>,
+    /// The round from which another solve is due.
     solve_at: u64,
     has_failed: bool,
     advice: Vec<u16>,
@@ -61,7 +62,7 @@ impl Mediator {
             unknown: Vec::new(),
             exploring_since: 0,
             distribution: None,
-            is_stale: true,
+            has_rce: None,
             solve_at: 0,
             has_failed: false,
             advice: Vec::new(),
@@ -85,23 +86,25 @@ impl Mediator {
         if let Some(objective) = self.objective {
             self.learn(disturbance, messages);
             joint = self.explore();
-            if joint.is_none() && self.is_stale && self.rounds >= self.solve_at {
+            // With no RCE, the advice also rests on how often each disturbance occurs.
+            let is_stale = self.has_rce != Some(true);
+            if joint.is_none() && is_stale && self.rounds >= self.solve_at {
                 self.solve(objective);
             }
         }
         let joint = joint.or_else(|| Some(self.distribution.as_ref()?.sample(&mut self.rng)));
         self.advice.clear();
-        self.advice.extend(
-            joint
-                .into_iter()
-                .flat_map(|joint| self.tables.profile(joint)),
-        );
+        if let Some(joint) = joint {
+            self.advice.extend(self.tables.profile(joint));
+        }
         &self.advice
     }
 
     fn learn(&mut self, disturbance: usize, messages: &[Cost]) {
         let news = self.tables.add(disturbance, messages);
-        self.is_stale |= news > News::None;
+        if news > News::None {
+            self.has_rce = None;
+        }
         if news == News::Disturbance {
             self.unknown = (0..self.tables.joints()).collect();
             self.exploring_since = self.rounds;
@@ -129,26 +132,29 @@ impl Mediator {
     /// If the solver fails, the last distribution stands.
     fn solve(&mut self, objective: Objective) {
         self.solve_at = (self.rounds as f64 * TUNING.rounds_growth_between_solves).ceil() as u64;
-        let found = || -> Result<_> {
-            let mut solution = solve(&self.tables.game()?, objective)?;
-            let exists = solution.exists;
-            if !exists {
-                let magnified = (TUNING.mean_weight_per_root_round * (self.rounds as f64).sqrt())
-                    .min(TUNING.most_mean_weight);
-                solution = solve(&self.tables.game_with_mean(magnified)?, objective)?;
-            }
-            Ok((WeightedIndex::new(solution.distribution)?, exists))
-        };
-        match found() {
-            // With no RCE, the advice also rests on how often each disturbance occurs.
-            Ok((distribution, exists)) => {
-                (self.distribution, self.is_stale) = (Some(distribution), !exists)
-            }
+        match self.best_distribution(objective) {
+            Ok((best, exists)) => (self.distribution, self.has_rce) = (Some(best), Some(exists)),
             Err(error) if !self.has_failed => {
                 self.has_failed = true;
                 tracing::warn!("the mediator found no new advice, and will try again: {error:#}");
             }
             Err(_) => {}
         }
+    }
+
+    /// What to draw advice from, and whether that is an RCE of the tables.
+    fn best_distribution(&self, objective: Objective) -> Result<(WeightedIndex<f64>, bool)> {
+        if self.has_rce != Some(false) {
+            let plain = solve(&self.tables.game()?, objective)?;
+            if plain.exists {
+                return Ok((WeightedIndex::new(plain.distribution)?, true));
+            }
+        }
+        let weight = TUNING.mean_weight_per_root_round * (self.rounds as f64).sqrt();
+        let game = self
+            .tables
+            .game_with_mean(weight.min(TUNING.most_mean_weight))?;
+        let nearest = solve(&game, objective)?;
+        Ok((WeightedIndex::new(nearest.distribution)?, false))
     }
 }

@@ -86,11 +86,8 @@ impl Match {
             "an agent takes costs up to {MAX_COST:e}; scale the game down"
         );
         let mut rng = Pcg64Mcg::seed_from_u64(seed);
-        let chosen: Vec<usize> = game
-            .players()
-            .iter()
-            .map(|player| rng.random_range(0..player.actions.len()))
-            .collect();
+        let counts = action_counts(game);
+        let chosen: Vec<usize> = counts.iter().map(|&n| rng.random_range(0..n)).collect();
         Ok(Self {
             game: Arc::clone(game),
             feedback,
@@ -103,25 +100,21 @@ impl Match {
             joint: 0,
             chosen,
             counts: vec![0; game.joint_count()],
-            regrets: game
-                .players()
-                .iter()
-                .map(|player| Regret::new(player.actions.len()))
-                .collect(),
+            regrets: counts.iter().copied().map(Regret::new).collect(),
             seed,
-            mediator: mediator(game, Objective::Total, seed),
+            mediator: Mediator::new(counts, Objective::Total, seed),
         })
     }
 
-    /// The same match, whose mediator seeks the RCE that is best by this objective.
+    /// Has the mediator start afresh, and seek the RCE that is best by this objective.
     pub fn with_objective(self, objective: Objective) -> Self {
         Self {
-            mediator: mediator(&self.game, objective, self.seed),
+            mediator: Mediator::new(action_counts(&self.game), objective, self.seed),
             ..self
         }
     }
 
-    /// The same match, whose mediator draws its advice by these weights, however bad that is.
+    /// Has the mediator draw its advice by these weights, however bad that is.
     pub fn with_advice(mut self, weights: &[f64]) -> Result<Self> {
         self.mediator.insist(weights).map(|()| self)
     }
@@ -142,7 +135,7 @@ impl Match {
         self.round
     }
 
-    /// Its disturbance.
+    /// The latest round's disturbance.
     pub fn disturbance(&self) -> usize {
         self.disturbance
     }
@@ -188,7 +181,7 @@ impl Match {
         self.game.alternatives(disturbance, first, player)
     }
 
-    fn pick(&mut self) -> usize {
+    fn pick_disturbance(&mut self) -> usize {
         let count = self.game.disturbances().len();
         match self.disturbances {
             Disturbances::Random => self.rng.random_range(0..count),
@@ -214,7 +207,7 @@ impl Match {
         self.joint = self.game.index(&self.played);
         self.counts[self.joint] += 1;
         self.disturbance = self.upcoming;
-        self.upcoming = self.pick();
+        self.upcoming = self.pick_disturbance();
     }
 
     /// Fills in each player's message, but for its run and round.
@@ -253,7 +246,41 @@ impl Match {
     }
 }
 
-fn mediator(game: &Game, objective: Objective, seed: u64) -> Mediator {
-    let actions = game.players().iter().map(|player| player.actions.len());
-    Mediator::new(actions.collect(), objective, seed)
+fn action_counts(game: &Game) -> Vec<usize> {
+    game.players()
+        .iter()
+        .map(|player| player.actions.len())
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::tables::Tables;
+
+    const ACTIONS: [usize; 3] = [2, 3, 2];
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 50, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+        #[test]
+        fn the_rounds_alone_give_back_the_game(costs in prop::collection::vec(-9.0..9.0, 72), is_full: bool) {
+            let mut tables = Tables::new(ACTIONS.to_vec());
+            let game = Arc::new(tables.game_of(costs).expect("a whole game"));
+            let feedback = if is_full { FeedbackMode::Full } else { FeedbackMode::CostOnly };
+            let mut played = Match::new(&game, feedback, Disturbances::Periodic(12), 0).expect("a small game");
+            let mut messages = vec![Cost::default(); ACTIONS.len()];
+            for round in 0..24 {
+                prop_assert!(round != 1 || !(0..12).all(|joint| tables.knows(joint)));
+                played.choose(&tables.profile(round % 12).map(Choice::Act).collect::<Vec<_>>());
+                played.play_round(Round(round as u64));
+                played.write_costs(&mut messages);
+                tables.add(played.disturbance(), &messages);
+            }
+            prop_assert!((0..12).all(|joint| tables.knows(joint)));
+            prop_assert_eq!(&tables.game().expect("a whole game"), &*game);
+        }
+    }
 }

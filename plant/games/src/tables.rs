@@ -3,6 +3,8 @@
 //! Nothing here sees a [`Game`] but the one that it builds. It is told what the agents are told,
 //! and which disturbance each round had.
 
+use std::iter::zip;
+
 use isobar_equilibrium::{Error, Game, Player};
 use isobar_wire::Cost;
 
@@ -70,20 +72,14 @@ impl Tables {
             news = News::Disturbance;
         }
         let place = known.unwrap_or(self.tables.len() - 1);
-        let (table, each) = (&mut self.tables[place], || {
-            messages.iter().zip(&self.strides)
-        });
+        let table = &mut self.tables[place];
         table.rounds += 1;
-        let joint: usize = each()
-            .map(|(message, stride)| usize::from(message.applied) * stride)
-            .sum();
-        for (player, (message, stride)) in each().enumerate() {
-            let first = joint - usize::from(message.applied) * stride;
-            for &(action, cost) in message
-                .what_ifs
-                .iter()
-                .chain([&(message.applied, message.cost)])
-            {
+        let offset = |(message, stride): (&Cost, &usize)| usize::from(message.applied) * stride;
+        let joint: usize = zip(messages, &self.strides).map(offset).sum();
+        for (player, (message, stride)) in zip(messages, &self.strides).enumerate() {
+            let first = joint - offset((message, stride));
+            let paid = (message.applied, message.cost);
+            for &(action, cost) in message.what_ifs.iter().chain([&paid]) {
                 let cell =
                     &mut table.costs[(first + usize::from(action) * stride) * players + player];
                 if std::mem::replace(cell, cost) != cost {
@@ -97,22 +93,19 @@ impl Tables {
     /// Whether a joint action's costs are known under every disturbance so far.
     pub fn knows(&self, joint: usize) -> bool {
         let players = self.actions.len();
-        let is_known = |table: &Table| {
-            !table.costs[joint * players..][..players]
-                .iter()
-                .any(|cost| cost.is_nan())
-        };
-        self.tables.iter().all(is_known)
+        let cells = joint * players..(joint + 1) * players;
+        let mut costs = self
+            .tables
+            .iter()
+            .flat_map(|table| &table.costs[cells.clone()]);
+        !costs.any(|cost| cost.is_nan())
     }
 
     /// The costs in a [`Game`]'s order. What no round has shown counts as the most that its player
     /// has seen, so that no advice rests on it.
     fn filled(&self) -> Vec<f64> {
-        let (players, all) = (self.actions.len(), || {
-            self.tables
-                .iter()
-                .flat_map(|table| table.costs.iter().copied())
-        });
+        let players = self.actions.len();
+        let all = || self.tables.iter().flat_map(|table| &table.costs).copied();
         let most = |player| all().skip(player).step_by(players).fold(f64::MIN, f64::max);
         let most: Vec<f64> = (0..players).map(most).collect();
         all()
@@ -126,17 +119,15 @@ impl Tables {
         self.game_of(self.filled())
     }
 
-    /// The same with one more disturbance: the mean of the rounds, magnified this many times. So
-    /// the least gap of this game leaves that many times less regret on average.
+    /// The game so far, with one more disturbance: the mean of the rounds, magnified this many
+    /// times. So the least gap of this game leaves that many times less regret on average.
     pub fn game_with_mean(&self, magnified: f64) -> Result<Game, Error> {
         let mut costs = self.filled();
         let rounds: u64 = self.tables.iter().map(|table| table.rounds).sum();
         let mut mean = vec![0.0; self.joints() * self.actions.len()];
         for (table, costs) in self.tables.iter().zip(costs.chunks_exact(mean.len())) {
             let share = table.rounds as f64 / rounds as f64;
-            mean.iter_mut()
-                .zip(costs)
-                .for_each(|(mean, cost)| *mean += share * cost);
+            zip(&mut mean, costs).for_each(|(mean, cost)| *mean += share * cost);
         }
         // It is put under all the others, so that no objective takes it for the worst.
         let least = costs.iter().copied().fold(f64::MAX, f64::min);
@@ -145,7 +136,8 @@ impl Tables {
         self.game_of(costs)
     }
 
-    fn game_of(&self, costs: Vec<f64>) -> Result<Game, Error> {
+    /// A game of these players with these costs, in which every name is a number.
+    pub fn game_of(&self, costs: Vec<f64>) -> Result<Game, Error> {
         let numbered =
             |count: usize| -> Vec<String> { (0..count).map(|number| number.to_string()).collect() };
         let players = numbered(self.actions.len()).into_iter().zip(&self.actions);
@@ -154,47 +146,7 @@ impl Tables {
             actions: numbered(actions),
         });
         let disturbances = numbered(costs.len() / (self.joints() * self.actions.len()));
-        Game::new(
-            "as learned".to_owned(),
-            players.collect(),
-            disturbances,
-            costs,
-        )
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::Arc;
-
-    use isobar_control::feedback::{Choice, FeedbackMode};
-    use isobar_wire::Round;
-    use proptest::prelude::*;
-
-    use super::*;
-    use crate::{Disturbances, Match};
-
-    const ACTIONS: [usize; 3] = [2, 3, 2];
-
-    proptest! {
-        #![proptest_config(ProptestConfig { cases: 50, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
-
-        #[test]
-        fn the_rounds_alone_give_back_the_game(costs in prop::collection::vec(-9.0..9.0, 72), is_full: bool) {
-            let mut tables = Tables::new(ACTIONS.to_vec());
-            let game = Arc::new(tables.game_of(costs).expect("a whole game"));
-            let feedback = if is_full { FeedbackMode::Full } else { FeedbackMode::CostOnly };
-            let mut played = Match::new(&game, feedback, Disturbances::Periodic(12), 0).expect("a small game");
-            let mut messages = vec![Cost::default(); ACTIONS.len()];
-            for round in 0..24 {
-                prop_assert!(round != 1 || !(0..12).all(|joint| tables.knows(joint)));
-                played.choose(&tables.profile(round % 12).map(Choice::Act).collect::<Vec<_>>());
-                played.play_round(Round(round as u64));
-                played.write_costs(&mut messages);
-                tables.add(played.disturbance(), &messages);
-            }
-            prop_assert!((0..12).all(|joint| tables.knows(joint)));
-            prop_assert_eq!(&tables.game().expect("a whole game"), &*game);
-        }
+        let title = "as learned".to_owned();
+        Game::new(title, players.collect(), disturbances, costs)
     }
 }
