@@ -1,7 +1,5 @@
 //! Reads a distribution over joint actions that a user wants checked.
 
-use toml::Value;
-
 use crate::error::invalid;
 use crate::fields::{self, Fields, mismatch};
 use crate::text::{admit, listed, number, quoted};
@@ -103,23 +101,14 @@ fn joint(game: &Game, table: &Fields) -> Result<usize, Error> {
             items.len()
         ));
     }
-    let action = |(item, Player { name, actions }): (&Value, &Player)| {
-        actions
-            .iter()
-            .position(|action| item.as_str() == Some(action))
-            .ok_or_else(|| {
-                let wanted = format!(
-                    "an action of {} in quotes ({})",
-                    quoted(name),
-                    listed(actions)
-                );
-                mismatch(&path, item, &wanted)
-            })
-    };
-    let profile = items
-        .iter()
-        .zip(game.players())
-        .map(action)
-        .collect::<Result<Vec<_>, _>>()?;
+    let mut profile = Vec::new();
+    for (item, Player { name, actions }) in items.iter().zip(game.players()) {
+        let Some(action) = actions.iter().position(|own| item.as_str() == Some(own)) else {
+            let (name, actions) = (quoted(name), listed(actions));
+            let wanted = format!("an action of {name} in quotes ({actions})");
+            return Err(mismatch(&path, item, &wanted));
+        };
+        profile.push(action);
+    }
     Ok(game.index(&profile))
 }

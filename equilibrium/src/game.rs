@@ -53,10 +53,8 @@ impl Game {
         let joint_count = Self::check_size(&counts, disturbances.len())?;
         check_names(&players, &disturbances)?;
         if title.contains(char::is_control) {
-            return Err(invalid!(
-                "title {} must be one line of text",
-                quoted(&title)
-            ));
+            let title = quoted(&title);
+            return Err(invalid!("title {title} must be one line of text"));
         }
         let needed = disturbances.len() * joint_count * players.len();
         if costs.len() != needed {
@@ -65,13 +63,12 @@ impl Game {
                 costs.len()
             ));
         }
-        let strides = strides(&counts);
         let game = Self {
             title,
             players,
             disturbances,
             costs,
-            strides,
+            strides: strides(&counts),
             joint_count,
         };
         game.check_costs()?;
@@ -118,18 +115,15 @@ impl Game {
         Ok(joint)
     }
 
-    /// The same game under only these disturbances, in the order given.
+    /// This game under only these disturbances, in the order given.
     pub fn only(&self, disturbances: &[usize]) -> Result<Self, Error> {
         Self::check_size(&action_counts(&self.players), disturbances.len())?;
         let block = self.joint_count * self.players.len();
         let (mut names, mut costs) = (Vec::new(), Vec::new());
         for &index in disturbances {
-            let name = self.disturbances.get(index).ok_or_else(|| {
-                invalid!(
-                    "no disturbance has index {index}; use 0 to {}",
-                    self.disturbances.len() - 1
-                )
-            })?;
+            let last = self.disturbances.len() - 1;
+            let missing = || invalid!("no disturbance has index {index}; use 0 to {last}");
+            let name = self.disturbances.get(index).ok_or_else(missing)?;
             names.push(name.clone());
             costs.extend_from_slice(&self.costs[index * block..][..block]);
         }
@@ -236,9 +230,15 @@ impl Game {
             .flat_map(move |at| at..at + stride)
     }
 
+    /// Panics unless a distribution has the length for this game.
+    pub(crate) fn assert_fits(&self, distribution: &[f64]) {
+        let (found, joints) = (distribution.len(), self.joint_count);
+        assert_eq!(found, joints, "one probability per joint action");
+    }
+
     fn check_costs(&self) -> Result<(), Error> {
-        let wild = |cost: &f64| cost.is_nan() || cost.abs() > MAX_MAGNITUDE;
-        let Some(at) = self.costs.iter().position(wild) else {
+        let is_out_of_range = |cost: &f64| cost.is_nan() || cost.abs() > MAX_MAGNITUDE;
+        let Some(at) = self.costs.iter().position(is_out_of_range) else {
             return Ok(());
         };
         let (cell, player) = (at / self.players.len(), at % self.players.len());
@@ -264,21 +264,16 @@ pub(crate) fn strides(counts: &[usize]) -> Vec<usize> {
 
 /// Action counts as in `5x4x3`.
 pub(crate) fn shape(counts: &[usize]) -> String {
-    counts
-        .iter()
-        .map(usize::to_string)
-        .collect::<Vec<_>>()
-        .join("x")
+    let counts: Vec<String> = counts.iter().map(usize::to_string).collect();
+    counts.join("x")
 }
 
 /// Names pick things out in files, flags and messages, so each is short, printable and unique.
 pub(crate) fn check_names(players: &[Player], disturbances: &[String]) -> Result<(), Error> {
     check_group("player", players.iter().map(|player| &player.name))?;
     for player in players {
-        check_group(
-            &format!("player {}: action", quoted(&player.name)),
-            player.actions.iter(),
-        )?;
+        let kind = format!("player {}: action", quoted(&player.name));
+        check_group(&kind, player.actions.iter())?;
     }
     check_group("disturbance", disturbances.iter())
 }

@@ -24,20 +24,14 @@ impl Game {
             out += &format!("\n[[player]]\nname = {name}\nactions = {actions}\n");
         }
         for (disturbance, name) in self.disturbances().iter().enumerate() {
-            out += &format!(
-                "\n[[disturbance]]\nname = {}\ncosts = [\n",
-                Value::from(name.as_str())
-            );
-            for first in self.joints_of_first_player() {
+            let name = Value::from(name.as_str());
+            out += &format!("\n[[disturbance]]\nname = {name}\ncosts = [\n");
+            for first in (0..self.joint_count()).step_by(self.stride(0)) {
                 out += &format!("  {},\n", self.nested_costs(disturbance, 1, first));
             }
             out += "]\n";
         }
         out
-    }
-
-    fn joints_of_first_player(&self) -> impl Iterator<Item = usize> {
-        (0..self.joint_count()).step_by(self.stride(0))
     }
 
     /// The costs from `joint` on, nested over the actions of `player` and of those after it.
@@ -63,11 +57,8 @@ fn read(name: &str, text: &str) -> Result<Game, Error> {
     let title = title.map_or_else(|| name.replace(char::is_control, " "), str::to_owned);
 
     let mut players = Vec::new();
-    for (index, table) in root
-        .tables("player", &["name", "actions"])?
-        .iter()
-        .enumerate()
-    {
+    let tables = root.tables("player", &["name", "actions"])?;
+    for (index, table) in tables.iter().enumerate() {
         players.push(Player {
             name: name_of(table, "player", index)?,
             actions: actions(table)?,
@@ -84,17 +75,15 @@ fn read(name: &str, text: &str) -> Result<Game, Error> {
 
     let mut costs = Vec::new();
     for (table, disturbance) in tables.iter().zip(&disturbances) {
-        let value = table.required(
-            "costs",
-            "a list with one entry per action of the first player",
-        )?;
-        let mut walk = Walk {
+        let wanted = "a list with one entry per action of the first player";
+        let value = table.required("costs", wanted)?;
+        let mut reader = CostReader {
             players: &players,
             disturbance,
             path: Vec::new(),
             costs: &mut costs,
         };
-        walk.descend(value)?;
+        reader.descend(value)?;
     }
     Game::new(title, players, disturbances, costs)
 }
@@ -114,8 +103,8 @@ fn actions(player: &Fields) -> Result<Vec<String>, Error> {
     player.list("actions", wanted)?.iter().map(read).collect()
 }
 
-/// A walk down one disturbance's nested lists, which collects the costs in joint order.
-struct Walk<'a> {
+/// Goes down one disturbance's nested lists, and collects the costs in joint order.
+struct CostReader<'a> {
     players: &'a [Player],
     disturbance: &'a str,
     /// The actions chosen so far, one per level.
@@ -123,22 +112,13 @@ struct Walk<'a> {
     costs: &'a mut Vec<f64>,
 }
 
-impl Walk<'_> {
+impl CostReader<'_> {
     fn descend(&mut self, value: &Value) -> Result<(), Error> {
         let Some(player) = self.players.get(self.path.len()) else {
             return self.cell(value);
         };
-        let count = player.actions.len();
-        let items = value
-            .as_array()
-            .filter(|items| items.len() == count)
-            .ok_or_else(|| {
-                let name = quoted(&player.name);
-                self.mismatch(
-                    value,
-                    &format!("a list of {count}, one entry per action of {name}"),
-                )
-            })?;
+        let each = || format!("one entry per action of {}", quoted(&player.name));
+        let items = self.list(value, player.actions.len(), each)?;
         for (action, item) in player.actions.iter().zip(items) {
             self.path.push(action);
             self.descend(item)?;
@@ -148,18 +128,25 @@ impl Walk<'_> {
     }
 
     fn cell(&mut self, value: &Value) -> Result<(), Error> {
-        let count = self.players.len();
-        let items = value
-            .as_array()
-            .filter(|items| items.len() == count)
-            .ok_or_else(|| {
-                self.mismatch(value, &format!("a list of {count}, one cost per player"))
-            })?;
-        for item in items {
+        let each = || "one cost per player".to_owned();
+        for item in self.list(value, self.players.len(), each)? {
             let cost = fields::number(item).ok_or_else(|| self.mismatch(item, A_NUMBER))?;
             self.costs.push(cost);
         }
         Ok(())
+    }
+
+    /// A list that must have `count` items. `each` says what they are, for a refusal.
+    fn list<'v>(
+        &self,
+        value: &'v Value,
+        count: usize,
+        each: impl Fn() -> String,
+    ) -> Result<&'v [Value], Error> {
+        match value.as_array() {
+            Some(items) if items.len() == count => Ok(items),
+            _ => Err(self.mismatch(value, &format!("a list of {count}, {}", each()))),
+        }
     }
 
     fn mismatch(&self, found: &Value, wanted: &str) -> Error {

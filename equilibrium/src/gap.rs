@@ -30,6 +30,19 @@ pub(crate) struct Swap {
 }
 
 impl Swap {
+    /// Every swap of one player away from one action, by disturbance and then by new action.
+    pub fn away_from(game: &Game, player: usize, from: usize) -> impl Iterator<Item = Self> {
+        let others = (0..game.players()[player].actions.len()).filter(move |&to| to != from);
+        (0..game.disturbances().len()).flat_map(move |disturbance| {
+            others.clone().map(move |to| Self {
+                player,
+                disturbance,
+                from,
+                to,
+            })
+        })
+    }
+
     /// c(from, u⁻ⁱ) − c(to, u⁻ⁱ), at a joint action in which the player takes `from`.
     #[inline]
     pub fn saving(self, game: &Game, joint: usize) -> f64 {
@@ -52,63 +65,38 @@ pub fn gap(game: &Game, distribution: &[f64]) -> f64 {
 /// Every swap that gains under `distribution`, largest gain first.
 pub fn deviations(game: &Game, distribution: &[f64]) -> Vec<Deviation> {
     let mut found = Vec::new();
-    for_each_gain(
-        game,
-        distribution,
-        |Swap {
-             player,
-             disturbance,
-             from,
-             to,
-         },
-         gain| {
-            found.push(Deviation {
-                player,
-                disturbance,
-                from,
-                to,
-                gain,
-            });
-        },
-    );
+    for_each_gain(game, distribution, |swap, gain| {
+        found.push(Deviation {
+            player: swap.player,
+            disturbance: swap.disturbance,
+            from: swap.from,
+            to: swap.to,
+            gain,
+        });
+    });
     found.sort_by(|a, b| b.gain.total_cmp(&a.gain));
     found
 }
 
 /// Visits the swaps that gain. The work follows the support, which is small at an LP's vertex.
 pub(crate) fn for_each_gain(game: &Game, distribution: &[f64], mut visit: impl FnMut(Swap, f64)) {
-    assert_eq!(
-        distribution.len(),
-        game.joint_count(),
-        "one probability per joint action"
-    );
+    game.assert_fits(distribution);
     let mut told = Vec::new();
     for player in 0..game.players().len() {
-        let actions = game.players()[player].actions.len();
-        for from in 0..actions {
+        for from in 0..game.players()[player].actions.len() {
+            let joints = game.joints_with(player, from);
             told.clear();
-            told.extend(
-                game.joints_with(player, from)
-                    .filter(|&joint| distribution[joint] > 0.0),
-            );
+            told.extend(joints.filter(|&joint| distribution[joint] > 0.0));
             if told.is_empty() {
                 continue;
             }
-            for disturbance in 0..game.disturbances().len() {
-                for to in (0..actions).filter(|&to| to != from) {
-                    let swap = Swap {
-                        player,
-                        disturbance,
-                        from,
-                        to,
-                    };
-                    let terms = told.iter().map(|&u| distribution[u] * swap.saving(game, u));
-                    let (gain, size) = terms.fold((0.0, 0.0), |(g, s), x| (g + x, s + x.abs()));
-                    if gain > ROUNDING * size {
-                        visit(swap, gain);
-                    }
+            Swap::away_from(game, player, from).for_each(|swap| {
+                let terms = told.iter().map(|&u| distribution[u] * swap.saving(game, u));
+                let (gain, size) = terms.fold((0.0, 0.0), |(g, s), x| (g + x, s + x.abs()));
+                if gain > ROUNDING * size {
+                    visit(swap, gain);
                 }
-            }
+            });
         }
     }
 }

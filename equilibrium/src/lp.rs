@@ -84,11 +84,8 @@ impl Lp {
     /// verdict is numerical trouble, which another method usually gets past.
     pub fn solve(&mut self) -> Result<Solution, Error> {
         // A solve needs about one pivot per row; far more means that it is cycling.
-        let pivots = 10_000 + 100 * self.rows.len();
-        self.set(
-            "simplex_iteration_limit",
-            i32::try_from(pivots).unwrap_or(i32::MAX),
-        )?;
+        let pivots = i32::try_from(10_000 + 100 * self.rows.len()).unwrap_or(i32::MAX);
+        self.set("simplex_iteration_limit", pivots)?;
         let attempts = [(EITHER, 1.0), (PRIMAL, 1.0), (DUAL, 10.0), (PRIMAL, 10.0)];
         for (method, slackening) in attempts {
             self.set("simplex_strategy", method)?;
@@ -140,13 +137,11 @@ pub(crate) fn tidy(probabilities: &mut [f64]) {
 }
 
 /// The `count` items with the largest scores.
-pub(crate) fn largest<T>(mut scored: Vec<(T, f64)>, count: usize) -> Vec<T> {
+pub(crate) fn largest<T>(scored: impl Iterator<Item = (T, f64)>, count: usize) -> Vec<T> {
+    let mut scored: Vec<(T, f64)> = scored.collect();
     scored.sort_by(|a, b| b.1.total_cmp(&a.1));
-    scored
-        .into_iter()
-        .take(count)
-        .map(|(item, _)| item)
-        .collect()
+    scored.truncate(count);
+    scored.into_iter().map(|(item, _)| item).collect()
 }
 
 fn failed(step: &str) -> Error {

@@ -27,12 +27,8 @@ impl Game {
                 let own = reader.costs(&action_counts(&header.players))?;
                 costs.extend_from_slice(&own);
                 // Built alone, so that a cost out of range is blamed on the file that holds it.
-                Self::new(
-                    String::new(),
-                    header.players.clone(),
-                    disturbances(&[(name, text)]),
-                    own,
-                )?;
+                let alone = disturbances(&[(name, text)]);
+                Self::new(String::new(), header.players.clone(), alone, own)?;
                 first.get_or_insert(header);
                 Ok(())
             };
@@ -85,11 +81,8 @@ fn check_alike(players: &[Player], first: &[Player], first_file: &str) -> Result
 }
 
 fn one_line(label: &str) -> String {
-    label
-        .replace(char::is_control, " ")
-        .split_whitespace()
-        .collect::<Vec<_>>()
-        .join(" ")
+    let spaced = label.replace(char::is_control, " ");
+    spaced.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Gambit's labels may be empty, repeated or of any length; a game's names may not.
@@ -144,38 +137,24 @@ impl<'a> Reader<'a> {
             self.string("a comment")?;
         }
 
-        let player = |((name, mut labels), count): ((String, Vec<String>), usize)| {
+        let mut players = Vec::new();
+        for ((name, mut labels), count) in names.into_iter().zip(labels).zip(counts) {
             labels.resize(count, String::new());
-            Player {
-                name,
-                actions: distinct(labels, ""),
-            }
-        };
-        Ok(Header {
-            title,
-            players: names
-                .into_iter()
-                .zip(labels)
-                .zip(counts)
-                .map(player)
-                .collect(),
-        })
+            let actions = distinct(labels, "");
+            players.push(Player { name, actions });
+        }
+        Ok(Header { title, players })
     }
 
     /// Reads the body, and returns its costs in [`Game`]'s order.
     fn costs(&mut self, counts: &[usize]) -> Result<Vec<f64>, Error> {
         let (players, joints) = (counts.len(), counts.iter().product::<usize>());
-        let outcomes = if self.peek() == "{" {
-            Some(self.outcomes(players)?)
-        } else {
-            None
-        };
+        let has_outcomes = self.peek() == "{";
+        let outcomes = has_outcomes.then(|| self.outcomes(players)).transpose()?;
         let wanted = match &outcomes {
             Some(table) => {
-                format!(
-                    "{joints} outcome numbers from 0 to {}",
-                    table.len() / players - 1
-                )
+                let last = table.len() / players - 1;
+                format!("{joints} outcome numbers from 0 to {last}")
             }
             None => format!("{} payoffs such as 2, -0.5 or 3/4", joints * players),
         };
@@ -257,10 +236,8 @@ impl<'a> Reader<'a> {
                 plain => string.push(plain),
             }
         }
-        Err(invalid!(
-            "line {}: a quote opens here and never closes",
-            line_of(self.text, self.at)
-        ))
+        let line = line_of(self.text, self.at);
+        Err(invalid!("line {line}: a quote opens here and never closes"))
     }
 
     fn expect(&mut self, token: &str, wanted: &str) -> Result<(), Error> {
@@ -289,9 +266,7 @@ impl<'a> Reader<'a> {
             "\"" => "text in quotes".to_owned(),
             token => quoted(token),
         };
-        invalid!(
-            "line {}: found {found}, expected {wanted}",
-            line_of(self.text, self.at)
-        )
+        let line = line_of(self.text, self.at);
+        invalid!("line {line}: found {found}, expected {wanted}")
     }
 }

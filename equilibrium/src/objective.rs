@@ -25,16 +25,10 @@ impl Objective {
 
     /// The objective's value at a distribution with one probability per joint index.
     pub fn value(self, game: &Game, distribution: &[f64]) -> f64 {
-        assert_eq!(
-            distribution.len(),
-            game.joint_count(),
-            "one probability per joint action"
-        );
-        let expected = |case: &Vec<f64>| case.iter().zip(distribution).map(|(c, p)| c * p).sum();
-        self.cases(game)
-            .iter()
-            .map(expected)
-            .fold(f64::MIN, f64::max)
+        game.assert_fits(distribution);
+        let cases = self.cases(game);
+        let costs = cases.iter().map(|case| expected(case, distribution));
+        costs.fold(f64::MIN, f64::max)
     }
 
     /// Lists of one cost per joint action. The objective is the largest of their expectations.
@@ -42,10 +36,8 @@ impl Objective {
         let (players, disturbances) = (game.players().len(), game.disturbances().len());
         let case = |cost: &dyn Fn(usize) -> f64| (0..game.joint_count()).map(cost).collect();
         let mean = |joint: usize, player: usize| {
-            (0..disturbances)
-                .map(|d| game.cost(d, joint, player))
-                .sum::<f64>()
-                / disturbances as f64
+            let costs = (0..disturbances).map(|d| game.cost(d, joint, player));
+            costs.sum::<f64>() / disturbances as f64
         };
         match self {
             Self::Total => vec![case(&|joint| (0..players).map(|p| mean(joint, p)).sum())],
@@ -77,16 +69,15 @@ impl FromStr for Objective {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let known = Self::ALL
-            .into_iter()
-            .find(|objective| objective.name() == name);
-        known.ok_or_else(|| {
-            invalid!(
-                "unknown objective {}; use total, worst or fair",
-                quoted(name)
-            )
-        })
+        let known = Self::ALL.into_iter().find(|known| known.name() == name);
+        let name = quoted(name);
+        known.ok_or_else(|| invalid!("unknown objective {name}; use total, worst or fair"))
     }
+}
+
+/// The mean of some costs, each with its probability.
+pub(crate) fn expected(costs: &[f64], probabilities: &[f64]) -> f64 {
+    costs.iter().zip(probabilities).map(|(c, p)| c * p).sum()
 }
 
 /// The expected cost, summed over players and averaged over disturbances.

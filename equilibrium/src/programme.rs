@@ -13,14 +13,15 @@
 //! that would improve it, until there are none. The slack keeps each step feasible.
 
 use std::collections::HashSet;
+use std::iter::zip;
 
 use crate::gap::{Swap, for_each_gain};
 use crate::lp::{COST_TOLERANCE, Lp, TOLERANCE, largest, tidy};
 use crate::scale::{SwapUnits, normalise};
 use crate::{Error, Game, Objective};
 
-const SLACK_COLUMN: usize = 0;
-const PEAK_COLUMN: usize = 1;
+pub(crate) const SLACK_COLUMN: usize = 0;
+pub(crate) const PEAK_COLUMN: usize = 1;
 const FIRST_JOINT_COLUMN: usize = 2;
 const SUM_ROW: usize = 0;
 const FIRST_CASE_ROW: usize = 1;
@@ -112,16 +113,9 @@ impl<'a> Programme<'a> {
             swaps: Vec::new(),
             has_swap: HashSet::new(),
         };
-        let cheapness = programme
-            .totals
-            .iter()
-            .map(|total| -total)
-            .enumerate()
-            .collect();
-        for joint in largest(cheapness, TUNING.starting_columns)
-            .into_iter()
-            .chain(start.iter().copied())
-        {
+        let cheapness = programme.totals.iter().map(|total| -total).enumerate();
+        let cheapest = largest(cheapness, TUNING.starting_columns);
+        for &joint in cheapest.iter().chain(start) {
             if !programme.has_joint[joint] {
                 programme.add_joint(joint)?;
             }
@@ -129,12 +123,9 @@ impl<'a> Programme<'a> {
         Ok(programme)
     }
 
-    pub fn cap_slack(&mut self, most: f64) -> Result<(), Error> {
-        self.lp.cap(SLACK_COLUMN, most)
-    }
-
-    pub fn cap_peak(&mut self, most: f64) -> Result<(), Error> {
-        self.lp.cap(PEAK_COLUMN, most)
+    /// Bounds the slack or the peak from above.
+    pub fn cap(&mut self, column: usize, most: f64) -> Result<(), Error> {
+        self.lp.cap(column, most)
     }
 
     pub fn minimise(&mut self, weights: Weights) -> Result<Point, Error> {
@@ -142,10 +133,8 @@ impl<'a> Programme<'a> {
         self.lp.set_cost(SLACK_COLUMN, weights.slack)?;
         self.lp.set_cost(PEAK_COLUMN, weights.peak)?;
         for (column, &joint) in (FIRST_JOINT_COLUMN..).zip(&self.joints) {
-            self.lp.set_cost(
-                column,
-                weights.total * self.totals[joint] * self.shares[joint],
-            )?;
+            let cost = weights.total * self.totals[joint] * self.shares[joint];
+            self.lp.set_cost(column, cost)?;
         }
         // Each pass adds a row or a column that was not there, so the loop ends.
         loop {
@@ -200,19 +189,8 @@ impl<'a> Programme<'a> {
     fn share(&self, joint: usize) -> f64 {
         let mut most = 1.0_f64;
         for (player, from) in self.game.profile(joint).into_iter().enumerate() {
-            for disturbance in 0..self.game.disturbances().len() {
-                for to in 0..self.game.players()[player].actions.len() {
-                    most = most.max(self.coefficient(
-                        Swap {
-                            player,
-                            disturbance,
-                            from,
-                            to,
-                        },
-                        joint,
-                    ));
-                }
-            }
+            let swaps = Swap::away_from(self.game, player, from);
+            most = swaps.fold(most, |most, swap| most.max(self.coefficient(swap, joint)));
         }
         most.recip()
     }
@@ -230,10 +208,8 @@ impl<'a> Programme<'a> {
         let same = |a: &(Swap, f64), b: &(Swap, f64)| Swap { to: b.0.to, ..a.0 } == b.0;
         let worst =
             |group: &[(Swap, f64)]| group.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
-        largest(
-            broken.chunk_by(same).filter_map(worst).collect(),
-            TUNING.rows_per_step,
-        )
+        let worst = broken.chunk_by(same).filter_map(worst);
+        largest(worst, TUNING.rows_per_step)
     }
 
     /// The joint actions outside the model that have a negative reduced cost.
@@ -241,16 +217,10 @@ impl<'a> Programme<'a> {
         if self.joints.len() == self.game.joint_count() {
             return Vec::new();
         }
-        let mut worth: Vec<f64> = self
-            .totals
-            .iter()
-            .map(|total| duals[SUM_ROW] - self.weights.total * total)
-            .collect();
+        let before_rows = |total: &f64| duals[SUM_ROW] - self.weights.total * total;
+        let mut worth: Vec<f64> = self.totals.iter().map(before_rows).collect();
         for (case, dual) in self.cases.iter().zip(&duals[FIRST_CASE_ROW..]) {
-            worth
-                .iter_mut()
-                .zip(case)
-                .for_each(|(worth, cost)| *worth += dual * cost);
+            zip(&mut worth, case).for_each(|(worth, cost)| *worth += dual * cost);
         }
         for &(swap, row) in self.swaps.iter().filter(|&&(_, row)| duals[row] != 0.0) {
             for joint in self.game.joints_with(swap.player, swap.from) {
@@ -259,10 +229,8 @@ impl<'a> Programme<'a> {
         }
         let improves =
             |&(joint, worth): &(usize, f64)| worth > COST_TOLERANCE && !self.has_joint[joint];
-        largest(
-            worth.into_iter().enumerate().filter(improves).collect(),
-            TUNING.columns_per_step,
-        )
+        let improving = worth.into_iter().enumerate().filter(improves);
+        largest(improving, TUNING.columns_per_step)
     }
 
     fn add_swap(&mut self, swap: Swap) -> Result<(), Error> {

@@ -24,9 +24,7 @@ impl SwapUnits {
             let (disturbance, player) = (at / players, at % players);
             let (mut spread, mut offset) = (0.0_f64, f64::MAX);
             for first in game.joints_with(player, 0) {
-                let costs = (0..game.players()[player].actions.len()).map(|action| {
-                    game.cost(disturbance, first + action * game.stride(player), player)
-                });
+                let costs = game.alternatives(disturbance, first, player);
                 let (low, high) =
                     costs.fold((f64::MAX, f64::MIN), |(l, h), c| (l.min(c), h.max(c)));
                 spread = spread.max(high - low);
@@ -67,7 +65,7 @@ pub(crate) fn normalise(mut cases: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
     let least = |case: &Vec<f64>| case.iter().copied().fold(f64::MAX, f64::min);
     let floor = cases.iter().map(least).fold(f64::MIN, f64::max);
     cases.retain(|case| case.iter().any(|&cost| cost >= floor));
-    let unit = typical(cases.iter().flatten().map(|cost| cost - floor)).unwrap_or(1.0);
+    let unit = median_size(cases.iter().flatten().map(|cost| cost - floor)).unwrap_or(1.0);
     let unit = unit.max(floor.abs() * LEAST_SHARE_OF_OFFSET);
     cases
         .iter_mut()
@@ -77,7 +75,7 @@ pub(crate) fn normalise(mut cases: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
 }
 
 /// The median size, so that a few large penalties do not hide the ordinary costs.
-fn typical(differences: impl Iterator<Item = f64>) -> Option<f64> {
+fn median_size(differences: impl Iterator<Item = f64>) -> Option<f64> {
     let mut sizes: Vec<f64> = differences
         .map(f64::abs)
         .filter(|&size| size > 0.0)

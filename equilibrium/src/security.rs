@@ -2,6 +2,7 @@
 
 use crate::error::invalid;
 use crate::lp::{Lp, TOLERANCE, largest, tidy};
+use crate::objective::expected;
 use crate::scale::normalise;
 use crate::{Error, Game};
 
@@ -22,9 +23,7 @@ pub fn security_strategy(game: &Game, player: usize) -> Result<Vec<f64>, Error> 
     let mut cases = Vec::new();
     for disturbance in 0..game.disturbances().len() {
         for first in game.joints_with(player, 0) {
-            let cost =
-                |action| game.cost(disturbance, first + action * game.stride(player), player);
-            cases.push((0..actions).map(cost).collect());
+            cases.push(game.alternatives(disturbance, first, player).collect());
         }
     }
     let mut cases = normalise(cases);
@@ -37,15 +36,10 @@ pub fn security_strategy(game: &Game, player: usize) -> Result<Vec<f64>, Error> 
     let peak = lp.add_column(1.0, [])?;
     loop {
         let solution = lp.solve()?;
-        let (mut strategy, value) = (
-            solution.columns()[..peak].to_vec(),
-            solution.columns()[peak],
-        );
-        let expected = |case: &Vec<f64>| case.iter().zip(&strategy).map(|(c, p)| c * p).sum();
-        let costs = cases.iter().map(expected).enumerate();
-        let worse = costs
-            .filter(|&(_, cost): &(usize, f64)| cost > value + TOLERANCE)
-            .collect();
+        let mut strategy = solution.columns()[..peak].to_vec();
+        let most = solution.columns()[peak] + TOLERANCE;
+        let costs = cases.iter().map(|case| expected(case, &strategy));
+        let worse = costs.enumerate().filter(|&(_, cost)| cost > most);
         let worst = largest(worse, ROWS_PER_STEP);
         if worst.is_empty() {
             tidy(&mut strategy);

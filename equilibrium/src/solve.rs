@@ -2,7 +2,7 @@
 
 use crate::gap::for_each_gain;
 use crate::lp::{TOLERANCE, ill_conditioned};
-use crate::programme::{Point, Programme, Weights};
+use crate::programme::{PEAK_COLUMN, Point, Programme, SLACK_COLUMN, Weights};
 use crate::scale::SwapUnits;
 use crate::{Error, Game, Objective, gap, total_cost};
 
@@ -70,21 +70,11 @@ pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
 
     let mut best = point;
     if !is_best {
-        best = capped(
-            &mut programme,
-            Programme::cap_slack,
-            slack,
-            weights(objective),
-        )?;
+        best = capped(&mut programme, SLACK_COLUMN, slack, objective)?;
     }
     if objective != Objective::Total {
-        programme.cap_slack(best.slack)?;
-        best = capped(
-            &mut programme,
-            Programme::cap_peak,
-            best.peak,
-            weights(Objective::Total),
-        )?;
+        programme.cap(SLACK_COLUMN, best.slack)?;
+        best = capped(&mut programme, PEAK_COLUMN, best.peak, Objective::Total)?;
     }
 
     // The answer is checked against the game itself, not against the solver's view of it.
@@ -104,17 +94,13 @@ pub fn solve(game: &Game, objective: Objective) -> Result<Solution, Error> {
     })
 }
 
-fn weights(objective: Objective) -> Weights {
-    match objective {
-        Objective::Total => Weights {
-            total: 1.0,
-            ..Weights::default()
-        },
-        Objective::Worst | Objective::Fair => Weights {
-            peak: 1.0,
-            ..Weights::default()
-        },
-    }
+/// The weights that minimise an objective, with slack at a price.
+fn weights(objective: Objective, slack: f64) -> Weights {
+    let (peak, total) = match objective {
+        Objective::Total => (0.0, 1.0),
+        Objective::Worst | Objective::Fair => (1.0, 0.0),
+    };
+    Weights { slack, peak, total }
 }
 
 /// With one disturbance an RCE is a correlated equilibrium, which every finite game has.
@@ -149,13 +135,10 @@ fn least_gap(game: &Game, objective: Objective) -> Result<LeastGap<'_>, Error> {
 
 /// Tries again after numerical trouble, but not after the time limit.
 fn retry<T>(first: Result<T, Error>, again: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    first.or_else(|error| {
-        if error == ill_conditioned() {
-            again()
-        } else {
-            Err(error)
-        }
-    })
+    match first {
+        Err(error) if error == ill_conditioned() => again(),
+        settled => settled,
+    }
 }
 
 /// Whether a swap that sets the gap has a unit that dwarfs both its gain and what its player pays.
@@ -167,11 +150,8 @@ fn is_blurred(game: &Game, least: &LeastGap) -> bool {
         let unit = least.units.get(swap);
         if !blurred && gain > gap / 2.0 && gain < CLEAR_SLACK * unit {
             let cost = |joint| game.cost(swap.disturbance, joint, swap.player).abs();
-            let paid: f64 = distribution
-                .iter()
-                .enumerate()
-                .map(|(u, p)| p * cost(u))
-                .sum();
+            let terms = distribution.iter().enumerate().map(|(u, p)| p * cost(u));
+            let paid: f64 = terms.sum();
             blurred = unit > TUNING.most_unit_per_cost_paid * paid;
         }
     });
@@ -192,10 +172,7 @@ fn least_gap_at(
     let mut support = Vec::new();
     loop {
         let mut programme = Programme::new(game, objective, &units, gap_unit, &support)?;
-        let mut point = programme.minimise(Weights {
-            slack: price,
-            ..weights(objective)
-        })?;
+        let mut point = programme.minimise(weights(objective, price))?;
         let is_best = point.slack <= NO_SLACK;
         // With no weight at all on cost, every point without slack ties and the simplex method
         // wanders among them. So that weight is taken away in steps.
@@ -224,17 +201,17 @@ fn least_gap_at(
     }
 }
 
-/// Minimises with an earlier optimum as a cap. A cap exactly at the optimum leaves no interior and
-/// rounding can make it infeasible, so it is eased if need be.
-fn capped<'a>(
-    programme: &mut Programme<'a>,
-    cap: fn(&mut Programme<'a>, f64) -> Result<(), Error>,
+/// Minimises with an earlier optimum as a cap on a column. A cap exactly at the optimum leaves no
+/// interior and rounding can make it infeasible, so it is eased if need be.
+fn capped(
+    programme: &mut Programme,
+    column: usize,
     optimum: f64,
-    weights: Weights,
+    objective: Objective,
 ) -> Result<Point, Error> {
     let mut attempt = |margin: f64| {
-        cap(programme, optimum + margin * optimum.max(1.0))?;
-        programme.minimise(weights)
+        programme.cap(column, optimum + margin * optimum.max(1.0))?;
+        programme.minimise(weights(objective, 0.0))
     };
     let margins = [TOLERANCE, NO_SLACK, 10.0 * NO_SLACK];
     margins

@@ -29,11 +29,8 @@ pub(crate) fn number(word: &str) -> Option<f64> {
 
 /// The 1-based line that holds a byte.
 pub(crate) fn line_of(text: &str, offset: usize) -> usize {
-    1 + text
-        .bytes()
-        .take(offset)
-        .filter(|&byte| byte == b'\n')
-        .count()
+    let before = text.bytes().take(offset);
+    1 + before.filter(|&byte| byte == b'\n').count()
 }
 
 /// A user's text, escaped and cut short so that a message stays on one line.
@@ -47,10 +44,6 @@ pub(crate) fn quoted(text: &str) -> String {
 /// The first few of some names, for a message.
 pub(crate) fn listed(names: &[impl AsRef<str>]) -> String {
     let shown: Vec<&str> = names.iter().take(12).map(AsRef::as_ref).collect();
-    shown.join(", ")
-        + if shown.len() < names.len() {
-            ", ..."
-        } else {
-            ""
-        }
+    let is_cut = shown.len() < names.len();
+    shown.join(", ") + if is_cut { ", ..." } else { "" }
 }
