@@ -16,7 +16,7 @@ pub struct Agent {
     controller: Option<Rule>,
     seed: u64,
     rng: Pcg64Mcg,
-    lesson: Option<Lesson>,
+    learning: Option<Learning>,
     past_runs: Vec<(u64, Round)>,
     answer: Action,
     learned: u64,
@@ -24,7 +24,7 @@ pub struct Agent {
 
 /// A learner, and the problem that it is learning.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Lesson {
+struct Learning {
     learner: Learner,
     objective: u32,
     actions: u16,
@@ -39,7 +39,7 @@ impl Agent {
         Self::with_rule(id, controller.map(Rule::from), seed)
     }
 
-    /// The same, with any learner.
+    /// An agent with any learner, or with the default one. Its id is mixed into the seed.
     pub fn with_rule(id: &str, controller: Option<Rule>, seed: u64) -> Self {
         // FNV-1a, which unlike the standard hasher is the same in every release.
         let id = id.bytes().fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
@@ -51,7 +51,7 @@ impl Agent {
             controller,
             seed,
             rng,
-            lesson: None,
+            learning: None,
             past_runs: Vec::new(),
             answer: Action::default(),
             learned: 0,
@@ -80,11 +80,11 @@ impl Agent {
 
     /// Whether state that came from a file is safe to go on from.
     pub(crate) fn is_sound(&self) -> bool {
-        self.lesson.as_ref().is_none_or(|lesson| {
+        self.learning.as_ref().is_none_or(|learning| {
             let drawable = |&(action, chance): &(u16, f64)| {
-                action < lesson.actions && chance > 0.0 && chance <= 1.0
+                action < learning.actions && chance > 0.0 && chance <= 1.0
             };
-            lesson.learner.fits(usize::from(lesson.actions))
+            learning.learner.fits(usize::from(learning.actions))
                 && self.answer.strategy.iter().all(drawable)
         })
     }
@@ -97,23 +97,24 @@ impl Agent {
         self.handle_advised(cost, None)
     }
 
-    /// The same, for a cost that may come with advice. Only `mediated` heeds it.
+    /// Learns from a valid cost that may come with advice, and answers it as [`Self::handle`] does.
+    /// Only `mediated` heeds the advice.
     pub fn handle_advised(&mut self, cost: &Cost, advice: Option<u16>) -> Option<&Action> {
-        let same_run = self.lesson.is_some() && cost.run == self.answer.run;
+        let same_run = self.learning.is_some() && cost.run == self.answer.run;
         if same_run && cost.round <= self.answer.round {
             return (cost.round == self.answer.round).then_some(&self.answer);
         }
-        if !same_run && !self.follow(cost) {
+        if !same_run && !self.follow_run(cost) {
             return None;
         }
         let as_asked = same_run
             && cost.round == self.answer.round.next()
             && cost.applied == self.answer.action;
-        let lesson = match &mut self.lesson {
-            Some(lesson) if same_run && lesson.suits(cost) => lesson,
-            lesson => {
+        let learning = match &mut self.learning {
+            Some(learning) if same_run && learning.suits(cost) => learning,
+            learning => {
                 self.answer.strategy.clear();
-                lesson.insert(Lesson::new(self.controller, cost))
+                learning.insert(Learning::new(self.controller, cost))
             }
         };
         let strategy = &mut self.answer.strategy;
@@ -125,27 +126,24 @@ impl Agent {
             false
         } else {
             self.learned += 1;
-            lesson.learner.revise(cost, advice, strategy)
+            learning.learner.revise(cost, advice, strategy)
         };
         if !is_kept {
-            confine(strategy, cost);
+            keep_allowed(strategy, cost);
         }
         self.answer.action = draw(strategy, self.rng.random());
-        self.answer.regret = lesson.learner.regret();
+        self.answer.regret = learning.learner.regret();
         (self.answer.run, self.answer.round) = (cost.run, cost.round);
         Some(&self.answer)
     }
 
     /// Moves to the run of `cost`, unless it is a straggler from a run that was left.
-    fn follow(&mut self, cost: &Cost) -> bool {
-        if self
-            .past_runs
-            .iter()
-            .any(|&(run, last)| run == cost.run && cost.round <= last)
-        {
+    fn follow_run(&mut self, cost: &Cost) -> bool {
+        let is_straggler = |&(run, last): &(u64, Round)| run == cost.run && cost.round <= last;
+        if self.past_runs.iter().any(is_straggler) {
             return false;
         }
-        if self.lesson.is_some() {
+        if self.learning.is_some() {
             self.past_runs.retain(|&(run, _)| run != self.answer.run);
             self.past_runs
                 .insert(0, (self.answer.run, self.answer.round));
@@ -156,12 +154,11 @@ impl Agent {
     }
 }
 
-impl Lesson {
+impl Learning {
     fn new(controller: Option<Rule>, cost: &Cost) -> Self {
         let controller = controller.unwrap_or(Controller::default_for(cost.ordered).into());
-        let learner = Learner::new(controller, cost);
         Self {
-            learner,
+            learner: Learner::new(controller, cost),
             objective: cost.objective,
             actions: cost.actions,
             feedback: cost.feedback,
@@ -176,7 +173,7 @@ impl Lesson {
 
 /// Keeps only allowed actions and scales them to sum to 1. If none is left, it stays as near to
 /// the applied action as it may.
-fn confine(strategy: &mut Strategy, cost: &Cost) {
+fn keep_allowed(strategy: &mut Strategy, cost: &Cost) {
     let all_allowed = cost.allowed.len() == usize::from(cost.actions);
     strategy.retain(|(action, weight)| {
         *weight > 0.0 && (all_allowed || cost.allowed.binary_search(action).is_ok())
@@ -188,26 +185,21 @@ fn confine(strategy: &mut Strategy, cost: &Cost) {
             .iter_mut()
             .for_each(|entry| entry.1 = (entry.1 * scale).min(1.0));
     } else {
-        let nearest = cost
-            .allowed
-            .iter()
-            .copied()
-            .min_by_key(|action| action.abs_diff(cost.applied));
+        let allowed = cost.allowed.iter().copied();
+        let nearest = allowed.min_by_key(|action| action.abs_diff(cost.applied));
         strategy.clear();
         strategy.push((nearest.unwrap_or(cost.applied), 1.0));
     }
 }
 
-/// Counts rather than searches, since a branch on a random number is always mispredicted.
+/// The action that a uniform number picks. It counts rather than searches, since a branch on a
+/// random number is always mispredicted.
 fn draw(strategy: &Strategy, uniform: f64) -> u16 {
-    let (_, passed) = strategy
-        .iter()
-        .fold((0.0, 0), |(sum, passed), &(_, probability)| {
-            (
-                sum + probability,
-                passed + usize::from(sum + probability <= uniform),
-            )
-        });
+    let (mut sum, mut passed) = (0.0, 0);
+    for &(_, probability) in strategy {
+        sum += probability;
+        passed += usize::from(sum <= uniform);
+    }
     strategy
         .get(passed)
         .or(strategy.last())

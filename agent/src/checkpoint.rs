@@ -38,13 +38,8 @@ impl Checkpoint {
     /// The bytes of the file.
     pub fn encode(&self) -> Vec<u8> {
         let body = postcard::to_stdvec(self).expect("plain data always serialises into a Vec");
-        [
-            &MAGIC[..],
-            &[VERSION],
-            &crc32fast::hash(&body).to_le_bytes(),
-            &body,
-        ]
-        .concat()
+        let checksum = crc32fast::hash(&body).to_le_bytes();
+        [&MAGIC[..], &[VERSION], &checksum, &body].concat()
     }
 
     /// Reads the bytes of a file.
@@ -103,10 +98,8 @@ impl Store {
         match found {
             Ok(Some(found)) => {
                 *agent = found.agent;
-                tracing::info!(
-                    "resumed from {name} after {} rounds of learning",
-                    agent.learned()
-                );
+                let rounds = agent.learned();
+                tracing::info!("resumed from {name} after {rounds} rounds of learning");
             }
             Ok(None) => {}
             Err(cause) => {
@@ -151,7 +144,8 @@ impl Store {
     }
 }
 
-/// `None` where the disk is too full for a lock file: that must not keep a pump without its agent.
+/// Locks a checkpoint. `None` where the disk is too full for a lock file: that must not keep a pump
+/// without its agent.
 fn lock(path: &Path) -> Result<Option<File>> {
     let opened = fs::create_dir_all(path.parent().unwrap_or(Path::new("")))
         .and_then(|()| File::create(files::with_suffix(path, ".lock")));
@@ -168,19 +162,14 @@ fn lock(path: &Path) -> Result<Option<File>> {
 }
 
 fn write_each(path: &Path, queue: mpsc::Receiver<Vec<u8>>, _lock: Option<File>) {
-    let mut failing = false;
+    let (name, mut failing) = (path.display(), false);
     for draft in queue {
         let written = files::replace(path, &draft);
         match &written {
             Err(error) if !failing => {
-                tracing::warn!(
-                    "cannot write checkpoint {}: {error}; control goes on",
-                    path.display()
-                )
+                tracing::warn!("cannot write checkpoint {name}: {error}; control goes on")
             }
-            Ok(()) if failing => {
-                tracing::info!("checkpoint {} is being written again", path.display())
-            }
+            Ok(()) if failing => tracing::info!("checkpoint {name} is being written again"),
             _ => {}
         }
         failing = written.is_err();

@@ -62,15 +62,12 @@ fn run(flags: Flags) -> Result<ExitCode> {
         flags.checkpoint,
         flags.checkpoint_interval,
     ];
-    let settings = Settings::load(
-        &flags.shared,
-        &KEYS.into_iter().zip(values).collect::<Vec<_>>(),
-    )?;
+    let own: Vec<_> = KEYS.into_iter().zip(values).collect();
+    let settings = Settings::load(&flags.shared, &own)?;
     logging::start(&settings)?;
     let daemon = Daemon::new(&settings)?;
     let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();
-    let mut alive = Some(alive);
-    if let Some(alive) = alive.take_if(|_| flags.stop_with_stdin) {
+    if flags.stop_with_stdin {
         std::thread::spawn(move || {
             let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
             drop(alive);

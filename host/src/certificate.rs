@@ -54,8 +54,8 @@ impl Certificate {
     }
 }
 
-/// Steps over the fields before these two (RFC 5280, section 4.1). To parse them all would link
-/// the parser of every extension into the agent.
+/// Reads two fields, stepping over those before them (RFC 5280, section 4.1). To parse them all
+/// would link the parser of every extension into the agent.
 fn validity_and_subject(der: &[u8]) -> Option<(Validity, X509Name<'_>)> {
     let (_, certificate) = Any::from_der(der).ok()?;
     let (_, signed) = Any::from_der(certificate.data).ok()?;
@@ -87,20 +87,14 @@ impl Expiry {
         let is_single = |path: &&PathBuf| {
             text::read(path).is_ok_and(|pem| pem.matches("BEGIN CERTIFICATE").count() == 1)
         };
-        let files = connections
-            .into_iter()
-            .filter_map(|connection| connection.tls.as_ref());
-        let paths = files.flat_map(|files| {
-            files
-                .client
-                .iter()
-                .map(|client| &client.0)
-                .chain(Some(&files.ca).filter(is_single))
-        });
+        let mut paths = Vec::new();
+        for files in connections.into_iter().flat_map(|each| &each.tls) {
+            paths.extend(files.client.as_ref().map(|(certificate, _)| certificate));
+            paths.extend(Some(&files.ca).filter(is_single));
+        }
+        let read = |path: &PathBuf| Certificate::read(path).ok();
         Self {
-            certificates: paths
-                .filter_map(|path| Certificate::read(path).ok())
-                .collect(),
+            certificates: paths.into_iter().filter_map(read).collect(),
             warned: None,
         }
     }
@@ -117,11 +111,8 @@ impl Expiry {
             return;
         }
         self.warned = Some(Instant::now());
-        for certificate in self
-            .certificates
-            .iter()
-            .filter(|each| each.days_left() < WARNING_DAYS)
-        {
+        let is_due = |each: &&Certificate| each.days_left() < WARNING_DAYS;
+        for certificate in self.certificates.iter().filter(is_due) {
             tracing::warn!(
                 "the certificate {} has {} days left; renew it with plant provision \
                  --renew all, and restart",

@@ -95,14 +95,7 @@ impl Settings {
         for (key, value) in flags.iter().chain(own) {
             if let Some(value) = value.clone() {
                 let origin = format!("--{}", key.replace('_', "-"));
-                settings.0.insert(
-                    (*key).to_owned(),
-                    Setting {
-                        value,
-                        origin,
-                        folder: PathBuf::new(),
-                    },
-                );
+                settings.set(key, value, origin, Path::new(""));
             }
         }
         Ok(settings)
@@ -115,12 +108,8 @@ impl Settings {
         text::parse_toml::<toml::Table>(&name, &contents)?;
         let mut settings = Self::default();
         let source = config::File::from_str(&contents, FileFormat::Toml);
-        settings.overlay(
-            &source,
-            keys,
-            path.parent().unwrap_or(Path::new("")),
-            |key| format!("{name}: {key}"),
-        )?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        settings.overlay(&source, keys, folder, |key| format!("{name}: {key}"))?;
         let version = settings.get::<u32>("version")?.unwrap_or(1);
         text::check_version(&name, version, 1)?;
         Ok(settings)
@@ -136,24 +125,24 @@ impl Settings {
         for (key, value) in source.collect()?.into_iter().collect::<BTreeMap<_, _>>() {
             let origin = name(&key);
             if !keys.contains(&key.as_str()) && !SHARED_KEYS.contains(&key.as_str()) {
-                bail!(
-                    "{origin} is an unknown key (the keys: {})",
-                    [keys, &SHARED_KEYS].concat().join(", ")
-                );
+                let known = [keys, &SHARED_KEYS].concat().join(", ");
+                bail!("{origin} is an unknown key (the keys: {known})");
             }
             let value = value
                 .into_string()
                 .map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
-            self.0.insert(
-                key,
-                Setting {
-                    value,
-                    origin,
-                    folder: folder.to_owned(),
-                },
-            );
+            self.set(&key, value, origin, folder);
         }
         Ok(())
+    }
+
+    fn set(&mut self, key: &str, value: String, origin: String, folder: &Path) {
+        let setting = Setting {
+            value,
+            origin,
+            folder: folder.to_owned(),
+        };
+        self.0.insert(key.to_owned(), setting);
     }
 
     /// A setting's value, if any layer gives one.
@@ -200,11 +189,8 @@ impl Settings {
 
     /// How long to try for the first connection. `None` is for ever.
     pub fn connect_timeout(&self) -> Result<Option<Duration>> {
-        Ok(Some(
-            self.seconds("connect_timeout")?
-                .unwrap_or(DEFAULT_CONNECT_TIMEOUT),
-        )
-        .filter(|span| !span.is_zero()))
+        let span = self.seconds("connect_timeout")?;
+        Ok(Some(span.unwrap_or(DEFAULT_CONNECT_TIMEOUT)).filter(|span| !span.is_zero()))
     }
 
     /// The released name of [`Self::connect_timeout`].

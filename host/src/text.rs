@@ -20,16 +20,8 @@ pub fn read(path: &Path) -> Result<String> {
         let text = decode(&read_bytes(path)?)?;
         refuse_empty(&text)?;
         // Text pasted from a web page or a word processor has no-break spaces.
-        Ok(
-            if path
-                .extension()
-                .is_some_and(|extension| extension == "toml")
-            {
-                plain_spaces(&text)
-            } else {
-                text
-            },
-        )
+        let is_toml = path.extension() == Some("toml".as_ref());
+        Ok(if is_toml { plain_spaces(&text) } else { text })
     };
     attempt().with_context(|| path.display().to_string())
 }
@@ -95,7 +87,7 @@ fn utf_16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Option<String> {
     letters.map(Result::ok).collect()
 }
 
-/// It is Latin-1, but for 32 bytes.
+/// A byte's letter in Windows-1252, which is Latin-1 but for 32 bytes.
 fn windows_1252(byte: u8) -> char {
     const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
     let place = byte.checked_sub(0x80);

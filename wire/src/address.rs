@@ -38,24 +38,16 @@ impl FromStr for BrokerUrl {
         let (host, port) = match rest.rsplit_once(':') {
             Some((host, port)) if !rest.ends_with(']') => {
                 let port = port.parse().ok().filter(|&port| port != 0);
-                (
-                    host,
-                    port.ok_or(AddressError("the port is not a number from 1 to 65535"))?,
-                )
+                let invalid = AddressError("the port is not a number from 1 to 65535");
+                (host, port.ok_or(invalid)?)
             }
             _ => (rest, if tls { 8883 } else { 1883 }),
         };
-        let valid = match host
-            .strip_prefix('[')
-            .and_then(|host| host.strip_suffix(']'))
-        {
+        let in_name = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+        let bracketed = host.strip_prefix('[').and_then(|h| h.strip_suffix(']'));
+        let valid = match bracketed {
             Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
-            None => {
-                !host.is_empty()
-                    && host
-                        .chars()
-                        .all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
-            }
+            None => !host.is_empty() && host.chars().all(in_name),
         };
         if !valid {
             return Err(AddressError("the host is not a name or an IP address"));
@@ -70,12 +62,7 @@ impl FromStr for BrokerUrl {
 
 impl fmt::Display for BrokerUrl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}://{}:{}",
-            if self.tls { "mqtts" } else { "mqtt" },
-            self.host,
-            self.port
-        )
+        let scheme = if self.tls { "mqtts" } else { "mqtt" };
+        write!(f, "{scheme}://{}:{}", self.host, self.port)
     }
 }

@@ -12,7 +12,7 @@ use crate::{Cost, DecodeError, Message};
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ask {
-    /// As in [`crate::Action::instance`].
+    /// Differs for each start of the agent, as [`crate::Action::instance`] does.
     pub instance: u64,
 }
 
@@ -23,7 +23,7 @@ impl Ask {
     }
 }
 
-/// Plant to agent, in place of a [`Cost`]: the same, and the action that it is advised to take.
+/// Plant to agent, in place of a plain [`Cost`]: a cost, and the action that is advised.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Advised {

@@ -95,7 +95,7 @@ pub struct Action {
 /// Agent to plant, retained: whether the agent is connected. Its last will says that it is not.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Presence {
-    /// As in [`Action::instance`].
+    /// Differs for each start of the agent, as [`Action::instance`] does.
     pub instance: u64,
     /// False in the last will and on a clean stop.
     pub online: bool,

@@ -60,16 +60,16 @@ impl Role {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Rights {
-    /// As [`Role::identity`].
+    /// The user name, client id and certificate name.
     pub identity: String,
-    /// As [`Role::reads`].
+    /// The topic filters that it may receive.
     pub reads: Vec<String>,
-    /// As [`Role::writes`].
+    /// The topic filters that it may publish to.
     pub writes: Vec<String>,
 }
 
 impl Rights {
-    /// Those of a role. Where the site has a feed, its plant also reads prices.
+    /// A role's rights. Where the site has a feed, its plant also reads prices.
     pub fn of(role: &Role, site: &Site, has_feed: bool) -> Self {
         let mut reads = role.reads(site);
         if has_feed && *role == Role::Plant {

@@ -86,7 +86,7 @@ impl Site {
         self.topic("prices")
     }
 
-    /// The identity that may publish there, and do nothing else.
+    /// The identity that may publish market prices, and do nothing else.
     pub fn prices_identity(&self) -> String {
         format!("prices@{}", escape(&self.0))
     }

@@ -23,21 +23,20 @@ use rmqtt::types::{
 };
 use tokio::sync::oneshot;
 
-/// What one identity may do.
+/// What one identity may do, and how it proves itself.
 struct Account {
+    rights: Rights,
     password: String,
-    reads: Vec<String>,
-    writes: Vec<String>,
 }
 
+/// The accounts by identity. rmqtt asks it about each connection, subscription and message.
 #[derive(Clone)]
-struct Gate(Arc<HashMap<String, Account>>);
+struct AccessControl(Arc<HashMap<String, Account>>);
 
-impl Gate {
-    fn may(&self, identity: &str, granted: fn(&Account) -> &Vec<String>, wanted: &str) -> bool {
-        self.0
-            .get(identity)
-            .is_some_and(|account| granted(account).iter().any(|filter| covers(filter, wanted)))
+impl AccessControl {
+    fn may(&self, identity: &str, granted: fn(&Rights) -> &Vec<String>, wanted: &str) -> bool {
+        let filters = self.0.get(identity).map(|account| granted(&account.rights));
+        filters.is_some_and(|filters| filters.iter().any(|filter| covers(filter, wanted)))
     }
 
     fn admits(&self, client: &ConnectInfo) -> bool {
@@ -54,41 +53,36 @@ impl Gate {
             && client
                 .password()
                 .is_some_and(|password| password == account.password.as_bytes())
-            && will.is_none_or(|topic| self.may(identity, |account| &account.writes, &topic))
+            && will.is_none_or(|topic| self.may(identity, |rights| &rights.writes, &topic))
     }
 }
 
 #[async_trait]
-impl Handler for Gate {
+impl Handler for AccessControl {
     async fn hook(&self, parameter: &Parameter, earlier: Option<HookResult>) -> ReturnType {
         let verdict = match parameter {
             Parameter::ClientAuthenticate(client) => {
-                HookResult::AuthResult(if self.admits(client) {
-                    AuthResult::Allow(false, None)
-                } else {
-                    AuthResult::NotAuthorized
+                HookResult::AuthResult(match self.admits(client) {
+                    true => AuthResult::Allow(false, None),
+                    false => AuthResult::NotAuthorized,
                 })
             }
-            Parameter::ClientSubscribeCheckAcl(session, wanted) => HookResult::SubscribeAclResult(
-                match self.may(
-                    &session.id.client_id,
-                    |account| &account.reads,
-                    &wanted.topic_filter,
-                ) {
+            Parameter::ClientSubscribeCheckAcl(session, wanted) => {
+                let (identity, filter) = (&session.id.client_id, &wanted.topic_filter);
+                let may_read = self.may(identity, |rights| &rights.reads, filter);
+                HookResult::SubscribeAclResult(match may_read {
                     true => SubscribeAclResult::new_success(wanted.opts.qos(), None),
                     false => SubscribeAclResult::new_failure(SubscribeAckReason::NotAuthorized),
-                },
-            ),
-            Parameter::MessagePublishCheckAcl(session, message) => HookResult::PublishAclResult(
-                match self.may(
-                    &session.id.client_id,
-                    |account| &account.writes,
-                    &message.topic,
-                ) {
+                })
+            }
+            Parameter::MessagePublishCheckAcl(session, message) => {
+                let identity = &session.id.client_id;
+                let may_write = self.may(identity, |rights| &rights.writes, &message.topic);
+                HookResult::PublishAclResult(match may_write {
                     true => PublishAclResult::allow(),
                     false => PublishAclResult::rejected(false, None),
-                },
-            ),
+                })
+            }
             _ => return (true, earlier),
         };
         (false, Some(verdict))
@@ -140,7 +134,7 @@ impl Broker {
         Self::start_with_prices(address, site, passwords, None)
     }
 
-    /// The same. With a password for it, a feed may publish prices, and the plant may read them.
+    /// Starts a broker for these roles and, given its password, a feed whose prices the plant reads.
     pub fn start_with_prices(
         address: SocketAddr,
         site: &Site,
@@ -151,17 +145,11 @@ impl Broker {
             .iter()
             .map(|(role, password)| (Rights::of(role, site, feed.is_some()), password.as_str()));
         let account = |(rights, password): (Rights, &str)| {
-            (
-                rights.identity,
-                Account {
-                    password: password.to_owned(),
-                    reads: rights.reads,
-                    writes: rights.writes,
-                },
-            )
+            let password = password.to_owned();
+            (rights.identity.clone(), Account { rights, password })
         };
         let feed = feed.map(|password| (Rights::of_feed(site), password));
-        let gate = Gate(Arc::new(roles.chain(feed).map(account).collect()));
+        let access = AccessControl(Arc::new(roles.chain(feed).map(account).collect()));
         // The runtime lives and dies on its thread: dropping one inside the caller's would panic.
         let ((stop, stopped), (tell, bound)) = (oneshot::channel(), std::sync::mpsc::channel());
         std::thread::Builder::new()
@@ -171,7 +159,7 @@ impl Broker {
                     .enable_all()
                     .build()?
                     .block_on(async {
-                        let started = serve(address, gate).await;
+                        let started = serve(address, access).await;
                         let _ = tell.send(started);
                         let _ = stopped.await;
                     });
@@ -188,16 +176,14 @@ impl Broker {
 }
 
 /// Starts serving in the background, and returns the address that was bound.
-async fn serve(address: SocketAddr, gate: Gate) -> Result<SocketAddr> {
-    let builder = Builder::new()
+async fn serve(address: SocketAddr, access: AccessControl) -> Result<SocketAddr> {
+    let listener = Builder::new()
         .laddr(address)
         .reuseaddr(Some(true))
         .nodelay(true)
-        .allow_anonymous(false);
-    let builder = builder
+        .allow_anonymous(false)
         .max_packet_size(MAX_PACKET as u32)
-        .max_mqueue_len(10_000);
-    let listener = builder
+        .max_mqueue_len(10_000)
         .mqueue_rate_limit(NonZeroU32::MAX, Duration::from_secs(1))
         .bind()?
         .tcp()?;
@@ -210,16 +196,12 @@ async fn serve(address: SocketAddr, gate: Gate) -> Result<SocketAddr> {
         Type::ClientSubscribeCheckAcl,
         Type::MessagePublishCheckAcl,
     ] {
-        hooks.add(kind, Box::new(gate.clone())).await;
+        hooks.add(kind, Box::new(access.clone())).await;
     }
     hooks.start().await;
     tokio::spawn(async move {
-        if let Err(error) = MqttServer::new(context)
-            .listener_by_id(listener, address.port())
-            .build()
-            .run()
-            .await
-        {
+        let server = MqttServer::new(context).listener_by_id(listener, address.port());
+        if let Err(error) = server.build().run().await {
             tracing::error!("the embedded broker stopped: {error}");
         }
     });
