@@ -12,7 +12,8 @@ isobar_host::tuning! {
         floor_rise_per_round: f64 = 0.05,
         /// The chance of a probe with no excess: only a probe can show a lower cost.
         idle_probe_probability: f64 = 0.03,
-        /// The greatest chance of a probe. When several pumps probe at once, each misreads the result.
+        /// The greatest chance of a probe. When several pumps probe at once, each misreads the
+        /// result.
         most_probe_probability: f64 = 0.5,
         /// The chance of a probe grows with the excess, at a rate that would make it certain here.
         certain_probe_excess_move_costs: f64 = 15.0,

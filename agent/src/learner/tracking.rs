@@ -10,7 +10,8 @@ isobar_host::tuning! {
     const TUNING: Tuning {
         /// The share of regret kept from one round to the next. Older regret is for another demand.
         regret_kept_per_round: f64 = 0.5,
-        /// Every agent sees the same error. If all corrected it at once they would overshoot together.
+        /// Every agent sees the same error. If all corrected it at once they would overshoot
+        /// together.
         move_probability: f64 = 0.5,
         /// Regrets are raised to this power, which favours the best move over a merely better one.
         regret_exponent: i32 = 3,

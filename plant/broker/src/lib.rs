@@ -134,7 +134,8 @@ impl Broker {
         Self::start_with_prices(address, site, passwords, None)
     }
 
-    /// Starts a broker for these roles and, given its password, a feed whose prices the plant reads.
+    /// Starts a broker for these roles and, given its password, a feed whose prices the plant
+    /// reads.
     pub fn start_with_prices(
         address: SocketAddr,
         site: &Site,

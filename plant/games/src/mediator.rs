@@ -13,9 +13,9 @@ use crate::tables::{News, Tables};
 isobar_host::tuning! {
     /// How long the mediator explores, and when and what it solves.
     const TUNING: Tuning {
-        /// While any cost is unknown, it explores in every round until it has had this many for each
-        /// joint action and disturbance. Then the share falls as 1/t, in case some agent never lets
-        /// one be played.
+        /// While any cost is unknown, it explores in every round until it has had this many for
+        /// each joint action and disturbance. Then the share falls as 1/t, in case some agent never
+        /// lets one be played.
         exploring_rounds_per_entry: f64 = 8.0,
         /// Between two solves the round count grows by this factor, unless the last cost has just
         /// come in. So a long match has few solves.

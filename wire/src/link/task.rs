@@ -66,8 +66,8 @@ impl Task {
         let (event_loop, publisher, broker) = (&mut self.event_loop, &self.publisher, &self.broker);
         let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
         loop {
-            // Once connected, `poll` keeps all of its state in the event loop, so it is safe to cancel.
-            // Messages come first, so that they go out before a goodbye.
+            // Once connected, `poll` keeps all of its state in the event loop, so it is safe to
+            // cancel. Messages come first, so that they go out before a goodbye.
             let polled = tokio::select! {
                 biased;
                 () = publisher.outbox.filled(), if publisher.is_up() => {
@@ -106,8 +106,8 @@ impl Task {
                     Event::Up
                 }
                 Ok(Sent(Outgoing::Disconnect)) => {
-                    // Closing first, with input unread, could reset the connection and lose our last
-                    // words.
+                    // Closing first, with input unread, could reset the connection and lose our
+                    // last words.
                     let drained = async { while event_loop.poll().await.is_ok() {} };
                     let _ = timeout(GOODBYE_WAIT, drained).await;
                     return Ok(());
