@@ -1,4 +1,5 @@
-//! Programs written against release 62ef136. This crate is internal, and is a test by compiling.
+//! Programs written against releases 62ef136 and 35f0915. This crate is internal, and is a test by
+//! compiling.
 //!
 //! It names every public path of the five libraries with its types, builds each open struct and
 //! matches each enum in full. So a moved item, a changed signature, or a new field or variant
@@ -8,6 +9,7 @@
 #[macro_use]
 mod pins;
 
+mod added_in_35f0915;
 mod agent;
 mod equilibrium;
 mod generic;

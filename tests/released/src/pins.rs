@@ -5,6 +5,11 @@ pub fn any<T>() -> T {
     unreachable!("pins are only compiled")
 }
 
+/// What an option holds, for a type that cannot be named.
+pub fn some<T>(_: Option<T>) -> T {
+    any()
+}
+
 /// The path exists. Its signature is pinned in `generic.rs`.
 macro_rules! names {
     ($path:path) => {{
@@ -53,6 +58,30 @@ macro_rules! variants {
                 let _ = $name::$variant { $($($field: $crate::pins::any::<$kind>()),*)? };
             })*
         }
+    };
+}
+
+/// The enum has these variants, and may gain more.
+macro_rules! has_variants {
+    ($name:ident { $($variant:ident $({ $($field:tt: $kind:ty),* })?),* }) => {
+        $(
+            #[allow(clippy::init_numbered_fields)]
+            let _ = $name::$variant { $($($field: $crate::pins::any::<$kind>()),*)? };
+        )*
+    };
+}
+
+/// The value has these public fields.
+macro_rules! has_fields {
+    ($value:expr => $($field:ident: $kind:ty),*) => {
+        $(let _: &$kind = &$value.$field;)*
+    };
+}
+
+/// The value has these methods.
+macro_rules! has_methods {
+    ($value:expr => $($method:ident($($argument:ty),*) -> $result:ty),*) => {
+        $(let _: $result = $value.$method($($crate::pins::any::<$argument>()),*);)*
     };
 }
 
