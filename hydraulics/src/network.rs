@@ -7,7 +7,7 @@ use epanet_sys as sys;
 
 use crate::Metres;
 use crate::engine::{Engine, Error, Result};
-use crate::source::Source;
+use crate::source::{NoBreakSpace, Source};
 use crate::units::{Units, metres_per_pressure_unit};
 
 /// A junction, tank or reservoir.
@@ -137,7 +137,16 @@ pub struct Network {
 impl Network {
     /// Parses the text of an `.inp` file. An error gives `name` and the line.
     pub fn parse(name: &str, text: &str) -> Result<Self> {
-        let source = Source::read(name, text)?;
+        Self::parse_with(name, text, NoBreakSpace::Gap).or_else(|error| {
+            let retry = text
+                .contains('\u{a0}')
+                .then(|| Self::parse_with(name, text, NoBreakSpace::Letter));
+            retry.and_then(Result::ok).ok_or(error)
+        })
+    }
+
+    fn parse_with(name: &str, text: &str, space: NoBreakSpace) -> Result<Self> {
+        let source = Source::read(name, text, space).map_err(Error::Input)?;
         let engine = Engine::open(&source)?;
         Self::read(source, &engine).map_err(|error| match error {
             Error::Engine(_) => Error::Input(format!("{name}: {error}")),
@@ -175,7 +184,6 @@ impl Network {
 
     fn read_node(&mut self, engine: &Engine, node: usize) -> Result<()> {
         let (id, metres) = (self.source.id(&engine.node_id(node)?), self.units.metres);
-        // The engine reads "nan" and "inf" as numbers.
         let length = |property| match engine.node(node, property)? * metres {
             metres if metres.abs() < 1e9 => Ok(Metres(metres)),
             metres => Err(Error::Input(format!(

@@ -10,20 +10,36 @@ use epanet_sys as sys;
 
 use crate::engine::{Engine, Result};
 
-/// A file's own accuracy, often 0.01, leaves errors larger than the effect of one step of speed.
-const ACCURACY: f64 = 1e-5;
-/// The iterations for that, and the same after a solve that did not reach it.
-const EXACT_TRIALS: u64 = 15;
-const STALLED_TRIALS: u64 = 5;
-/// EPANET's default.
-const LOOSE_ACCURACY: f64 = 1e-3;
-/// The iterations for that are the file's, within these bounds.
-const LOOSE_TRIALS: (f64, f64) = (100.0, 1000.0);
-/// A solve that fails goes on for so many with its valves frozen, which makes a better last guess.
-const FROZEN_TRIALS: u64 = 10;
-/// For a search, which solves very often, and can do without an instant that is hard.
-const HURRIED_ACCURACY: f64 = 2e-4;
-const HURRIED_TRIALS: u64 = 30;
+/// The solver's tuning. An accuracy is the last change in all flows, as a share of their sum.
+struct Tuning {
+    /// A file's own, often 0.01, leaves errors larger than the effect of one step of speed.
+    exact_accuracy: f64,
+    /// A solve that has not reached it by then is most likely held up by rounding.
+    exact_iterations: u64,
+    /// Fewer after a solve that did not reach it, since the next will hardly do better.
+    stalled_iterations: u64,
+    /// EPANET's default.
+    loose_accuracy: f64,
+    /// The file's own limit is kept within these, so that it neither ends a solve early nor hangs one.
+    loose_iterations: (f64, f64),
+    /// A solve that fails goes on for so many with its valves frozen, for a better last guess.
+    frozen_iterations: u64,
+    /// A search solves very often, and needs only to rank schedules.
+    hurried_accuracy: f64,
+    /// A search can do without an instant that is hard.
+    hurried_iterations: u64,
+}
+
+const TUNING: Tuning = Tuning {
+    exact_accuracy: 1e-5,
+    exact_iterations: 15,
+    stalled_iterations: 5,
+    loose_accuracy: 1e-3,
+    loose_iterations: (100.0, 1000.0),
+    frozen_iterations: 10,
+    hurried_accuracy: 2e-4,
+    hurried_iterations: 30,
+};
 
 pub(crate) struct Solver {
     /// The time spent inside the engine.
@@ -40,11 +56,12 @@ pub(crate) struct Solver {
 impl Solver {
     pub fn new(engine: &Engine) -> Result<Self> {
         let trials = engine.option(sys::EN_Option_EN_TRIALS)?;
+        let (fewest, most) = TUNING.loose_iterations;
         Ok(Self {
             time: Duration::ZERO,
             iterations: 0,
             is_hurried: false,
-            loose_trials: trials.clamp(LOOSE_TRIALS.0, LOOSE_TRIALS.1) as u64,
+            loose_trials: trials.clamp(fewest, most) as u64,
             has_stalled: false,
         })
     }
@@ -58,7 +75,8 @@ impl Solver {
     pub fn run(&mut self, engine: &mut Engine, allowed: u64) -> bool {
         let began = Instant::now();
         let converged = if self.is_hurried {
-            self.attempt(engine, HURRIED_ACCURACY, HURRIED_TRIALS, FROZEN_TRIALS)
+            let (accuracy, trials) = (TUNING.hurried_accuracy, TUNING.hurried_iterations);
+            self.attempt(engine, accuracy, trials, TUNING.frozen_iterations)
         } else {
             self.run_exactly(engine, self.iterations.saturating_add(allowed))
         };
@@ -82,21 +100,20 @@ impl Solver {
 
     fn exact(&mut self, engine: &mut Engine) -> bool {
         let trials = if self.has_stalled {
-            STALLED_TRIALS
+            TUNING.stalled_iterations
         } else {
-            EXACT_TRIALS
+            TUNING.exact_iterations
         };
-        self.has_stalled = !self.attempt(engine, ACCURACY, trials, 0);
+        self.has_stalled = !self.attempt(engine, TUNING.exact_accuracy, trials, 0);
         !self.has_stalled
     }
 
     fn loose(&mut self, engine: &mut Engine, last: u64) -> bool {
-        match last.saturating_sub(self.iterations) {
-            left if left > self.loose_trials => {
-                self.attempt(engine, LOOSE_ACCURACY, self.loose_trials, FROZEN_TRIALS)
-            }
-            left => self.attempt(engine, LOOSE_ACCURACY, left.max(1), 0),
-        }
+        let (trials, frozen) = match last.saturating_sub(self.iterations) {
+            left if left > self.loose_trials => (self.loose_trials, TUNING.frozen_iterations),
+            left => (left.max(1), 0),
+        };
+        self.attempt(engine, TUNING.loose_accuracy, trials, frozen)
     }
 
     fn attempt(&mut self, engine: &mut Engine, accuracy: f64, trials: u64, frozen: u64) -> bool {

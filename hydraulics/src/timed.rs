@@ -6,7 +6,7 @@ use std::fmt::Write;
 use epanet_sys as sys;
 
 use crate::engine::{Engine, Result};
-use crate::source::Section;
+use crate::source::{FACTORS, Section, Source, begins, join};
 use crate::{Network, Speed};
 
 /// Marks each line that was taken out.
@@ -15,8 +15,6 @@ const REMOVED: &str = ";[planned] ";
 const ROUNDING_S: &str = ".1";
 
 const PRICE_PATTERN: &str = "isobar-price";
-/// How many of a pattern's factors go on a line.
-const FACTORS: usize = 12;
 
 /// A change of one pump's speed.
 #[derive(Debug, Clone, Copy)]
@@ -85,14 +83,6 @@ fn clock(time_s: u64) -> String {
     )
 }
 
-fn id_in_file(id: &str) -> String {
-    if id.contains(' ') {
-        format!("\"{id}\"")
-    } else {
-        id.to_owned()
-    }
-}
-
 impl Network {
     /// The file as typed, but that these changes alone act on their pumps, and that it has these
     /// times and prices. Whatever is taken out stays as a comment.
@@ -124,17 +114,19 @@ impl Network {
         let lines = (1..).zip(self.source.sections());
         for (number, (section, line)) in lines.take_while(|(_, found)| found.0 != Section::End) {
             if section != Section::Rules || self.source.rule_lines.contains(&number) {
-                write_rule(&mut text, &std::mem::take(&mut rule), &ids);
+                write_rule(&mut text, &self.source, &std::mem::take(&mut rule), &ids);
             }
             match section {
                 Section::Rules => rule.push(line),
-                Section::Pumps => write_pump(&mut text, line, &ids),
-                Section::Patterns => write_pattern(&mut text, line, parts),
+                Section::Pumps => write_pump(&mut text, line, self.source.words(line), &ids),
+                Section::Patterns => {
+                    write_pattern(&mut text, line, &self.source.words(line), parts)
+                }
                 _ if removed.contains(&number) => text.extend([REMOVED, line, "\n"]),
                 _ => text.extend([line, "\n"]),
             }
         }
-        write_rule(&mut text, &rule, &ids);
+        write_rule(&mut text, &self.source, &rule, &ids);
 
         text += "\n[CONTROLS]\n;The schedule from `plant plan`\n";
         for change in changes {
@@ -143,10 +135,7 @@ impl Network {
             } else {
                 "CLOSED".to_owned()
             };
-            let (id, time) = (
-                id_in_file(&self.links[change.link].id),
-                clock(change.time_s),
-            );
+            let (id, time) = (join(&[&self.links[change.link].id]), clock(change.time_s));
             let _ = writeln!(text, "LINK {id} {setting} AT TIME {time}{ROUNDING_S}");
         }
         let (duration, step) = (clock(duration_s), clock(step_s));
@@ -176,24 +165,25 @@ impl Network {
         // The run begins part of the way through every pattern.
         factors.rotate_right((start_s / step_s % steps) as usize);
         *text += "\n[PATTERNS]\n";
+        let factors: Vec<&str> = factors.iter().map(String::as_str).collect();
         write_factors(text, PRICE_PATTERN, &factors);
         *text += "\n[ENERGY]\n";
-        for id in self.pumps().map(|link| id_in_file(&self.links[link].id)) {
+        for id in self.pumps().map(|link| join(&[&self.links[link].id])) {
             let _ = writeln!(text, "Pump {id} Price 1\nPump {id} Pattern {PRICE_PATTERN}");
         }
     }
 }
 
-fn write_factors(text: &mut String, id: &str, factors: &[String]) {
+fn write_factors(text: &mut String, id: &str, factors: &[&str]) {
     for factors in factors.chunks(FACTORS) {
-        let _ = writeln!(text, "{} {}", id_in_file(id), factors.join(" "));
+        let _ = writeln!(text, "{} {}", join(&[id]), join(factors));
     }
 }
 
 /// Each factor is written once for each of the `parts` of its step. A row that EPANET would cut
 /// short is written as several.
-fn write_pattern(text: &mut String, line: &str, parts: u64) {
-    match crate::source::words(line).split_first() {
+fn write_pattern(text: &mut String, line: &str, words: &[&str], parts: u64) {
+    match words.split_first() {
         Some((id, factors))
             if !factors.is_empty()
                 && !id.starts_with('[')
@@ -201,7 +191,7 @@ fn write_pattern(text: &mut String, line: &str, parts: u64) {
         {
             let repeated = factors
                 .iter()
-                .flat_map(|&factor| vec![factor.to_owned(); parts as usize]);
+                .flat_map(|&factor| vec![factor; parts as usize]);
             write_factors(text, id, &repeated.collect::<Vec<_>>());
         }
         _ => text.extend([line, "\n"]),
@@ -209,39 +199,30 @@ fn write_pattern(text: &mut String, line: &str, parts: u64) {
 }
 
 /// A scheduled pump loses its speed pattern.
-fn write_pump(text: &mut String, line: &str, ids: &BTreeSet<&str>) {
-    let mut words = crate::source::words(line);
-    let is_pattern = |&place: &usize| crate::source::begins(words[place], "PATT");
+fn write_pump(text: &mut String, line: &str, mut words: Vec<&str>, ids: &BTreeSet<&str>) {
+    let is_pattern = |&place: &usize| begins(words[place], "PATT");
     let pattern = (3..words.len().saturating_sub(1))
         .step_by(2)
         .find(is_pattern);
     match pattern.filter(|_| ids.contains(words[0])) {
         Some(place) => {
             words.drain(place..place + 2);
-            let kept: Vec<String> = words.into_iter().map(id_in_file).collect();
-            text.extend([REMOVED, line, "\n", &kept.join(" "), "\n"]);
+            text.extend([REMOVED, line, "\n", &join(&words), "\n"]);
         }
         None => text.extend([line, "\n"]),
     }
 }
 
 /// Writes a rule without its actions on scheduled pumps.
-fn write_rule(text: &mut String, lines: &[&str], ids: &BTreeSet<&str>) {
+fn write_rule(text: &mut String, source: &Source, lines: &[&str], ids: &BTreeSet<&str>) {
     /// Does nothing, and stands in where THEN would otherwise be left with no action.
     const NO_ACTION: &str = "STATUS IS ACTIVE";
     let (mut branch, mut has_action, mut keeps_any, mut had_any) = (None, false, false, false);
     let (mut kept, mut stand_in) = (String::new(), None);
     for line in lines {
-        let words = crate::source::words(line);
-        let begins = |keyword| {
-            words
-                .first()
-                .is_some_and(|word| crate::source::begins(word, keyword))
-        };
-        if let Some(keyword) = ["THEN", "ELSE"]
-            .into_iter()
-            .find(|&keyword| begins(keyword))
-        {
+        let words = source.words(line);
+        let is_first = |keyword: &&str| words.first().is_some_and(|word| begins(word, keyword));
+        if let Some(keyword) = ["THEN", "ELSE"].into_iter().find(is_first) {
             kept.extend(stand_in.take().filter(|_| !has_action));
             (branch, has_action) = (Some(keyword), false);
         }
@@ -251,7 +232,7 @@ fn write_rule(text: &mut String, lines: &[&str], ids: &BTreeSet<&str>) {
             kept.extend([line, "\n"]);
         } else if ids.contains(words[2]) {
             kept.extend([REMOVED, line, "\n"]);
-            let link = id_in_file(words[2]);
+            let link = join(&words[2..3]);
             stand_in = (branch == Some("THEN")).then(|| format!("THEN PUMP {link} {NO_ACTION}\n"));
         } else {
             let keyword = branch.filter(|_| !has_action).unwrap_or("AND");

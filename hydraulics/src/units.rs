@@ -7,6 +7,10 @@ use epanet_sys as sys;
 
 use crate::engine::{Engine, Result};
 
+/// In metres. The second is the engine's own factor.
+const FOOT: f64 = 0.3048;
+const PSI: f64 = FOOT / 0.4333;
+
 /// A pressure head, a level or a length.
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Metres(pub f64);
@@ -64,14 +68,13 @@ pub(crate) struct Units {
 
 impl Units {
     pub fn of(flow_units: u32) -> Self {
-        const FOOT: f64 = 0.3048;
         const CUBIC_FOOT: f64 = FOOT * FOOT * FOOT * 1000.0;
         const GALLON: f64 = 3.785_411_784;
         const DAY: f64 = 86_400.0;
         let us = |lps| Self {
             metres: FOOT,
             lps,
-            emitter_metres: FOOT / 0.4333,
+            emitter_metres: PSI,
         };
         let si = |lps| Self {
             metres: 1.0,
@@ -96,8 +99,7 @@ impl Units {
 
 /// What one of the file's units of pressure is in metres, by the engine's own factors.
 pub(crate) fn metres_per_pressure_unit(engine: &Engine) -> Result<f64> {
-    const FOOT: f64 = 0.3048;
-    let psi = FOOT / 0.4333 / engine.option(sys::EN_Option_EN_SP_GRAVITY)?;
+    let psi = PSI / engine.option(sys::EN_Option_EN_SP_GRAVITY)?;
     Ok(match engine.option(sys::EN_Option_EN_PRESS_UNITS)? as u32 {
         sys::EN_PressUnits_EN_PSI => psi,
         sys::EN_PressUnits_EN_KPA => psi / 6.895,

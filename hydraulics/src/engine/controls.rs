@@ -59,17 +59,7 @@ pub(crate) struct Rule {
 impl Engine {
     pub fn controls(&self) -> Result<Vec<Control>> {
         let control = |number| {
-            let (mut kind, mut link, mut setting, mut node, mut threshold) = (0, 0, 0.0, 0, 0.0);
-            call!(
-                self,
-                EN_getcontrol,
-                number,
-                &mut kind,
-                &mut link,
-                &mut setting,
-                &mut node,
-                &mut threshold
-            )?;
+            get_all!(self, EN_getcontrol, number => kind, link, setting, node, threshold);
             Ok(Control {
                 kind: kind as u32,
                 // One that is pointed at no link must not pass for the first link's.
@@ -96,16 +86,7 @@ impl Engine {
 
     pub fn rules(&self) -> Result<Vec<Rule>> {
         let rule = |number| {
-            let (mut premises, mut thens, mut elses, mut priority) = (0, 0, 0, 0.0);
-            call!(
-                self,
-                EN_getrule,
-                number,
-                &mut premises,
-                &mut thens,
-                &mut elses,
-                &mut priority
-            )?;
+            get_all!(self, EN_getrule, number => premises, thens, elses, _priority);
             let thens = (1..=thens).map(|position| self.action(number, false, position));
             let elses = (1..=elses).map(|position| self.action(number, true, position));
             Ok(Rule {
@@ -121,21 +102,8 @@ impl Engine {
     }
 
     fn premise(&self, rule: c_int, position: c_int) -> Result<Premise> {
-        let (mut logic, mut object, mut subject, mut variable) = (0, 0, 0, 0);
-        let (mut operator, mut status, mut value) = (0, 0, 0.0);
-        call!(
-            self,
-            EN_getpremise,
-            rule,
-            position,
-            &mut logic,
-            &mut object,
-            &mut subject,
-            &mut variable,
-            &mut operator,
-            &mut status,
-            &mut value
-        )?;
+        get_all!(self, EN_getpremise, rule, position
+            => logic, _object, subject, variable, operator, status, value);
         Ok(Premise {
             follows_or: logic == OR,
             subject: zero_based(subject),
@@ -147,28 +115,13 @@ impl Engine {
     }
 
     fn action(&self, rule: c_int, otherwise: bool, position: c_int) -> Result<RuleAction> {
-        let (mut link, mut status, mut setting) = (0, 0, 0.0);
-        if otherwise {
-            call!(
-                self,
-                EN_getelseaction,
-                rule,
-                position,
-                &mut link,
-                &mut status,
-                &mut setting
-            )?;
+        let (link, status, setting) = if otherwise {
+            get_all!(self, EN_getelseaction, rule, position => link, status, setting);
+            (link, status, setting)
         } else {
-            call!(
-                self,
-                EN_getthenaction,
-                rule,
-                position,
-                &mut link,
-                &mut status,
-                &mut setting
-            )?;
-        }
+            get_all!(self, EN_getthenaction, rule, position => link, status, setting);
+            (link, status, setting)
+        };
         Ok(RuleAction {
             rule,
             position,
@@ -209,41 +162,34 @@ impl Engine {
         control: Control,
         is_attached: bool,
     ) -> Result<()> {
-        let Control {
-            kind,
-            link,
-            setting,
-            node,
-            threshold,
-            ..
-        } = control;
         let has_node = [
             sys::EN_ControlType_EN_LOWLEVEL,
             sys::EN_ControlType_EN_HILEVEL,
         ]
-        .contains(&kind);
-        let node = if has_node { one_based(node) } else { 0 };
-        let link = if is_attached { one_based(link) } else { 0 };
+        .contains(&control.kind);
+        let node = if has_node { one_based(control.node) } else { 0 };
+        let link = if is_attached {
+            one_based(control.link)
+        } else {
+            0
+        };
+        let (number, kind) = (one_based(index), control.kind as c_int);
+        let (setting, limit) = (control.setting, control.threshold);
         call!(
             self,
             EN_setcontrol,
-            one_based(index),
-            kind as c_int,
+            number,
+            kind,
             link,
             setting,
             node,
-            threshold
+            limit
         )
         .map(drop)
     }
 
     pub fn enable_rule(&mut self, rule: usize, is_enabled: bool) -> Result<()> {
-        call!(
-            self,
-            EN_setruleenabled,
-            one_based(rule),
-            c_int::from(is_enabled)
-        )
-        .map(drop)
+        let flag = c_int::from(is_enabled);
+        call!(self, EN_setruleenabled, one_based(rule), flag).map(drop)
     }
 }

@@ -53,6 +53,14 @@ macro_rules! get {
     }};
 }
 
+/// Calls an engine function that returns several values, and declares a variable for each.
+macro_rules! get_all {
+    ($engine:expr, $function:ident $(, $argument:expr)* => $($value:ident),+) => {
+        $(let mut $value = Default::default();)+
+        call!($engine, $function $(, $argument)* $(, &mut $value)+)?;
+    };
+}
+
 // These come after the macros, which they use.
 mod controls;
 mod crash;
@@ -108,13 +116,8 @@ impl Engine {
             if unsafe { sys::EN_createproject(&mut engine.0) } != 0 {
                 return Err(Error::Engine("is out of memory".to_owned()));
             }
-            call!(
-                engine,
-                EN_open,
-                c_input.as_ptr(),
-                c_report.as_ptr(),
-                c"".as_ptr()
-            )
+            let (input, report) = (c_input.as_ptr(), c_report.as_ptr());
+            call!(engine, EN_open, input, report, c"".as_ptr())
         };
         // Some faults, such as an unconnected node, are found only when the solver is set up.
         if let Err(error) = opened
@@ -125,7 +128,7 @@ impl Engine {
             let _ = call!(engine, EN_close);
             let report = std::fs::read(&report).unwrap_or_default();
             let report = String::from_utf8_lossy(&report);
-            return Err(Error::Input(source.explain(&report, &error)));
+            return Err(Error::Input(source.explain(&report, &error.to_string())));
         }
         // A tenth of a hydraulic step under 10 s rounds to 0, which the engine divides by.
         if engine.time(sys::EN_TimeParameter_EN_RULESTEP)? == 0 {
@@ -157,13 +160,8 @@ impl Engine {
     }
 
     pub fn set_time(&mut self, parameter: u32, seconds: u64) -> Result<()> {
-        call!(
-            self,
-            EN_settimeparam,
-            parameter as c_int,
-            c_long::try_from(seconds).unwrap_or(c_long::MAX)
-        )
-        .map(drop)
+        let seconds = c_long::try_from(seconds).unwrap_or(c_long::MAX);
+        call!(self, EN_settimeparam, parameter as c_int, seconds).map(drop)
     }
 
     pub fn node_id(&self, node: usize) -> Result<String> {
@@ -189,24 +187,13 @@ impl Engine {
     /// One property of every node.
     pub fn nodes(&self, property: u32, values: &mut Vec<f64>) -> Result<()> {
         values.resize(self.count(sys::EN_CountType_EN_NODECOUNT)?, 0.0);
-        call!(
-            self,
-            EN_getnodevalues,
-            property as c_int,
-            values.as_mut_ptr()
-        )
-        .map(drop)
+        let room = values.as_mut_ptr();
+        call!(self, EN_getnodevalues, property as c_int, room).map(drop)
     }
 
     pub fn set_node(&mut self, node: usize, property: u32, value: f64) -> Result<()> {
-        call!(
-            self,
-            EN_setnodevalue,
-            one_based(node),
-            property as c_int,
-            value
-        )
-        .map(drop)
+        let node = one_based(node);
+        call!(self, EN_setnodevalue, node, property as c_int, value).map(drop)
     }
 
     pub fn link_id(&self, link: usize) -> Result<String> {
@@ -219,9 +206,8 @@ impl Engine {
     }
 
     pub fn link_ends(&self, link: usize) -> Result<(usize, usize)> {
-        let (mut from, mut to) = (0, 0);
-        call!(self, EN_getlinknodes, one_based(link), &mut from, &mut to)
-            .map(|_| (zero_based(from), zero_based(to)))
+        get_all!(self, EN_getlinknodes, one_based(link) => from, to);
+        Ok((zero_based(from), zero_based(to)))
     }
 
     pub fn link(&self, link: usize, property: u32) -> Result<f64> {
@@ -229,14 +215,8 @@ impl Engine {
     }
 
     pub fn set_link(&mut self, link: usize, property: u32, value: f64) -> Result<()> {
-        call!(
-            self,
-            EN_setlinkvalue,
-            one_based(link),
-            property as c_int,
-            value
-        )
-        .map(drop)
+        let link = one_based(link);
+        call!(self, EN_setlinkvalue, link, property as c_int, value).map(drop)
     }
 
     /// The factors of a pattern, by the number that the engine gave for it. Empty for none.
@@ -259,8 +239,8 @@ impl Engine {
             return Ok(Vec::new());
         }
         let point = |point| {
-            let (mut x, mut y) = (0.0, 0.0);
-            call!(self, EN_getcurvevalue, number, point, &mut x, &mut y).map(|_| (x, y))
+            get_all!(self, EN_getcurvevalue, number, point => x, y);
+            Ok((x, y))
         };
         (1..=get!(self, EN_getcurvelen, number)?)
             .map(point)
@@ -269,15 +249,7 @@ impl Engine {
 
     /// If demand depends on pressure: the pressure, in the file's units, that meets all of it.
     pub fn required_pressure(&self) -> Result<Option<f64>> {
-        let (mut model, mut least, mut required, mut exponent) = (0, 0.0, 0.0, 0.0);
-        call!(
-            self,
-            EN_getdemandmodel,
-            &mut model,
-            &mut least,
-            &mut required,
-            &mut exponent
-        )?;
+        get_all!(self, EN_getdemandmodel => model, _least, required, _exponent);
         Ok((model as u32 == sys::EN_DemandModel_EN_PDA).then_some(required))
     }
 
@@ -302,15 +274,9 @@ impl Engine {
         if get!(self, EN_getpatternindex, STEADY.as_ptr()).is_err() {
             call!(self, EN_addpattern, STEADY.as_ptr())?;
         }
-        call!(
-            self,
-            EN_adddemand,
-            one_based(node),
-            0.0,
-            STEADY.as_ptr(),
-            c"".as_ptr()
-        )?;
-        get!(self, EN_getnumdemands, one_based(node))
+        let (node, pattern) = (one_based(node), STEADY.as_ptr());
+        call!(self, EN_adddemand, node, 0.0, pattern, c"".as_ptr())?;
+        get!(self, EN_getnumdemands, node)
     }
 
     pub fn set_base_demand(&mut self, node: usize, demand: c_int, flow: f64) -> Result<()> {
@@ -330,12 +296,8 @@ impl Engine {
     /// solution.
     pub fn solve(&mut self) -> Option<f64> {
         get!(self, EN_runH).ok()?;
-        get!(
-            self,
-            EN_getstatistic,
-            sys::EN_AnalysisStatistic_EN_ITERATIONS as c_int
-        )
-        .ok()
+        let iterations = sys::EN_AnalysisStatistic_EN_ITERATIONS as c_int;
+        get!(self, EN_getstatistic, iterations).ok()
     }
 
     /// Moves to the next hydraulic event, and returns the seconds that passed.

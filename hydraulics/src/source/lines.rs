@@ -94,9 +94,25 @@ pub fn begins(word: &str, keyword: &str) -> bool {
     start.is_some_and(|start| start.eq_ignore_ascii_case(keyword.as_bytes()))
 }
 
-/// The words before a line's comment. One in quotation marks may hold spaces.
-pub fn words(line: &str) -> Vec<&str> {
-    let is_gap = |c: char| c.is_ascii_whitespace() || c == '\u{a0}';
+/// A word's value as a number. A sign such as € may follow it, but no further digit.
+pub fn number(word: &str) -> Option<f64> {
+    let (ascii, rest) = word.split_at(word.find(|c: char| !c.is_ascii()).unwrap_or(word.len()));
+    let value = ascii.trim_start().parse().ok();
+    value.filter(|_| !rest.contains(char::is_numeric))
+}
+
+/// What a no-break space is in a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum NoBreakSpace {
+    /// As in text that was pasted from a web page.
+    Gap,
+    /// As in an id of several words, to an engine that allows no space there.
+    Letter,
+}
+
+/// The words before a line's comment. One in quotation marks may hold spaces, or be empty.
+pub fn words(line: &str, space: NoBreakSpace) -> Vec<&str> {
+    let is_gap = |c: char| c.is_ascii_whitespace() || (c == '\u{a0}' && space == NoBreakSpace::Gap);
     let mut rest = line.split(';').next().unwrap_or("");
     let mut words = Vec::new();
     loop {
@@ -108,16 +124,28 @@ pub fn words(line: &str) -> Vec<&str> {
             Some(quoted) => quoted.split_once('"').unwrap_or((quoted, "")),
             None => rest.split_once(is_gap).unwrap_or((rest, "")),
         };
-        // Empty quotation marks hold the place of a value that is left out.
-        words.push(if word.is_empty() { "*" } else { word });
+        words.push(word);
         rest = after;
     }
 }
 
+/// The line that has these words, with quotation marks where one needs them.
+pub fn join(words: &[&str]) -> String {
+    let written = words
+        .iter()
+        .map(|&word| match word.is_empty() || word.contains(' ') {
+            true => format!("\"{word}\""),
+            false => word.to_owned(),
+        });
+    written.collect::<Vec<_>>().join(" ")
+}
+
 fn heading_of(line: &str) -> Option<&str> {
     let line = line.trim_start();
-    line.starts_with('[')
-        .then(|| words(line).first().copied())?
+    let is_quoted = |(heading, _): &(&str, Section)| begins(&line[1..], &format!("{heading}\""));
+    let is_heading =
+        line.starts_with('[') || (line.starts_with("\"[") && HEADINGS.iter().any(is_quoted));
+    is_heading.then(|| words(line, NoBreakSpace::Gap)[0])
 }
 
 /// Every line with its section.
@@ -139,7 +167,16 @@ pub struct Line<'a> {
     pub words: Vec<&'a str>,
 }
 
-impl Line<'_> {
+impl<'a> Line<'a> {
+    /// The id that it gives to something.
+    pub fn declared(&self) -> Option<&'a str> {
+        use Section::{Curves, Junctions, Patterns, Pipes, Pumps, Reservoirs, Tanks, Valves};
+        let declares = [
+            Junctions, Reservoirs, Tanks, Pipes, Pumps, Valves, Patterns, Curves,
+        ];
+        declares.contains(&self.section).then_some(self.words[0])
+    }
+
     pub fn starts_rule(&self) -> bool {
         self.section == Section::Rules && begins(self.words[0], "RULE")
     }
@@ -149,7 +186,7 @@ impl Line<'_> {
 pub type Remark = (usize, String);
 
 /// The lines that matter to hydraulics, and a notice for each odd heading.
-pub fn split(text: &str) -> (Vec<Line<'_>>, Vec<Remark>) {
+pub fn split(text: &str, space: NoBreakSpace) -> (Vec<Line<'_>>, Vec<Remark>) {
     let (mut lines, mut notices) = (Vec::new(), Vec::new());
     for (number, (section, line)) in (1..).zip(sections(text)) {
         match (section, heading_of(line)) {
@@ -167,7 +204,7 @@ pub fn split(text: &str) -> (Vec<Line<'_>>, Vec<Remark>) {
             }
             (Section::Irrelevant | Section::Unknown, None) => {}
             (_, None) => {
-                let words = words(line);
+                let words = words(line, space);
                 lines.extend((!words.is_empty()).then_some(Line {
                     number,
                     section,

@@ -7,10 +7,10 @@ mod aliases;
 mod lines;
 mod rewrite;
 
-use crate::engine::{Error, Result};
-use aliases::Aliases;
+use aliases::{Aliases, is_endless};
 use lines::{Line, split};
-pub(crate) use lines::{Section, begins, words};
+pub(crate) use lines::{NoBreakSpace, Section, begins, join};
+pub(crate) use rewrite::FACTORS;
 
 /// A network file.
 #[derive(Debug, Clone)]
@@ -23,6 +23,7 @@ pub(crate) struct Source {
     /// For each line of `plain`, the line of `typed` that it came from, counting from 1.
     origins: Vec<usize>,
     aliases: Aliases,
+    space: NoBreakSpace,
     /// The line of each control, and the first line of each rule.
     pub control_lines: Vec<usize>,
     pub rule_lines: Vec<usize>,
@@ -31,12 +32,13 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub fn read(name: &str, typed: &str) -> Result<Self> {
+    /// An error is a whole message.
+    pub fn read(name: &str, typed: &str, space: NoBreakSpace) -> Result<Self, String> {
         let typed = typed.trim_start_matches('\u{feff}');
-        let (lines, mut notices) = split(typed);
+        let (lines, mut notices) = split(typed, space);
         let aliases = Aliases::of(&lines);
-        let written = rewrite::for_engine(&lines, &aliases, &mut notices)
-            .map_err(|(line, cause)| Error::Input(format!("{name} line {line}: {cause}")))?;
+        let locate = |(line, remark)| format!("{name} line {line}: {remark}");
+        let written = rewrite::for_engine(&lines, &aliases, &mut notices).map_err(locate)?;
         let numbers = |is_wanted: fn(&Line<'_>) -> bool| {
             let wanted = lines.iter().filter(|line| is_wanted(line));
             wanted.map(|line| line.number).collect()
@@ -49,10 +51,8 @@ impl Source {
             control_lines: numbers(|line| line.section == Section::Controls),
             rule_lines: numbers(|line| line.starts_rule()),
             aliases,
-            notices: notices
-                .into_iter()
-                .map(|(line, notice)| format!("{name} line {line}: {notice}"))
-                .collect(),
+            space,
+            notices: notices.into_iter().map(locate).collect(),
         })
     }
 
@@ -61,10 +61,15 @@ impl Source {
         self.aliases.typed(engine_id).to_owned()
     }
 
+    /// The words on one of its lines.
+    pub fn words<'a>(&self, line: &'a str) -> Vec<&'a str> {
+        lines::words(line, self.space)
+    }
+
     /// A line of the file, with no comment and single spaces.
     pub fn quote(&self, number: usize) -> String {
         let line = self.typed.lines().nth(number.saturating_sub(1));
-        lines::words(line.unwrap_or("")).join(" ")
+        self.words(line.unwrap_or("")).join(" ")
     }
 
     /// Each line as typed, with its section. A heading counts as part of what it opens.
@@ -73,7 +78,7 @@ impl Source {
     }
 
     /// One line from the engine's report: its first error, and where that is in the user's file.
-    pub fn explain(&self, report: &str, fallback: &Error) -> String {
+    pub fn explain(&self, report: &str, fallback: &str) -> String {
         let name = &self.name;
         let is_error = |line: &&str| line.contains("Error ") && !line.starts_with("Error 200");
         let mut report = report.lines().map(str::trim).skip_while(|l| !is_error(l));
@@ -81,19 +86,24 @@ impl Source {
             return format!("{name}: {fallback}");
         };
         let quoted = report.next().filter(|_| error.ends_with(':'));
-        let quoted = lines::words(quoted.unwrap_or("")).join(" ");
+        let quoted = self.words(quoted.unwrap_or(""));
         // The same words may stand in another section, where they are right.
         let section = error.find('[').and_then(|at| Section::of(&error[at..]));
         let found = lines::sections(&self.plain).position(|(within, line)| {
-            line == quoted && section.is_none_or(|section| section == within)
+            self.words(line) == quoted && section.is_none_or(|section| section == within)
         });
-        let typed: Vec<&str> = error.split(' ').map(|w| self.aliases.typed(w)).collect();
+        let words = error.split(' ').map(|word| self.aliases.typed(word));
+        let typed: Vec<&str> = words.collect();
         let error = typed.join(" ");
-        match found.map(|index| self.origins[index]) {
-            Some(line) => format!("{name} line {line}: EPANET {error} {}", self.quote(line)),
-            None => format!("{name}: EPANET {error} {quoted}")
-                .trim_end()
-                .to_owned(),
+        let Some(line) = found.map(|index| self.origins[index]) else {
+            let message = format!("{name}: EPANET {error} {}", quoted.join(" "));
+            return message.trim_end().to_owned();
+        };
+        match typed.iter().find(|word| is_endless(word)) {
+            Some(word) if error.starts_with("Error 202") => {
+                format!("{name} line {line}: {word:?} is not a finite number")
+            }
+            _ => format!("{name} line {line}: EPANET {error} {}", self.quote(line)),
         }
     }
 }
