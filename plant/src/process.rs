@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use isobar_control::decision::Decision;
 use isobar_control::model::Deadline;
 use isobar_control::zone::Zone;
 use isobar_hydraulics::Metres;
@@ -64,12 +65,7 @@ pub trait Process: Send {
 
 impl Process for Zone {
     fn players(&self) -> Vec<String> {
-        self.spec()
-            .file
-            .pumps
-            .iter()
-            .map(|pump| pump.id.clone())
-            .collect()
+        self.spec().file.pump_ids().map(str::to_owned).collect()
     }
 
     fn measure(&mut self, round: Round) -> Result<()> {
@@ -82,9 +78,8 @@ impl Process for Zone {
         let deadline = Instant::now() + length.mul_f64(WHAT_IF_SHARE);
         self.stop_what_ifs_when(at(deadline));
         Zone::measure_round(self, round)?;
-        self.stop_what_ifs_when(at(
-            deadline.max(Instant::now() + length.mul_f64(LEAST_SHARE))
-        ));
+        let soonest = Instant::now() + length.mul_f64(LEAST_SHARE);
+        self.stop_what_ifs_when(at(deadline.max(soonest)));
         Ok(())
     }
 
@@ -141,5 +136,15 @@ impl Process for Match {
 
     fn state(&self) -> State<'_> {
         State::Game(self)
+    }
+}
+
+impl<'a> State<'a> {
+    /// A zone's decisions in this round and later ones.
+    pub(crate) fn decisions_from(self, round: u64) -> Vec<&'a Decision> {
+        match self {
+            Self::Water(zone) => zone.decisions_from(round).collect(),
+            Self::Game(_) | Self::Opaque => Vec::new(),
+        }
     }
 }

@@ -7,15 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::Strategy;
 
 isobar_host::tuning! {
-    /// How a player learns the costs of actions that it must try to see.
-    const TUNING: Tuning {
-        /// The share of play spent exploring, which then falls with the cube root of the round
-        /// count. That rate balances what exploring costs against the estimates' error.
-        first_exploring_share: f64 = 0.7,
-        /// The share of a surprise that an action's typical cost takes up, as the others' play
-        /// drifts.
-        typical_cost_gain: f64 = 0.1,
-    }
+    /// The share of play spent exploring, which then falls with the cube root of the round
+    /// count. That rate balances what exploring costs against the estimates' error.
+    first_exploring_share: f64 = 0.7,
+    /// The share of a surprise that an action's typical cost takes up, as the others' play
+    /// drifts.
+    typical_cost_gain: f64 = 0.1,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -6,14 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::{Strategy, largest};
 
 isobar_host::tuning! {
-    /// How much regret advice may cause, and how often it is put to the test.
-    const TUNING: Tuning {
-        /// The regret allowed, in standard deviations of what honest advice could give by chance.
-        budget_deviations: f64 = 3.0,
-        /// With only the incurred cost, a regret shows only if other actions are tried. They get
-        /// this share of play, which then falls with the cube root of the round count.
-        first_testing_share: f64 = 0.2,
-    }
+    /// The regret allowed, in standard deviations of what honest advice could give by chance.
+    budget_deviations: f64 = 3.0,
+    /// With only the incurred cost, a regret shows only if other actions are tried. They get
+    /// this share of play, which then falls with the cube root of the round count.
+    first_testing_share: f64 = 0.2,
 }
 
 /// Square tables have a row for each advice, and a column for each action.

@@ -12,12 +12,9 @@ use super::stationary::Stationary;
 use super::{Strategy, largest};
 
 isobar_host::tuning! {
-    /// How fast `optimistic` learns.
-    const TUNING: Tuning {
-        /// What a regret as large as any difference of costs adds to a weight. So the costs' unit
-        /// does not matter.
-        step_per_spread: f64 = 1.0,
-    }
+    /// What a regret as large as any difference of costs adds to a weight. So the costs' unit
+    /// does not matter.
+    step_per_spread: f64 = 1.0,
 }
 
 /// Square tables have a row for each copy, and a column for each action.

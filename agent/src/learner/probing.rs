@@ -6,24 +6,21 @@ use serde::{Deserialize, Serialize};
 use super::{Strategy, stay_or_leave};
 
 isobar_host::tuning! {
-    /// When a pump probes. Its excess is how far its cost lies above the lowest recent one.
-    const TUNING: Tuning {
-        /// The share of the excess that the floor rises by, since the right power follows demand.
-        floor_rise_per_round: f64 = 0.05,
-        /// The chance of a probe with no excess: only a probe can show a lower cost.
-        idle_probe_probability: f64 = 0.03,
-        /// The greatest chance of a probe. When several pumps probe at once, each misreads the
-        /// result.
-        most_probe_probability: f64 = 0.5,
-        /// The chance of a probe grows with the excess, at a rate that would make it certain here.
-        certain_probe_excess_move_costs: f64 = 15.0,
-        /// A probe that paid is repeated at once while the excess is over this: more is to be had.
-        repeat_excess_move_costs: f64 = 4.0,
-        /// A probe that gained this much is repeated at once, though it has just lowered the floor.
-        repeat_gain_move_costs: f64 = 12.0,
-        /// A move costs at least this share of the floor, so that free moves still have a scale.
-        least_move_cost_share: f64 = 0.01,
-    }
+    /// The share of the excess that the floor rises by, since the right power follows demand.
+    floor_rise_per_round: f64 = 0.05,
+    /// The chance of a probe with no excess: only a probe can show a lower cost.
+    idle_probe_probability: f64 = 0.03,
+    /// The greatest chance of a probe. When several pumps probe at once, each misreads the
+    /// result.
+    most_probe_probability: f64 = 0.5,
+    /// The chance of a probe grows with the excess, at a rate that would make it certain here.
+    certain_probe_excess_move_costs: f64 = 15.0,
+    /// A probe that paid is repeated at once while the excess is over this: more is to be had.
+    repeat_excess_move_costs: f64 = 4.0,
+    /// A probe that gained this much is repeated at once, though it has just lowered the floor.
+    repeat_gain_move_costs: f64 = 12.0,
+    /// A move costs at least this share of the floor, so that free moves still have a scale.
+    least_move_cost_share: f64 = 0.01,
 }
 
 /// Tries a neighbouring speed, goes on while the cost falls, and steps back when it rises.

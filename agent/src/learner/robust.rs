@@ -9,20 +9,17 @@ use super::stationary::Stationary;
 use super::{Strategy, larger, largest, stay_or_leave};
 
 isobar_host::tuning! {
-    /// How long `robust` searches, and how often it solves for its fallback.
-    const TUNING: Tuning {
-        /// The regret allowed to the search, in largest differences of cost, times the root of the
-        /// round count. Growing no faster, it lets the regret per round fall to 0.
-        budget_spreads: f64 = 1.0,
-        /// The chance of a redraw after a round with regret. Under 1, so that one player can move
-        /// while the others stay.
-        redraw_probability: f64 = 0.5,
-        /// A solve takes time cubic in the actions, so its answer is kept for a round for each this
-        /// many of that cube, or until it has let the peak rise by one round's worth.
-        cubed_actions_per_round: u64 = 16,
-        /// However many the actions, an answer is kept no longer than this, as the regrets move on.
-        most_rounds_between_solves: u64 = 64,
-    }
+    /// The regret allowed to the search, in largest differences of cost, times the root of the
+    /// round count. Growing no faster, it lets the regret per round fall to 0.
+    budget_spreads: f64 = 1.0,
+    /// The chance of a redraw after a round with regret. Under 1, so that one player can move
+    /// while the others stay.
+    redraw_probability: f64 = 0.5,
+    /// A solve takes time cubic in the actions, so its answer is kept for a round for each this
+    /// many of that cube, or until it has let the peak rise by one round's worth.
+    cubed_actions_per_round: u64 = 16,
+    /// However many the actions, an answer is kept no longer than this, as the regrets move on.
+    most_rounds_between_solves: u64 = 64,
 }
 
 /// Differences of cost below this share of the largest are rounding, not regret.

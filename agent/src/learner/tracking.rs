@@ -6,19 +6,16 @@ use serde::{Deserialize, Serialize};
 use super::{Strategy, largest, stay_or_leave};
 
 isobar_host::tuning! {
-    /// How fast `tracking` forgets, and how readily it moves.
-    const TUNING: Tuning {
-        /// The share of regret kept from one round to the next. Older regret is for another demand.
-        regret_kept_per_round: f64 = 0.5,
-        /// Every agent sees the same error. If all corrected it at once they would overshoot
-        /// together.
-        move_probability: f64 = 0.5,
-        /// Regrets are raised to this power, which favours the best move over a merely better one.
-        regret_exponent: i32 = 3,
-        /// The best action is far if the longest step gains this many times the one before it. For
-        /// a quadratic cost, a third step does so once the best is over three steps away.
-        far_gain_ratio: f64 = 1.15,
-    }
+    /// The share of regret kept from one round to the next. Older regret is for another demand.
+    regret_kept_per_round: f64 = 0.5,
+    /// Every agent sees the same error. If all corrected it at once they would overshoot
+    /// together.
+    move_probability: f64 = 0.5,
+    /// Regrets are raised to this power, which favours the best move over a merely better one.
+    regret_exponent: i32 = 3,
+    /// The best action is far if the longest step gains this many times the one before it. For
+    /// a quadratic cost, a third step does so once the best is over three steps away.
+    far_gain_ratio: f64 = 1.15,
 }
 
 /// Follows a moving optimum, and moves only when that saves more than a move costs.

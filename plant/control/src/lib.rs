@@ -5,19 +5,22 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`guard`], [`alarm`], [`regret`], [`feedback`] | limits and small shared types |
-//! | [`scenario`], [`account`], [`equipment`] | files; totals; what equipment reads and takes |
+//! | [`guard`], [`alarm`], [`decision`], [`regret`], [`feedback`] | limits and small shared types |
+//! | [`account`], [`equipment`] | totals; what equipment reads and takes |
 //! | [`model`] | what the zone would do at other speeds |
-//! | [`cost`], [`plan`] | targets, prices and what-ifs; following a plan |
+//! | [`cost`], [`plan`] | targets and the cost of a state; following a plan |
+//! | `mode` | the ways to price a round |
 //! | [`simulator`], [`shadow`] | EPANET as equipment; what a shadow run shows |
 //! | [`zone`] | the round: measure, price, guard, apply |
 
 pub mod account;
 pub mod alarm;
 pub mod cost;
+pub mod decision;
 pub mod equipment;
 pub mod feedback;
 pub mod guard;
+mod mode;
 pub mod model;
 pub mod plan;
 pub mod regret;

@@ -11,21 +11,18 @@ use rand_pcg::Pcg64Mcg;
 use crate::tables::{News, Tables};
 
 isobar_host::tuning! {
-    /// How long the mediator explores, and when and what it solves.
-    const TUNING: Tuning {
-        /// While any cost is unknown, it explores in every round until it has had this many for
-        /// each joint action and disturbance. Then the share falls as 1/t, in case some agent never
-        /// lets one be played.
-        exploring_rounds_per_entry: f64 = 8.0,
-        /// Between two solves the round count grows by this factor, unless the last cost has just
-        /// come in. So a long match has few solves.
-        rounds_growth_between_solves: f64 = 1.25,
-        /// With no RCE, the average game counts this many times √t as much as any one disturbance.
-        /// With more, chance in the disturbances' counts would break its ties.
-        mean_weight_per_root_round: f64 = 0.5,
-        /// The most that the average game can count for, and still be resolved by the solver.
-        most_mean_weight: f64 = 1e4,
-    }
+    /// While any cost is unknown, it explores in every round until it has had this many for
+    /// each joint action and disturbance. Then the share falls as 1/t, in case some agent never
+    /// lets one be played.
+    exploring_rounds_per_entry: f64 = 8.0,
+    /// Between two solves the round count grows by this factor, unless the last cost has just
+    /// come in. So a long match has few solves.
+    rounds_growth_between_solves: f64 = 1.25,
+    /// With no RCE, the average game counts this many times √t as much as any one disturbance.
+    /// With more, chance in the disturbances' counts would break its ties.
+    mean_weight_per_root_round: f64 = 0.5,
+    /// The most that the average game can count for, and still be resolved by the solver.
+    most_mean_weight: f64 = 1e4,
 }
 
 /// Keeps its draws apart from the disturbances', which have the same seed.

@@ -10,17 +10,20 @@ use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::PlanKeys;
 
 use crate::days::{day_by_day, past, work};
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::merit::{breaches, lacking_m3};
-use crate::problem::{Due, Problem};
+use crate::problem::{Problem, VolumeTarget};
 use crate::rehearsal::Rehearsal;
 use crate::rules::Rules;
 
-/// The step at which a plan keeps its limits.
-const FINAL_STEP_S: u64 = 60;
-/// Room left at each limit, for an EPANET that solves less exactly than ours.
-const LEVEL_MARGIN_M: f64 = 0.003;
-const PRESSURE_MARGIN_M: f64 = 0.02;
+isobar_host::tuning! {
+    /// The step at which a plan keeps its limits.
+    final_step_s: u64 = 60,
+    /// Room left at each level's limit, for an EPANET that solves less exactly than ours.
+    level_margin_m: f64 = 0.003,
+    /// Room left at each pressure's limit, for the same reason.
+    pressure_margin_m: f64 = 0.02,
+}
 
 /// A plan, and the step at which it keeps its limits.
 #[derive(Debug, Clone)]
@@ -39,11 +42,17 @@ pub fn plan_ahead(
     progress: &(dyn Fn(f64) + Sync),
 ) -> Result<Planned> {
     let rules = Rules::new(spec, settings)?;
-    let engines = Engines::new(&rules);
-    let mut fine = Problem::new(&rules, rules.start.clone(), FINAL_STEP_S, &spec.tariff);
+    let engines = EnginePool::new(&rules);
+    let mut fine = Problem::new(
+        &rules,
+        rules.start.clone(),
+        TUNING.final_step_s,
+        &spec.tariff,
+    );
     fine.past = past(&fine);
     let exact = dues(&fine, 0.0);
-    (fine.dues, fine.pressure_margin_m) = (dues(&fine, LEVEL_MARGIN_M), PRESSURE_MARGIN_M);
+    (fine.dues, fine.pressure_margin_m) =
+        (dues(&fine, TUNING.level_margin_m), TUNING.pressure_margin_m);
     let whole = work(&fine) as f64;
     let best = watched(
         || day_by_day(&engines, &fine),
@@ -56,7 +65,7 @@ pub fn plan_ahead(
         .extend(exact.iter().filter_map(|due| unmet(&fine, &best, due)));
     Ok(Planned {
         timetable,
-        step_s: FINAL_STEP_S,
+        step_s: TUNING.final_step_s,
     })
 }
 
@@ -88,7 +97,7 @@ fn share_done(of_expected: f64) -> f64 {
 }
 
 /// Each tank ends no lower than it began, and each reservoir gets what it is owed.
-pub(crate) fn dues(problem: &Problem<'_>, margin_m: f64) -> Vec<Due> {
+pub(crate) fn dues(problem: &Problem<'_>, margin_m: f64) -> Vec<VolumeTarget> {
     let (rules, window) = (problem.rules, problem.windows() - 1);
     let tanks = rules
         .tanks
@@ -106,7 +115,7 @@ pub(crate) fn dues(problem: &Problem<'_>, margin_m: f64) -> Vec<Due> {
     let volumes = tanks.chain(rules.reservoirs.iter().map(|(_, owed_m3)| owed_m3 * days));
     volumes
         .enumerate()
-        .map(|(store, volume_m3)| Due {
+        .map(|(store, volume_m3)| VolumeTarget {
             store,
             window,
             volume_m3,
@@ -115,7 +124,7 @@ pub(crate) fn dues(problem: &Problem<'_>, margin_m: f64) -> Vec<Due> {
         .collect()
 }
 
-fn unmet(problem: &Problem<'_>, rehearsal: &Rehearsal, due: &Due) -> Option<Breach> {
+fn unmet(problem: &Problem<'_>, rehearsal: &Rehearsal, due: &VolumeTarget) -> Option<Breach> {
     let (network, lacking_m3) = (&problem.rules.network, lacking_m3(due, &rehearsal.windows));
     let what = match network.tanks.get(due.store) {
         Some(tank) => {

@@ -4,15 +4,17 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use isobar_control::account::{CUT_OFF, WaterAccount};
+use isobar_host::clock::DAY_S;
 use isobar_hydraulics::{Conditions, Network, Plan, Simulation, Snapshot, Speed};
 
-/// A week shows every tank's cycle.
-const DAYS: u64 = 7;
-const DAY_S: u64 = 86_400;
-/// The longest hydraulic step.
-const STEP_S: u64 = 600;
-/// A consumer that the file gives little pressure may get this much less than its lowest.
-const LEEWAY_M: f64 = 1.0;
+isobar_host::tuning! {
+    /// A week shows every tank's cycle.
+    days: u64 = 7,
+    /// The longest hydraulic step.
+    step_s: u64 = 600,
+    /// A consumer that the file gives little pressure may get this much less than its lowest.
+    leeway_m: f64 = 1.0,
+}
 
 /// One run.
 #[derive(Debug, Clone)]
@@ -29,7 +31,7 @@ pub struct Run {
 /// A week under the file's own controls, and a day with some pumps always on.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
-pub struct Baseline {
+pub struct ReferenceRuns {
     /// The week.
     pub file: Run,
     /// The day.
@@ -49,8 +51,8 @@ impl Run {
         };
         Self::of(
             network,
-            Simulation::new(network, &plan, STEP_S, false)?,
-            DAYS,
+            Simulation::new(network, &plan, TUNING.step_s, false)?,
+            TUNING.days,
             visit,
         )
     }
@@ -63,7 +65,7 @@ impl Run {
                 pumps,
                 ..Plan::default()
             },
-            STEP_S,
+            TUNING.step_s,
             true,
         )?;
         simulation.set_speeds(speeds)?;
@@ -107,7 +109,7 @@ impl Run {
     }
 }
 
-impl Baseline {
+impl ReferenceRuns {
     /// The two runs.
     pub fn new(file: Run, flat_out: Run) -> Self {
         Self { file, flat_out }
@@ -124,9 +126,9 @@ impl Baseline {
         };
         // One that has any pressure keeps some.
         let leeway_m = if could_m > 0.0 {
-            LEEWAY_M.min(could_m / 2.0)
+            TUNING.leeway_m.min(could_m / 2.0)
         } else {
-            LEEWAY_M
+            TUNING.leeway_m
         };
         Some(wanted_m.min(could_m - leeway_m))
     }

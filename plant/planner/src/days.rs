@@ -2,18 +2,18 @@
 //! day is first planned from the end of the last, and brings the tanks back to their levels.
 
 use anyhow::Result;
+use isobar_scenario::values::Time;
 
 use crate::descent::Descent;
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::merit::peak_kw;
-use crate::problem::{Due, Past, Problem};
+use crate::problem::{Past, Problem, VolumeTarget};
 use crate::rehearsal::Rehearsal;
 use crate::schedule::{Schedule, stretches};
 use crate::search::budget;
 use crate::starts::StartRules;
 use crate::task::{coarse, mend, search_work, seeds, solve};
 
-const DAY_S: f64 = 86_400.0;
 /// A later day begins from the schedule of the day before, so it gets only this share of the first
 /// day's work.
 const LATER_DAY: f64 = 0.6;
@@ -22,7 +22,7 @@ const ALL_DAYS: f64 = 0.1;
 
 /// The last day also takes what is left over.
 fn days(whole: &Problem<'_>) -> usize {
-    (whole.ticks / whole.ticks_in(DAY_S)).max(1)
+    (whole.ticks / whole.ticks_in(Time::DAY_S)).max(1)
 }
 
 /// A plan for one day repeats. In a longer one every pump counts as having rested before, so that
@@ -45,7 +45,7 @@ pub fn work(whole: &Problem<'_>) -> u64 {
 }
 
 /// The best schedule for a problem of any length.
-pub fn day_by_day(engines: &Engines, whole: &Problem<'_>) -> Result<Rehearsal> {
+pub fn day_by_day(engines: &EnginePool, whole: &Problem<'_>) -> Result<Rehearsal> {
     let days = days(whole);
     let share = |share: f64| (share * budget(whole) as f64) as u64;
     let plain = seeds(&coarse(whole), engines)?;
@@ -54,7 +54,7 @@ pub fn day_by_day(engines: &Engines, whole: &Problem<'_>) -> Result<Rehearsal> {
     }
 
     let files_way = Rehearsal::run(whole, engines, plain[0].clone())?;
-    let (mut chain, day_ticks) = (files_way.clone(), whole.ticks_in(DAY_S));
+    let (mut chain, day_ticks) = (files_way.clone(), whole.ticks_in(Time::DAY_S));
     for first in (0..days).map(|day| day * day_ticks) {
         let is_last = first + 2 * day_ticks > whole.ticks;
         let ticks = first..if is_last {
@@ -113,7 +113,7 @@ fn part<'a>(
     part.pressure_margin_m = whole.pressure_margin_m;
     part.reserves_m.clone_from(&whole.reserves_m);
     part.paid_peak_kw = peak_kw(&before.windows[..window]);
-    let due = |due: &Due| {
+    let due = |due: &VolumeTarget| {
         let given_m3 = window
             .checked_sub(1)
             .map_or(0.0, |last| before.windows[last].volumes_m3[due.store]);
@@ -122,7 +122,7 @@ fn part<'a>(
         } else {
             due.volume_m3 * ticks.end as f64 / whole.ticks as f64 - given_m3
         };
-        Due {
+        VolumeTarget {
             window: part.windows() - 1,
             volume_m3,
             ..*due

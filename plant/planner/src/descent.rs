@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::problem::Problem;
 use crate::programme::choose;
 use crate::rehearsal::Rehearsal;
@@ -12,13 +12,15 @@ use crate::schedule::Schedule;
 use crate::sensitivity::{Alternative, Change, Freedom, linearise};
 use crate::starts::{StartRules, mend};
 
-/// A pass may leave a schedule worse by this share of a day's bill for each hour that it may
-/// change. The next, which is smaller, usually mends what it broke and keeps what it gained.
-const TOLERATED: f64 = 0.1;
-/// The most work for one series of passes, which is a few minutes on one core.
-const MOST_WORK: f64 = 3e9;
-/// A part of a tick is rounded towards pumping by this much, since limits mostly ask for water.
-const BIAS: f64 = 0.1;
+isobar_host::tuning! {
+    /// A pass may leave a schedule worse by this share of a day's bill for each hour that it may
+    /// change. The next, which is smaller, usually mends what it broke and keeps what it gained.
+    tolerated_share: f64 = 0.1,
+    /// The most work for one series of passes, which is a few minutes on one core.
+    most_work: f64 = 3e9,
+    /// A part of a tick is rounded towards pumping by this much, since limits mostly ask for water.
+    pumping_bias: f64 = 0.1,
+}
 
 impl Freedom {
     /// Starts and stops may move by this many hours.
@@ -58,7 +60,7 @@ impl Freedom {
 #[derive(Clone, Copy)]
 pub struct Descent<'a> {
     pub problem: &'a Problem<'a>,
-    pub engines: &'a Engines,
+    pub engines: &'a EnginePool,
 }
 
 impl Descent<'_> {
@@ -96,7 +98,7 @@ impl Descent<'_> {
             .work_of(at.windows.iter().map(|window| window.iterations).sum());
         // A pass tries about half of the pumps wherever a rehearsal has a step, and rehearses twice.
         let pass = rehearsal as f64 * (rules.pumps.len() as f64 / 2.0 + 2.0);
-        let count = ((MOST_WORK * rules.settings.effort / pass) as usize).min(passes.len());
+        let count = ((TUNING.most_work * rules.settings.effort / pass) as usize).min(passes.len());
         (1..=count)
             .map(|taken| passes[taken * passes.len() / count - 1])
             .collect()
@@ -135,7 +137,7 @@ impl Descent<'_> {
             mend(problem, &mut schedule, !freedom.adds_starts);
             let next = at.vary(problem, engines, schedule)?;
             if next.merit.relaxed()
-                <= at.merit.relaxed() + TOLERATED * freedom.hours * problem.day_cost()
+                <= at.merit.relaxed() + TUNING.tolerated_share * freedom.hours * problem.day_cost()
             {
                 return Ok(next);
             }
@@ -154,9 +156,14 @@ fn changed<'a>(
 ) -> Schedule {
     let (rules, mut schedule) = (problem.rules, old.clone());
     let ticks_of = |hours: f64, starts: bool| {
-        (hours * 3600.0 / problem.tick_s as f64 + if starts { BIAS } else { -BIAS })
-            .round()
-            .max(0.0) as usize
+        (hours * 3600.0 / problem.tick_s as f64
+            + if starts {
+                TUNING.pumping_bias
+            } else {
+                -TUNING.pumping_bias
+            })
+        .round()
+        .max(0.0) as usize
     };
     // By pump, tick and direction: whether it runs for longer, and by how many hours.
     let mut moves: BTreeMap<(usize, usize, bool), (bool, f64)> = BTreeMap::new();
@@ -176,8 +183,9 @@ fn changed<'a>(
             }
             Change::New => added.push((alternative, ticks_of(hours, !is_running).min(ticks.len()))),
             Change::Speed(rungs) => {
-                let by =
-                    (f64::from(rungs) * hours / problem.hours(ticks.len()) + BIAS).round() as i16;
+                let by = (f64::from(rungs) * hours / problem.hours(ticks.len())
+                    + TUNING.pumping_bias)
+                    .round() as i16;
                 let top = rules.pumps[pump].ladder.len() as u16 - 1;
                 for rung in &mut schedule.0[pump][ticks.clone()] {
                     *rung = rung.saturating_add_signed(by).clamp(1, top);

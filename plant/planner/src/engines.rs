@@ -14,7 +14,7 @@ const OVERHEAD_LINKS: u64 = 10;
 pub const LONGEST_STEP_S: u64 = 1 << 30;
 
 /// Whoever borrows an engine starts it afresh, so no result depends on which one they get.
-pub struct Engines {
+pub struct EnginePool {
     network: Arc<Network>,
     plan: Plan,
     simulations: Mutex<Vec<Simulation>>,
@@ -35,7 +35,7 @@ fn borrow<Engine, T>(
     result
 }
 
-impl Engines {
+impl EnginePool {
     pub fn new(rules: &Rules) -> Self {
         Self {
             network: Arc::clone(&rules.network),

@@ -42,5 +42,5 @@ mod window;
 mod worker;
 
 pub use ahead::{Planned, plan_ahead};
-pub use baseline::{Baseline, Run};
+pub use baseline::{ReferenceRuns, Run};
 pub use worker::Rolling;

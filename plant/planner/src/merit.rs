@@ -9,24 +9,26 @@ use isobar_control::plan::Breach;
 use isobar_scenario::spec::Watched;
 use isobar_scenario::values::Time;
 
-use crate::problem::{Due, Problem};
+use crate::problem::{Problem, VolumeTarget};
 use crate::schedule::{Schedule, stretches};
 use crate::starts::StartRules;
 use crate::window::{Closest, Window};
 
-/// For each m³ that a store lacks, as a multiple of what one usually costs to lift.
-const SHORT_WATER: f64 = 12.0;
-/// These are shares of a day's bill. For each metre under a floor, in each window:
-const LOW_PRESSURE: f64 = 0.1;
-/// For each hour of a pump that is off its curve, or of a network with no solution:
-const STRAIN: f64 = 0.1;
-/// For each start too many, and each run or rest that is too short:
-const BAD_START: f64 = 0.05;
-/// A start that should have been left spare counts as this many more.
-const SPARE_START: usize = 2;
-/// A pressure that is further out than this counts by its logarithm: the node is cut off, and the
-/// figure means little.
-const FAR_OUT_M: f64 = 5.0;
+isobar_host::tuning! {
+    /// Each m³ that a store lacks costs this many times what one usually costs to lift.
+    short_water_factor: f64 = 12.0,
+    /// Each metre under a floor, in each window, costs this share of a day's bill.
+    low_pressure_share: f64 = 0.1,
+    /// So much for each hour of a pump that is off its curve, or of a network with no solution.
+    strain_share: f64 = 0.1,
+    /// So much for each start too many, and each run or rest that is too short.
+    bad_start_share: f64 = 0.05,
+    /// A start that should have been left spare counts as this many more.
+    spare_start: usize = 2,
+    /// A pressure that is further out than this counts by its logarithm: the node is cut off, and
+    /// the figure means little.
+    far_out_m: f64 = 5.0,
+}
 
 /// How good a schedule is. Less is better.
 #[derive(Debug, Clone, Copy, Default)]
@@ -62,10 +64,10 @@ impl Merit {
         merit.bill += problem.demand_charge * (peak_kw(windows) - problem.paid_peak_kw).max(0.0);
         for (pump, rungs) in schedule.0.iter().enumerate() {
             let (rules, all) = (StartRules::of(problem, pump), stretches(rungs));
-            let worn =
-                rules.starts(&all).len() + SPARE_START * rules.sparing(problem).excess(&all).len();
+            let worn = rules.starts(&all).len()
+                + TUNING.spare_start * rules.sparing(problem).excess(&all).len();
             merit.wear += problem.start_wear * day * worn as f64 / schedule.0.len() as f64;
-            merit.starts += BAD_START
+            merit.starts += TUNING.bad_start_share
                 * problem.severity.max(1.0)
                 * day
                 * (rules.excess(&all).len() + rules.short(&all).len()) as f64;
@@ -117,26 +119,26 @@ pub fn peak_kw(windows: &[Arc<Window>]) -> f64 {
         .fold(0.0, f64::max)
 }
 
-pub fn lacking_m3(due: &Due, windows: &[Arc<Window>]) -> f64 {
+pub fn lacking_m3(due: &VolumeTarget, windows: &[Arc<Window>]) -> f64 {
     due.volume_m3 - windows[due.window].volumes_m3[due.store]
 }
 
 pub fn softened_m(past_m: f64) -> f64 {
-    if past_m <= FAR_OUT_M {
+    if past_m <= TUNING.far_out_m {
         past_m
     } else {
-        FAR_OUT_M * (1.0 + (past_m / FAR_OUT_M).ln())
+        TUNING.far_out_m * (1.0 + (past_m / TUNING.far_out_m).ln())
     }
 }
 
 /// For each metre, in each window.
 pub fn pressure_price(problem: &Problem<'_>) -> f64 {
-    LOW_PRESSURE * problem.severity * problem.day_cost()
+    TUNING.low_pressure_share * problem.severity * problem.day_cost()
 }
 
 /// For each pump-hour.
 pub fn strain_price(problem: &Problem<'_>) -> f64 {
-    STRAIN * problem.day_cost() / problem.rules.pumps.len() as f64
+    TUNING.strain_share * problem.day_cost() / problem.rules.pumps.len() as f64
 }
 
 /// For each metre of a tank's level. A small tank counts like one of middling size: its water is
@@ -144,16 +146,19 @@ pub fn strain_price(problem: &Problem<'_>) -> f64 {
 pub fn level_price(problem: &Problem<'_>, tank: usize) -> f64 {
     let tanks = &problem.rules.network.tanks;
     let mean_m2 = tanks.iter().map(|tank| tank.area_m2).sum::<f64>() / tanks.len() as f64;
-    SHORT_WATER * problem.severity * problem.water_cost() * tanks[tank].area_m2.max(mean_m2)
+    TUNING.short_water_factor
+        * problem.severity
+        * problem.water_cost()
+        * tanks[tank].area_m2.max(mean_m2)
 }
 
 /// For each m³ that a store lacks when it is due.
-pub fn due_price(problem: &Problem<'_>, due: &Due) -> f64 {
+pub fn due_price(problem: &Problem<'_>, due: &VolumeTarget) -> f64 {
     let store = due.store;
     due.weight
         * match problem.rules.network.tanks.get(store) {
             Some(tank) => level_price(problem, store) / tank.area_m2.max(0.01),
-            None => SHORT_WATER * problem.severity * problem.water_cost(),
+            None => TUNING.short_water_factor * problem.severity * problem.water_cost(),
         }
 }
 

@@ -13,12 +13,14 @@ use crate::rehearsal::Rehearsal;
 use crate::schedule::{Schedule, stretches};
 use crate::starts::mend;
 
-/// Moves are of so many ticks, the next size being tried once none of the last helps.
-const SIZES: [usize; 3] = [1, 3, 8];
-/// They come at most this long before the limit is broken.
-const REACH_S: f64 = 12.0 * 3600.0;
-/// So many are tried side by side. It does not follow the threads, so that the result does not.
-const BATCH: usize = 4;
+isobar_host::tuning! {
+    /// Moves are of so many ticks, the next size being tried once none of the last helps.
+    size_ticks: [usize; 3] = [1, 3, 8],
+    /// Moves come at most this long before the limit is broken.
+    reach_s: f64 = 12.0 * 3600.0,
+    /// So many are tried side by side. It does not follow the threads, so that the result does not.
+    batch: usize = 4,
+}
 
 /// A start or stop that comes earlier or later.
 #[derive(Clone, Copy)]
@@ -52,13 +54,16 @@ fn nudged(
     let last = problem.window(window).end;
     let nudges = nudges(
         &at.schedule,
-        last.saturating_sub(problem.ticks_in(REACH_S))..=last,
+        last.saturating_sub(problem.ticks_in(TUNING.reach_s))..=last,
     );
     let helps = |next: &Rehearsal| {
         next.merit.service < at.merit.service && next.merit.total() < at.merit.total()
     };
-    for size in SIZES {
-        for batch in nudges.chunks(BATCH).take_while(|_| engines.work() < until) {
+    for size in TUNING.size_ticks {
+        for batch in nudges
+            .chunks(TUNING.batch)
+            .take_while(|_| engines.work() < until)
+        {
             let made =
                 |nudge: &Nudge| at.vary(problem, engines, nudge.made(problem, &at.schedule, size));
             let tried: Vec<Rehearsal> = batch.par_iter().map(made).collect::<Result<_>>()?;

@@ -26,7 +26,7 @@ pub struct Past {
 
 /// A store must hold this much when a window ends.
 #[derive(Debug, Clone, Copy)]
-pub struct Due {
+pub struct VolumeTarget {
     pub store: usize,
     pub window: usize,
     /// For a reservoir, what has flowed in since the plan's start.
@@ -70,7 +70,7 @@ pub struct Problem<'a> {
     /// For each interlock, the room to leave.
     pub interlock_margins_m: Vec<f64>,
     pub pressure_margin_m: f64,
-    pub dues: Vec<Due>,
+    pub dues: Vec<VolumeTarget>,
     /// Multiplies every penalty for water and pressure.
     pub severity: f64,
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use highs::{Col, HighsModelStatus, RowProblem, Sense};
 use isobar_scenario::spec::Watched;
 
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::merit::{due_price, interlock_price, lacking_m3, level_price, pressure_price};
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
@@ -20,27 +20,30 @@ use crate::window::Closest;
 const DAY_COST: f64 = 1000.0;
 /// The solver refuses smaller entries.
 const NEGLIGIBLE: f64 = 1e-8;
-/// Each hour of change costs this share of a day's bill among the pumps, so that a tie changes
-/// nothing.
-const INERTIA: f64 = 2e-4;
-/// This is more than an hour of any pump saves.
-const MENDING_INERTIA: f64 = 0.15;
-/// What a full tank takes in to make up for a shortfall is dearer than usual by this factor.
-const REFILL: f64 = 1.5;
-/// The programme aims this far inside each limit, for what it cannot see.
-const AIM_M: f64 = 0.002;
-/// And this many ticks' worth of a tank's inflow.
-const ROUNDING_TICKS: f64 = 0.8;
-/// Solving costs about as much as this many links' iterations, for each entry and once.
-const WORK_PER_ENTRY: u64 = 15;
-const WORK_PER_SOLVE: u64 = 4000;
+isobar_host::tuning! {
+    /// Each hour of change costs this share of a day's bill among the pumps, so that a tie changes
+    /// nothing.
+    change_share: f64 = 2e-4,
+    /// While a broken limit is repaired, it costs this share: more than an hour of any pump saves.
+    repair_change_share: f64 = 0.15,
+    /// What a full tank takes in to make up for a shortfall is dearer than usual by this factor.
+    refill_factor: f64 = 1.5,
+    /// The programme aims this far inside each limit, for what it cannot see.
+    aim_m: f64 = 0.002,
+    /// It also aims inside by this many ticks of a tank's inflow, since it is rounded to ticks.
+    rounding_ticks: f64 = 0.8,
+    /// Solving costs about as much as this many links' iterations for each entry.
+    work_per_entry: u64 = 15,
+    /// It costs this many more, once.
+    work_per_solve: u64 = 4000,
+}
 
 type Terms = Vec<(Col, f64)>;
 
 /// For each window, the hours to spend in each of its alternatives. `None` if the solver fails.
 pub fn choose(
     problem: &Problem<'_>,
-    engines: &Engines,
+    engines: &EnginePool,
     rehearsal: &Rehearsal,
     linear: &[Linear],
     freedom: Freedom,
@@ -77,7 +80,7 @@ pub fn choose(
     }
     programme.keep_dues();
     programme.keep_order();
-    engines.count(WORK_PER_SOLVE + WORK_PER_ENTRY * programme.entries);
+    engines.count(TUNING.work_per_solve + TUNING.work_per_entry * programme.entries);
 
     let mut model = programme.lp.try_optimise(Sense::Minimise).ok()?;
     model.try_set_option("presolve", "off").ok()?;
@@ -146,9 +149,9 @@ impl<'a> Programme<'a> {
             let mut columns = Vec::new();
             for alternative in &linear.alternatives {
                 let inertia = if freedom.only_mends {
-                    MENDING_INERTIA
+                    TUNING.repair_change_share
                 } else {
-                    INERTIA
+                    TUNING.change_share
                 };
                 let cost = alternative.cost * self.scale + inertia * DAY_COST / pumps as f64;
                 let column = self
@@ -213,7 +216,11 @@ impl<'a> Programme<'a> {
 
                 let refused_m3 = happened.full_h[store] * self.most_inflow_m3_h(store) / 2.0;
                 if refused_m3 > 0.0 {
-                    terms.push((self.lp.add_column(REFILL * cost, 0.0..=refused_m3), -1.0));
+                    terms.push((
+                        self.lp
+                            .add_column(TUNING.refill_factor * cost, 0.0..=refused_m3),
+                        -1.0,
+                    ));
                 }
             }
             self.row(0.0..=0.0, terms);
@@ -253,7 +260,7 @@ impl<'a> Programme<'a> {
 
     /// What rounding a start or stop to a tick may put in a store, or leave out of it.
     fn rounding_m3(&self, store: usize) -> f64 {
-        ROUNDING_TICKS * self.problem.hours(1) * self.most_inflow_m3_h(store)
+        TUNING.rounding_ticks * self.problem.hours(1) * self.most_inflow_m3_h(store)
     }
 
     fn most_inflow_m3_h(&self, store: usize) -> f64 {
@@ -271,7 +278,7 @@ impl<'a> Programme<'a> {
         let per_m3 = sign / problem.rules.area_m2(tank, level_m);
         let terms = self.water_at(window, tank, closest.time_s, per_m3);
         self.soft_row(
-            AIM_M + self.rounding_m3(tank) * per_m3.abs() - closest.room_m,
+            TUNING.aim_m + self.rounding_m3(tank) * per_m3.abs() - closest.room_m,
             terms,
             price,
         );
@@ -329,7 +336,7 @@ impl<'a> Programme<'a> {
                     (column, other.room_m / problem.hours(other.ticks.len()))
                 }),
             );
-            self.soft_row(AIM_M - room_m, terms, pressure_price(problem));
+            self.soft_row(TUNING.aim_m - room_m, terms, pressure_price(problem));
         }
     }
 

@@ -7,7 +7,7 @@ use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Simulation, Snapshot};
 use isobar_scenario::spec::Watched;
 
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::merit::Merit;
 use crate::problem::Problem;
 use crate::schedule::Schedule;
@@ -28,7 +28,7 @@ pub struct Rehearsal {
 }
 
 impl Rehearsal {
-    pub fn run(problem: &Problem<'_>, engines: &Engines, schedule: Schedule) -> Result<Self> {
+    pub fn run(problem: &Problem<'_>, engines: &EnginePool, schedule: Schedule) -> Result<Self> {
         Self::after(problem, engines, schedule, &[], &problem.start)
     }
 
@@ -36,7 +36,7 @@ impl Rehearsal {
     pub fn vary(
         &self,
         problem: &Problem<'_>,
-        engines: &Engines,
+        engines: &EnginePool,
         schedule: Schedule,
     ) -> Result<Self> {
         let Some(tick) = self.schedule.first_difference(&schedule) else {
@@ -54,7 +54,7 @@ impl Rehearsal {
 
     fn after(
         problem: &Problem<'_>,
-        engines: &Engines,
+        engines: &EnginePool,
         schedule: Schedule,
         same: &[Arc<Window>],
         start: &Conditions,

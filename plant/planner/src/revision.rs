@@ -7,12 +7,15 @@ use crate::merit::peak_kw;
 use crate::rehearsal::Rehearsal;
 use crate::sensitivity::Freedom;
 
-/// Penalties of these shares of a day's bill call for mending, and then for a wider search.
-const OUT_OF_TRUE: f64 = 0.003;
-const TROUBLE: f64 = 0.15;
-/// A plan that needs nothing is searched again once in this many, for what new prices or demand
-/// have made possible.
-const SEARCH_EVERY: u64 = 4;
+isobar_host::tuning! {
+    /// Penalties of this share of a day's bill call for mending.
+    repair_share: f64 = 0.003,
+    /// Penalties of this share call for a wider search.
+    search_share: f64 = 0.15,
+    /// A plan that needs nothing is searched again once in this many, for what new prices or demand
+    /// have made possible.
+    search_every: u64 = 4,
+}
 
 /// One revision.
 pub struct Revision<'a> {
@@ -56,18 +59,19 @@ impl Revision<'_> {
             f64::INFINITY
         };
 
-        if is_over(&best, TROUBLE) && has_work(self.allowed + self.overdraft) {
+        if is_over(&best, TUNING.search_share) && has_work(self.allowed + self.overdraft) {
             best = self.improved(best, &near, f64::INFINITY)?;
-            if is_over(&best, TROUBLE) && has_work(self.allowed + self.overdraft) {
+            if is_over(&best, TUNING.search_share) && has_work(self.allowed + self.overdraft) {
                 best = self.improved(cheaper(best, files_way()?), &wide, f64::INFINITY)?;
             }
-        } else if number.is_multiple_of(SEARCH_EVERY) && has_work(self.allowed + self.overdraft / 2)
+        } else if number.is_multiple_of(TUNING.search_every)
+            && has_work(self.allowed + self.overdraft / 2)
         {
             best = self.improved(best, &wide, cap_kw)?;
-            if number.is_multiple_of(3 * SEARCH_EVERY) {
+            if number.is_multiple_of(3 * TUNING.search_every) {
                 best = cheaper(best, files_way()?);
             }
-        } else if is_over(&best, OUT_OF_TRUE) && has_work(self.allowed) {
+        } else if is_over(&best, TUNING.repair_share) && has_work(self.allowed) {
             best = self.improved(best, &near[(number % 2) as usize..], cap_kw)?;
         }
         Ok(best)

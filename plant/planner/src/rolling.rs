@@ -2,13 +2,14 @@
 
 use anyhow::Result;
 use isobar_control::plan::{Outlook, Timetable};
+use isobar_host::clock::DAY_S;
 use isobar_hydraulics::{Metres, Speed};
 use isobar_scenario::spec::Watched;
 
 use crate::ahead::{dues, timetable};
 use crate::descent::Descent;
-use crate::engines::Engines;
-use crate::problem::{Due, Past, Problem};
+use crate::engines::EnginePool;
+use crate::problem::{Past, Problem, VolumeTarget};
 use crate::rehearsal::Rehearsal;
 use crate::revision::Revision;
 use crate::rules::Rules;
@@ -18,33 +19,39 @@ use crate::starts::mend;
 use crate::task::seeds;
 use crate::window::Window;
 
-const DAY_S: u64 = 86_400;
-/// Starts a day that a plan leaves unused, for the corrections that later plans make.
-const SPARE_STARTS: usize = 2;
-/// A plan's ticks are whole rounds, and at least this long.
-const LEAST_TICK_S: u64 = 300;
-const STEP_S: u64 = 1200;
-/// The first plan gets this share of the work of `plant plan`.
-const FIRST_SHARE: f64 = 0.4;
-/// The work that each later one may take for each pump and each hour since the last, and the most
-/// for all pumps. What is not used is saved up, to this many hours' worth.
-const WORK_PER_HOUR: f64 = 4e5;
-const MOST_WORK_PER_HOUR: f64 = 4e6;
-const SAVED_HOURS: f64 = 8.0;
-/// An agent takes a round or two to follow, so each level keeps the room that it could use up in
-/// this many rounds, within this share of the tank's depth.
-const LATE_ROUNDS: f64 = 2.5;
-const MOST_MARGIN: f64 = 0.15;
-/// Nor can it follow a run or rest of fewer rounds than this.
-const LEAST_ROUNDS: f64 = 4.0;
-/// Each start is a chance to be late, so it costs more than in a plan that is kept to the letter.
-const START_WEAR: f64 = 0.003;
-const PRESSURE_MARGIN_M: f64 = 0.1;
-/// Limits count for less than in a plan that is made once, as each has margins and further plans.
-const SEVERITY: f64 = 0.4;
-/// Tanks should also end each day as they began it, or they would always be about to refill. That
-/// counts for less than the plan's end: it is not worth pumping at the dearest hours for.
-const DAY_END_WEIGHT: f64 = 0.15;
+isobar_host::tuning! {
+    /// Starts a day that a plan leaves unused, for the corrections that later plans make.
+    spare_starts: usize = 2,
+    /// A plan's ticks are whole rounds, and at least this long.
+    least_tick_s: u64 = 300,
+    /// The longest hydraulic step. It is coarse, since the next plan corrects this one.
+    step_s: u64 = 1200,
+    /// The first plan gets this share of the work of `plant plan`.
+    first_share: f64 = 0.4,
+    /// The work that a later plan may take, for each pump and each hour since the last.
+    work_per_hour: f64 = 4e5,
+    /// The most for all pumps, so that a large site keeps up.
+    most_work_per_hour: f64 = 4e6,
+    /// Work that is not used is saved up, to this many hours' worth.
+    saved_hours: f64 = 8.0,
+    /// An agent takes a round or two to follow, so each level keeps room for this many rounds.
+    late_rounds: f64 = 2.5,
+    /// That room is at most this share of the tank's depth.
+    most_margin_share: f64 = 0.15,
+    /// An agent cannot follow a run or rest of fewer rounds than this.
+    least_rounds: f64 = 4.0,
+    /// Each start is a chance to be late, so it costs more than in a plan that is kept to the
+    /// letter.
+    start_wear: f64 = 0.003,
+    /// Room left over each pressure's floor, for the twin's error.
+    pressure_margin_m: f64 = 0.1,
+    /// Limits count for less than in a plan that is made once, as each has margins and further
+    /// plans.
+    severity: f64 = 0.4,
+    /// Tanks should also end each day as they began it, or they would always be about to refill.
+    /// That counts for less than the plan's end: it is not worth pumping at the dearest hours for.
+    day_end_weight: f64 = 0.15,
+}
 
 /// A plan that repeats. Later plans end where it would be, so that none puts its pumping off.
 struct Cycle {
@@ -77,9 +84,9 @@ struct Last {
 }
 
 /// What the planner keeps from one plan to the next.
-pub struct Memory {
+pub struct PlanMemory {
     rules: Rules,
-    engines: Engines,
+    engines: EnginePool,
     tick_s: u64,
     cycle: Option<Cycle>,
     last: Option<Last>,
@@ -90,12 +97,12 @@ pub struct Memory {
     given_m3: Vec<f64>,
 }
 
-impl Memory {
+impl PlanMemory {
     pub fn new(rules: Rules) -> Self {
         let round_s = rules.spec.file.round_s;
         Self {
-            engines: Engines::new(&rules),
-            tick_s: LEAST_TICK_S.div_ceil(round_s) * round_s,
+            engines: EnginePool::new(&rules),
+            tick_s: TUNING.least_tick_s.div_ceil(round_s) * round_s,
             cycle: None,
             last: None,
             allowed: 0,
@@ -123,7 +130,8 @@ impl Memory {
     }
 
     fn work(&self, hours: f64) -> u64 {
-        let per_hour = (WORK_PER_HOUR * self.rules.pumps.len() as f64).min(MOST_WORK_PER_HOUR);
+        let per_hour =
+            (TUNING.work_per_hour * self.rules.pumps.len() as f64).min(TUNING.most_work_per_hour);
         (hours * per_hour * self.rules.settings.effort) as u64
     }
 
@@ -133,8 +141,8 @@ impl Memory {
             .last
             .as_ref()
             .map(|last| outlook.conditions.time_s.saturating_sub(last.start_s));
-        let hours = since_s.map_or(SAVED_HOURS, |since_s| since_s as f64 / 3600.0);
-        let (done, saved) = (self.engines.work(), self.work(SAVED_HOURS));
+        let hours = since_s.map_or(TUNING.saved_hours, |since_s| since_s as f64 / 3600.0);
+        let (done, saved) = (self.engines.work(), self.work(TUNING.saved_hours));
         self.allowed =
             (self.allowed + self.work(hours)).clamp(done.saturating_sub(saved), done + saved);
         for (index, &(reservoir, _)) in self.rules.reservoirs.iter().enumerate() {
@@ -158,21 +166,21 @@ impl Memory {
             self.tick_s,
             &outlook.tariff,
         );
-        problem.step_s = STEP_S.max(self.tick_s);
+        problem.step_s = TUNING.step_s.max(self.tick_s);
         (problem.paid_peak_kw, problem.pressure_margin_m) =
-            (outlook.paid_peak_kw, PRESSURE_MARGIN_M);
-        problem.spare_starts = SPARE_STARTS.min(problem.starts_per_day / 3);
-        problem.severity = SEVERITY;
-        problem.start_wear = START_WEAR;
+            (outlook.paid_peak_kw, TUNING.pressure_margin_m);
+        problem.spare_starts = TUNING.spare_starts.min(problem.starts_per_day / 3);
+        problem.severity = TUNING.severity;
+        problem.start_wear = TUNING.start_wear;
         problem.least_ticks = problem
-            .ticks_in(LEAST_ROUNDS * rules.spec.file.round_s as f64)
+            .ticks_in(TUNING.least_rounds * rules.spec.file.round_s as f64)
             .min(problem.window_ticks / 2);
         problem.follow(&outlook.targets, outlook.run_s);
-        let late_ticks = LATE_ROUNDS * rules.spec.file.round_s as f64 / self.tick_s as f64;
+        let late_ticks = TUNING.late_rounds * rules.spec.file.round_s as f64 / self.tick_s as f64;
         let margin_m = |tank: usize, is_upper: bool| {
             let (limits, (rise_m, fall_m)) = (&rules.network.tanks[tank], paces_m[tank]);
             (late_ticks * if is_upper { rise_m } else { fall_m })
-                .min(MOST_MARGIN * (limits.max_level - limits.min_level).0)
+                .min(TUNING.most_margin_share * (limits.max_level - limits.min_level).0)
         };
         for (tank, reserve_m) in problem.reserves_m.iter_mut().enumerate() {
             let wanted_m = rules.tanks[tank].reserve_m;
@@ -228,7 +236,7 @@ impl Memory {
             problem: &problem,
             engines,
         };
-        let until = engines.work() + (FIRST_SHARE * budget(&problem) as f64) as u64;
+        let until = engines.work() + (TUNING.first_share * budget(&problem) as f64) as u64;
         let best = descent.search(seeds, until)?.swap_remove(0);
 
         let first = (0..rules.stores()).map(|store| match problem.start.levels().get(store) {
@@ -288,7 +296,7 @@ impl Memory {
         let revision = Revision {
             descent: Descent { problem, engines },
             allowed: self.allowed,
-            overdraft: self.work(SAVED_HOURS / 2.0),
+            overdraft: self.work(TUNING.saved_hours / 2.0),
         };
         let best = revision.revise(
             rehearse(self.continued(problem, cycle))?,
@@ -300,7 +308,7 @@ impl Memory {
 
     /// Each store is where the cycle has it at the plan's end, and at the end of each day of the
     /// run.
-    fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<Due> {
+    fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<VolumeTarget> {
         let (rules, last) = (&self.rules, problem.windows() - 1);
         let end_s = |window: usize| problem.time_s(problem.window(window).end);
         let mut dues = Vec::new();
@@ -308,8 +316,12 @@ impl Memory {
         let ends_period =
             |&window: &usize| window == last || periods(end_s(window + 1)) > periods(end_s(window));
         for window in (0..=last).filter(ends_period) {
-            let weight = if window == last { 1.0 } else { DAY_END_WEIGHT };
-            let due = |store| Due {
+            let weight = if window == last {
+                1.0
+            } else {
+                TUNING.day_end_weight
+            };
+            let due = |store| VolumeTarget {
                 store,
                 window,
                 volume_m3: cycle.volume_m3(store, end_s(window)),
@@ -327,7 +339,7 @@ impl Memory {
                 // What consumers take beyond the file's demand has to come from somewhere.
                 let ahead_m3 = (problem.start.demand.factor - 1.0) * demand_m3(problem, window);
                 let extra_m3 = (outlook.extra_demand_m3 + ahead_m3).max(0.0);
-                dues.push(Due {
+                dues.push(VolumeTarget {
                     store,
                     window,
                     volume_m3: due_m3 - extra_m3 - self.given_m3[index],

@@ -8,7 +8,7 @@ use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::PlanKeys;
 use isobar_scenario::spec::Interlock;
 
-use crate::baseline::{Baseline, Run};
+use crate::baseline::{ReferenceRuns, Run};
 
 /// The share of its depth that a tank with no `hard_min_m` keeps, if the file's controls do.
 const DEFAULT_RESERVE: f64 = 0.05;
@@ -107,7 +107,7 @@ impl Rules {
             || Run::of_file(&network, |_, _| ()),
             || Run::flat_out(&network, plan.pumps.clone(), &nominal),
         );
-        let baseline = Baseline::new(file?, flat_out?);
+        let baseline = ReferenceRuns::new(file?, flat_out?);
         let (start, water) = (
             Simulation::new(&network, &plan, 1, false)?.conditions()?,
             &baseline.file.water,

@@ -7,7 +7,7 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use crate::descent::Descent;
-use crate::engines::{Engines, LONGEST_STEP_S};
+use crate::engines::{EnginePool, LONGEST_STEP_S};
 use crate::merit::peak_kw;
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
@@ -15,32 +15,39 @@ use crate::schedule::Schedule;
 use crate::sensitivity::Freedom;
 use crate::shake::shaken;
 
-/// The share of attempts that anneal, their moves, and their heat at the start of the search.
-const ANNEALED_SHARE: f64 = 0.3;
-const ANNEALING_MOVES: usize = 200;
-const FIRST_HEAT: f64 = 0.002;
-/// The other attempts shake the schedule up to this often, and this share of them relax it first.
-const MOST_SHAKES: usize = 3;
-const RELAXED_SHARE: f64 = 0.5;
-
-/// The work for a plan with one pump. It grows with the pumps to this power, up to a most.
-const WORK: f64 = 2.5e7;
-const GROWTH: f64 = 1.4;
-const MOST_WORK: f64 = 8e8;
-/// The most schedules that are improved side by side. It does not follow the number of threads, so
-/// that the result does not either.
-const MOST_LINES: usize = 8;
+isobar_host::tuning! {
+    /// The share of attempts that anneal.
+    annealed_share: f64 = 0.3,
+    /// The moves of each such attempt.
+    annealing_moves: usize = 200,
+    /// Their heat at the start of the search, as a share of a day's bill.
+    first_heat: f64 = 0.002,
+    /// The other attempts shake the schedule up to this often.
+    most_shakes: usize = 3,
+    /// This share of those relax it first.
+    relaxed_share: f64 = 0.5,
+    /// The work for a plan with one pump.
+    one_pump_work: f64 = 2.5e7,
+    /// The work grows with the number of pumps to this power.
+    work_exponent: f64 = 1.4,
+    /// It grows no further than this, so that a large network is planned in minutes.
+    most_work: f64 = 8e8,
+    /// The most schedules that are improved side by side. It does not follow the number of threads,
+    /// so that the result does not either.
+    most_lines: usize = 8,
+}
 
 /// The work that a whole search may take.
 pub fn budget(problem: &Problem<'_>) -> u64 {
     let switchable = problem.rules.pumps.len() as f64;
-    ((WORK * switchable.powf(GROWTH)).min(MOST_WORK) * problem.rules.settings.effort) as u64
+    ((TUNING.one_pump_work * switchable.powf(TUNING.work_exponent)).min(TUNING.most_work)
+        * problem.rules.settings.effort) as u64
 }
 
 /// What the network file's own controls would do from the problem's start.
 pub fn the_files_way(
     problem: &Problem<'_>,
-    engines: &Engines,
+    engines: &EnginePool,
     speeds: Option<&[Speed]>,
 ) -> Result<Schedule> {
     let rules = problem.rules;
@@ -83,7 +90,7 @@ impl Descent<'_> {
         let mut lines = sorted(seeds.into_par_iter().map(first).collect::<Result<_>>()?);
         // Speeds are held until all else is settled, so that they can only improve on fixed ones.
         let descents = until.saturating_sub(began) / (engines.work() - began).max(1);
-        let width = (descents as usize / 4).clamp(2, MOST_LINES);
+        let width = (descents as usize / 4).clamp(2, TUNING.most_lines);
         lines = self.evolve(lines, width, 0, until)?;
         if has_speeds {
             let with_speeds = |line| self.through(line, &passes(3.0, 3));
@@ -116,7 +123,8 @@ impl Descent<'_> {
             let kept =
                 ((width as f64 * (1.0 - done).powi(2)).ceil() as usize).clamp(1, lines.len());
             let improve = |line: usize| {
-                let mut rng = Pcg64Mcg::seed_from_u64(generation * MOST_LINES as u64 + line as u64);
+                let mut rng =
+                    Pcg64Mcg::seed_from_u64(generation * TUNING.most_lines as u64 + line as u64);
                 let parent = &lines[line % kept];
                 let child = self.attempt(parent, rungs, done, &mut rng)?;
                 Ok(if line < kept {
@@ -147,17 +155,22 @@ impl Descent<'_> {
         let Descent { problem, engines } = self;
         let mut at = parent.clone();
         let choice: f64 = rng.random();
-        let mut passes = if choice < ANNEALED_SHARE {
-            at = self.anneal(at, ANNEALING_MOVES, FIRST_HEAT * (1.0 - done), rng)?;
+        let mut passes = if choice < TUNING.annealed_share {
+            at = self.anneal(
+                at,
+                TUNING.annealing_moves,
+                TUNING.first_heat * (1.0 - done),
+                rng,
+            )?;
             closing_passes(0.3, 0)
         } else {
             let mut schedule = at.schedule.clone();
-            for _ in 0..rng.random_range(0..=MOST_SHAKES) {
+            for _ in 0..rng.random_range(0..=TUNING.most_shakes) {
                 schedule = shaken(problem, &schedule, 6.0, rng);
             }
             at = at.vary(problem, engines, schedule)?;
             let hours = rng.random_range(1.0..4.0);
-            if rng.random::<f64>() < RELAXED_SHARE {
+            if rng.random::<f64>() < TUNING.relaxed_share {
                 passes(hours, rungs)
             } else {
                 closing_passes(hours, rungs)

@@ -6,7 +6,7 @@ use anyhow::Result;
 use isobar_hydraulics::{Conditions, Snapshot, Speed, WhatIf};
 use rayon::prelude::*;
 
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::merit::{interlock_price, pressure_price, softened_m, strain_price};
 use crate::problem::Problem;
 use crate::rehearsal::{
@@ -88,7 +88,7 @@ pub struct Linear {
 /// Each window of a rehearsal, linearised.
 pub fn linearise(
     problem: &Problem<'_>,
-    engines: &Engines,
+    engines: &EnginePool,
     rehearsal: &Rehearsal,
     freedom: Freedom,
 ) -> Result<Vec<Linear>> {

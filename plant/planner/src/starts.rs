@@ -1,5 +1,7 @@
 //! The limits on starts, and on how short a run or a rest may be.
 
+use isobar_scenario::values::Time;
+
 use crate::problem::{Past, Problem};
 use crate::schedule::{Schedule, Stretch, stretches};
 
@@ -22,7 +24,7 @@ impl<'a> StartRules<'a> {
             min_run: problem.ticks_in(rules.min_run_s).max(problem.least_ticks),
             min_rest: problem.ticks_in(rules.min_rest_s).max(problem.least_ticks),
             most: [
-                (problem.ticks_in(86_400.0), problem.starts_per_day),
+                (problem.ticks_in(Time::DAY_S), problem.starts_per_day),
                 (problem.ticks_in(3600.0), rules.starts_per_hour),
             ],
             frozen: problem.frozen,

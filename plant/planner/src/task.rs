@@ -6,7 +6,7 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use crate::descent::Descent;
-use crate::engines::Engines;
+use crate::engines::EnginePool;
 use crate::nudge::nudge;
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
@@ -14,23 +14,28 @@ use crate::schedule::Schedule;
 use crate::search::{budget, closing_passes, the_files_way};
 use crate::sensitivity::Freedom;
 
-const SEARCH_STEP_S: u64 = 1200;
-/// The share of the work that is done at that step.
-const SEARCH_SHARE: f64 = 0.75;
-/// A schedule that still breaks a limit is mended under penalties that are heavier by these
-/// factors.
-const SEVERITIES: [f64; 5] = [3.0, 10.0, 30.0, 100.0, 300.0];
-/// So is one that is nudged, which may take this share of a whole search's work on top.
-const NUDGING_SEVERITY: f64 = 30.0;
-const NUDGING_SHARE: f64 = 0.25;
-/// At the final step, each generation tries this many random changes.
-const TRIMS: usize = 20;
-const MOST_GENERATIONS: u64 = 50;
+isobar_host::tuning! {
+    /// The search begins at this coarse hydraulic step, which is quick.
+    search_step_s: u64 = 1200,
+    /// The share of the work that is done at that step.
+    search_share: f64 = 0.75,
+    /// A schedule that still breaks a limit is mended under penalties that are heavier by these
+    /// factors.
+    severities: [f64; 5] = [3.0, 10.0, 30.0, 100.0, 300.0],
+    /// A schedule that is nudged has its penalties made heavier by this factor.
+    nudging_severity: f64 = 30.0,
+    /// Nudging may take this share of a whole search's work on top.
+    nudging_share: f64 = 0.25,
+    /// At the final step, each generation tries this many random changes.
+    trims: usize = 20,
+    /// There are no more generations than this, however much work is left.
+    most_generations: u64 = 50,
+}
 
 /// The work that a search with this budget really takes. Speeds come on top.
 pub fn search_work(problem: &Problem<'_>, budget: u64) -> u64 {
     let speeds = if problem.rules.has_speeds() {
-        SEARCH_SHARE / 2.0
+        TUNING.search_share / 2.0
     } else {
         0.0
     };
@@ -39,7 +44,7 @@ pub fn search_work(problem: &Problem<'_>, budget: u64) -> u64 {
 
 /// The best schedule that can be found from these. It is never worse than the first.
 pub fn solve(
-    engines: &Engines,
+    engines: &EnginePool,
     fine: &Problem<'_>,
     seeds: Vec<Schedule>,
     budget: u64,
@@ -48,14 +53,14 @@ pub fn solve(
     let descent = |problem| Descent { problem, engines };
     let until = |share: f64| engines.work() + (share * budget as f64) as u64;
     let to_beat = seeds[0].clone();
-    let mut found = descent(&coarse).search(seeds, until(SEARCH_SHARE))?;
+    let mut found = descent(&coarse).search(seeds, until(TUNING.search_share))?;
     found.dedup_by(|a, b| a.schedule == b.schedule);
 
     let candidates = found.into_iter().take(2).map(|found| found.schedule);
     let best = finish(
         descent(fine),
         candidates.collect(),
-        until(1.0 - SEARCH_SHARE),
+        until(1.0 - TUNING.search_share),
     )?;
     Ok(best.or_better(Rehearsal::run(fine, engines, to_beat)?))
 }
@@ -63,13 +68,13 @@ pub fn solve(
 /// The same problem at the search's step.
 pub fn coarse<'a>(fine: &Problem<'a>) -> Problem<'a> {
     Problem {
-        step_s: SEARCH_STEP_S,
+        step_s: TUNING.search_step_s,
         ..fine.clone()
     }
 }
 
 /// The file's own way, and every pump always on.
-pub fn seeds(problem: &Problem<'_>, engines: &Engines) -> Result<Vec<Schedule>> {
+pub fn seeds(problem: &Problem<'_>, engines: &EnginePool) -> Result<Vec<Schedule>> {
     let pumps = problem.rules.pumps.iter();
     let always = pumps.map(|pump| vec![pump.nominal; problem.ticks]);
     Ok(vec![
@@ -100,7 +105,7 @@ fn finish(descent: Descent<'_>, candidates: Vec<Schedule>, until: u64) -> Result
         // Trimming would trade a limit for money.
         return Ok(best);
     }
-    for generation in (0..MOST_GENERATIONS).take_while(|_| engines.work() < until) {
+    for generation in (0..TUNING.most_generations).take_while(|_| engines.work() < until) {
         let trim = |line: u64| {
             let mut rng = Pcg64Mcg::seed_from_u64(2 * generation + line);
             let at = if line == 0 {
@@ -108,7 +113,7 @@ fn finish(descent: Descent<'_>, candidates: Vec<Schedule>, until: u64) -> Result
             } else {
                 &lines[lines.len() - 1]
             };
-            let at = descent.anneal(at.clone(), TRIMS, 0.0, &mut rng)?;
+            let at = descent.anneal(at.clone(), TUNING.trims, 0.0, &mut rng)?;
             descent.through(at, &[Freedom::edges(0.25), Freedom::edges(0.1).mending()])
         };
         lines = (0..2).into_par_iter().map(trim).collect::<Result<_>>()?;
@@ -128,7 +133,7 @@ fn finish(descent: Descent<'_>, candidates: Vec<Schedule>, until: u64) -> Result
 /// A schedule after nudges, under heavy penalties.
 fn nudged(descent: Descent<'_>, at: Rehearsal, until: u64) -> Result<Rehearsal> {
     let severe = &Problem {
-        severity: NUDGING_SEVERITY,
+        severity: TUNING.nudging_severity,
         ..descent.problem.clone()
     };
     let at = nudge(
@@ -159,9 +164,9 @@ pub fn mend(descent: Descent<'_>, mut best: Rehearsal) -> Result<Rehearsal> {
         ]
         .map(Freedom::mending),
     ];
-    let work = (NUDGING_SHARE * budget(problem) as f64) as u64;
+    let work = (TUNING.nudging_share * budget(problem) as f64) as u64;
     let until = engines.work() + work;
-    for severity in SEVERITIES {
+    for severity in TUNING.severities {
         best = nudged(descent, best, until)?;
         if !best.merit.rank().0 {
             break;

@@ -7,7 +7,7 @@ use isobar_control::plan::{Outlook, Planner, Timetable};
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::PlanKeys;
 
-use crate::rolling::Memory;
+use crate::rolling::PlanMemory;
 use crate::rules::Rules;
 
 /// A [`Planner`] whose work never holds up its caller.
@@ -24,7 +24,7 @@ impl Rolling {
         // A pool of its own: a round's what-ifs must never queue behind a plan.
         let pool = rayon::ThreadPoolBuilder::new().build()?;
         let work = move || {
-            let mut memory = pool.install(|| Rules::new(&spec, settings).map(Memory::new));
+            let mut memory = pool.install(|| Rules::new(&spec, settings).map(PlanMemory::new));
             for outlook in asked {
                 let plan = match &mut memory {
                     Ok(memory) => pool.install(|| memory.plan(&outlook)),

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use isobar_control::plan::{Breach, Timetable};
 use isobar_control::zone::{Zone, ZoneOptions};
+use isobar_host::clock::DAY_S;
 use isobar_host::code_page::CodePage;
 use isobar_host::files;
 use isobar_hydraulics::{Prices, Timed};
@@ -97,11 +98,11 @@ impl Schedule {
             .network
             .as_ref()
             .map_or(0, |network| network.start_clock_s);
-        let is_long = self.timetable.end_s > 86_400;
+        let is_long = self.timetable.end_s > DAY_S;
         let clock = |time_s: u64| {
             let (day, clock) = (
-                (time_s + start_s) / 86_400 + 1,
-                Time(((time_s + start_s) % 86_400) as f64),
+                (time_s + start_s) / DAY_S + 1,
+                Time(((time_s + start_s) % DAY_S) as f64),
             );
             if is_long {
                 format!("day {day} {clock}")

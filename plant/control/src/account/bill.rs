@@ -1,9 +1,10 @@
 //! What the pumps use, and what it costs.
 
+use isobar_host::clock::DAY_S;
 use isobar_hydraulics::Duty;
 use isobar_scenario::tariff::Tariff;
 
-const DAY_S: u64 = 86_400;
+use crate::equipment::total_kw;
 
 /// What some pumps do for a while.
 #[derive(Debug, Clone, Default)]
@@ -123,7 +124,7 @@ impl Bill {
                     self.starts[pump].see(step.time_s, duty.speed.is_running());
                 }
             }
-            let kw: f64 = step.duties.iter().map(|duty| duty.power_kw.max(0.0)).sum();
+            let kw = total_kw(&step.duties);
             self.peak_kw = self.peak_kw.max(kw);
             if tariff.demand_charge() > 0.0 {
                 let (month, (before, peak_kw)) = (tariff.month(step.time_s), self.month_peak_kw);

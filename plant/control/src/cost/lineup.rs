@@ -2,27 +2,32 @@
 
 use isobar_hydraulics::{Solution, Speed};
 
-use super::what_ifs::Situation;
+use super::situation::Situation;
 use crate::model::{Estimator, Trial};
 
-/// With up to this many pumps that may switch, every lineup is compared. With more, only those that
-/// start one pump, stop one, or both.
-const EXHAUSTIVE_PUMPS: usize = 6;
-/// A lineup must hold the pressure this far under its pumps' top speeds, so that a rise in demand
-/// does not have to wait for a start.
-const RESERVE: f64 = 0.005;
-/// The search for the common speed starts from the slope of a 50 m pump, in metres for a unit of
-/// speed.
-const USUAL_SLOPE_M: f64 = 100.0;
-/// It ends this near to the target, or after so many steps, none longer than this.
-const NEAR_M: f64 = 0.03;
-const MOST_STEPS: usize = 6;
-const LONGEST_STEP: f64 = 0.15;
-/// One pump at a time is tried this much faster or slower than the rest.
-const TILT: f64 = 0.02;
-/// A pump is to deliver at least this many times its least flow, and this share of an even split.
-const FLOW_MARGIN: f64 = 1.3;
-const LEAST_SHARE: f64 = 0.05;
+isobar_host::tuning! {
+    /// With up to this many pumps that may switch, every lineup is compared. With more, only those
+    /// that start one pump, stop one, or both.
+    exhaustive_pumps: usize = 6,
+    /// A lineup must hold the pressure this far under its pumps' top speeds, so that a rise in
+    /// demand does not have to wait for a start.
+    speed_reserve: f64 = 0.005,
+    /// The search for the common speed starts from the slope of a 50 m pump, in metres for a unit
+    /// of speed.
+    usual_slope_m: f64 = 100.0,
+    /// The search ends this near to the target, which is less than a step of speed moves.
+    near_m: f64 = 0.03,
+    /// Or after so many steps. The next review goes on from there.
+    most_steps: usize = 6,
+    /// No step of speed is longer, since a pump's curve bends.
+    longest_step: f64 = 0.15,
+    /// One pump at a time is tried this much faster or slower than the rest.
+    tilt: f64 = 0.02,
+    /// A pump is to deliver this many times its least flow, so that noise cannot starve it.
+    flow_margin: f64 = 1.3,
+    /// And this share of an even split, or it may as well stop.
+    least_share: f64 = 0.05,
+}
 
 /// What a lineup would come to.
 #[derive(Debug, Clone)]
@@ -62,14 +67,12 @@ impl Lineup {
     pub fn review(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
         let mut best = self.settle(now, estimator)?;
         let members: Vec<usize> = self.members(now).collect();
-        for _ in 0..MOST_STEPS {
-            let Some(&weak) = members
-                .iter()
-                .find(|&&pump| is_weak(now, &best.state, pump))
-            else {
+        for _ in 0..TUNING.most_steps {
+            let is_weak = |&&pump: &&usize| is_weak(now, &best.state, pump);
+            let Some(&weak) = members.iter().find(is_weak) else {
                 break;
             };
-            self.wanted[weak] += 2.0 * TILT;
+            self.wanted[weak] += 2.0 * TUNING.tilt;
             best = self.settle(now, estimator)?;
         }
         if members.len() < 2 {
@@ -78,9 +81,9 @@ impl Lineup {
         self.reviews += 1;
         let mut tilted = self.clone();
         let tilt = if self.reviews.is_multiple_of(2) {
-            TILT
+            TUNING.tilt
         } else {
-            -TILT
+            -TUNING.tilt
         };
         let turn = self.reviews / 2 % (members.len() + 1);
         match members.get(turn) {
@@ -101,7 +104,7 @@ impl Lineup {
 
     /// Raises or lowers all speeds together until the pressure is on target, by the secant method.
     pub fn settle(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
-        let (mut slope_m, mut last) = (USUAL_SLOPE_M, None);
+        let (mut slope_m, mut last) = (TUNING.usual_slope_m, None);
         let mut steps = 0;
         loop {
             let speeds = self.speeds(now);
@@ -109,15 +112,13 @@ impl Lineup {
             let surplus_m = now.pricing.surplus_m(&state);
             if let Some((step, before_m)) = last {
                 let found_m: f64 = (surplus_m - before_m) / step;
-                slope_m = found_m.clamp(USUAL_SLOPE_M / 10.0, USUAL_SLOPE_M * 10.0);
+                slope_m = found_m.clamp(TUNING.usual_slope_m / 10.0, TUNING.usual_slope_m * 10.0);
             }
-            let step = self.within_reach(
-                now,
-                (-surplus_m / slope_m).clamp(-LONGEST_STEP, LONGEST_STEP),
-            );
+            let wanted = (-surplus_m / slope_m).clamp(-TUNING.longest_step, TUNING.longest_step);
+            let step = self.within_reach(now, wanted);
             steps += 1;
-            if surplus_m.abs() <= NEAR_M || !step.is_normal() || steps > MOST_STEPS {
-                let is_short = surplus_m < -NEAR_M && !step.is_normal();
+            if surplus_m.abs() <= TUNING.near_m || !step.is_normal() || steps > TUNING.most_steps {
+                let is_short = surplus_m < -TUNING.near_m && !step.is_normal();
                 return Some(Settled {
                     cost: now.pricing.zone(&state),
                     is_short,
@@ -170,11 +171,8 @@ impl Lineup {
 /// The speeds that a lineup may give a pump.
 fn range(now: Situation<'_>, pump: usize) -> (f64, f64) {
     let limits = &now.spec.limits[pump];
-    let (slowest, top) = (
-        limits.ladder[limits.slowest()].0,
-        limits.ladder[limits.top()].0,
-    );
-    (slowest, (top - RESERVE).max(slowest))
+    let [slowest, top] = [limits.slowest(), limits.top()].map(|rung| limits.ladder[rung].0);
+    (slowest, (top - TUNING.speed_reserve).max(slowest))
 }
 
 /// Whether a pump delivers so little that it should be faster, or not run.
@@ -182,7 +180,7 @@ fn is_weak(now: Situation<'_>, state: &Solution, pump: usize) -> bool {
     let running = state.pumps.iter().filter(|duty| duty.speed.is_running());
     let even_lps = running.clone().map(|duty| duty.flow_lps).sum::<f64>() / running.count() as f64;
     let least_lps = now.spec.limits[pump].min_flow_lps.unwrap_or(0.0);
-    state.pumps[pump].flow_lps < (FLOW_MARGIN * least_lps).max(LEAST_SHARE * even_lps)
+    state.pumps[pump].flow_lps < (TUNING.flow_margin * least_lps).max(TUNING.least_share * even_lps)
 }
 
 /// The other lineups that can be had by starting and stopping the pumps that may switch.
@@ -196,7 +194,7 @@ pub fn alternatives(running: &[bool], may_switch: impl Fn(usize) -> bool) -> Vec
         lineup
     };
     let mut lineups = Vec::new();
-    if switchable.len() <= EXHAUSTIVE_PUMPS {
+    if switchable.len() <= TUNING.exhaustive_pumps {
         for bits in 1..1_usize << switchable.len() {
             let chosen = switchable
                 .iter()

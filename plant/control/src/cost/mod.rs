@@ -1,19 +1,11 @@
-//! What is wanted, what a state of the zone costs each pump, and what other speeds would cost.
+//! What is wanted, and what a state of the zone, or a set of running pumps, costs.
 
-mod changeover;
-mod handover;
 mod lineup;
 mod pricing;
-mod response;
-mod screen;
-mod sharing;
-mod staging;
+mod situation;
 mod targets;
-mod what_ifs;
 
 pub(crate) use lineup::{Lineup, Settled, alternatives};
 pub use pricing::Pricing;
-pub(crate) use screen::Screen;
-pub(crate) use staging::Staging;
+pub(crate) use situation::Situation;
 pub use targets::{Target, Targets};
-pub(crate) use what_ifs::{Candidates, Situation, Switches};

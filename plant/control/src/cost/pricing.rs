@@ -6,7 +6,7 @@ use isobar_hydraulics::{Metres, Solution};
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::tariff::Tariff;
 
-use super::Target;
+use super::targets::Target;
 
 /// 1 L/s in m³ an hour.
 const M3_PER_HOUR: f64 = 3.6;
@@ -35,12 +35,8 @@ impl<'a> Pricing<'a> {
         let cost = &spec.file.cost;
         let mut power = vec![cost.power; spec.file.pumps.len()];
         if let Some(network) = spec.network.as_ref().filter(|_| cost.use_prices) {
-            let tariffs = || {
-                spec.places
-                    .pumps
-                    .iter()
-                    .map(|&link| network.links[link].tariff.as_ref())
-            };
+            let links = spec.places.pumps.iter().map(|&link| &network.links[link]);
+            let tariffs = || links.clone().map(|link| link.tariff.as_ref());
             // Prices count relative to their mean, so that the other weights keep their unit of kW.
             let mean = tariffs().flatten().map(|tariff| tariff.mean()).sum::<f64>()
                 / tariffs().flatten().count() as f64;
@@ -109,12 +105,8 @@ impl<'a> Pricing<'a> {
         let mut cost = 0.0;
         for ((node, target), &pressure) in file.nodes.iter().zip(self.targets).zip(&state.pressures)
         {
-            cost += node.weight
-                * target
-                    .narrowed(Metres(node.band_margin_m))
-                    .error(pressure)
-                    .0
-                    .powi(2);
+            let target = target.narrowed(Metres(node.band_margin_m));
+            cost += node.weight * target.error(pressure).0.powi(2);
         }
         cost
     }
@@ -153,13 +145,8 @@ impl<'a> Pricing<'a> {
     /// or the mean error at the set points.
     pub fn surplus_m(&self, state: &Solution) -> f64 {
         let (mut room_m, mut errors_m, mut weights) = (f64::INFINITY, 0.0, 0.0);
-        let nodes = self
-            .spec
-            .file
-            .nodes
-            .iter()
-            .zip(self.targets)
-            .zip(&state.pressures);
+        let nodes = self.spec.file.nodes.iter().zip(self.targets);
+        let nodes = nodes.zip(&state.pressures);
         for ((node, target), &pressure) in nodes.filter(|((node, _), _)| node.weight > 0.0) {
             let over_m = (pressure - target.narrowed(Metres(node.band_margin_m)).low).0;
             if target.low == target.high {

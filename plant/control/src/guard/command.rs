@@ -65,6 +65,22 @@ impl Reason {
         }
     }
 
+    /// Why a pump starts or stops, in words for an operator.
+    pub(crate) fn cause(self) -> &'static str {
+        match self {
+            Self::Agent | Self::Held | Self::Refused | Self::Queued => "its agent is trying that",
+            Self::FallbackAgent => "its agent is silent, so it goes to its fallback",
+            Self::FallbackBroker => "the broker is lost, so it goes to its fallback",
+            Self::FallbackSensor => "a sensor has failed, so it goes to its fallback",
+            Self::LowPressure => "the guard keeps a hard minimum",
+            Self::HighPressure => "the guard keeps a hard maximum",
+            Self::NoFlow => "it has too little flow",
+            Self::Hand => "it is in hand mode",
+            Self::Fault => "it has tripped or is out of service",
+            Self::Unreachable => "its drive cannot be read",
+        }
+    }
+
     /// Whether the guard chose the speed itself, or turned the agent down.
     pub fn is_override(self) -> bool {
         !matches!(

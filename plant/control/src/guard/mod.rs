@@ -128,11 +128,7 @@ impl Guard {
             self.move_to(read_back);
             self.detached = mode != Mode::Auto;
         }
-        let starved = duty.speed.is_running()
-            && self
-                .limits
-                .min_flow_lps
-                .is_some_and(|least| duty.flow_lps < least);
+        let starved = starves(&self.limits, duty);
         self.starved_since_s = starved.then(|| self.starved_since_s.unwrap_or(now_s));
     }
 
@@ -342,4 +338,10 @@ impl Guard {
             None
         }
     }
+}
+
+/// Whether a pump turns with too little flow.
+pub(crate) fn starves(limits: &Limits, duty: &Duty) -> bool {
+    let least_lps = limits.min_flow_lps;
+    duty.speed.is_running() && least_lps.is_some_and(|least| duty.flow_lps < least)
 }

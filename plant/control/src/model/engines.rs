@@ -12,18 +12,21 @@ use rayon::prelude::*;
 
 use super::{Deadline, Trial};
 
-/// Bounds memory, since each lane holds a copy of the network. It also bounds the cores used.
-const MAX_LANES: usize = 32;
-/// Under this many nodes times trials, waking a thread costs more than it saves.
-const PARALLEL_WORK: usize = 2000;
-
-/// A lane's trials together get this many times the iterations that they usually take, and this
-/// many more. Unlike a limit on time, that gives the same answers in every run.
-const PATIENCE: f64 = 3.0;
-const SPARE_ITERATIONS: f64 = 30.0;
-/// The iterations of a solve that converges: a first guess, and the weight of each new one.
-const USUAL_ITERATIONS: f64 = 8.0;
-const USUAL_SMOOTHING: f64 = 0.05;
+isobar_host::tuning! {
+    /// Bounds memory, since each lane holds a copy of the network. It also bounds the cores used.
+    max_lanes: usize = 32,
+    /// Under this many nodes times trials, waking a thread costs more than it saves.
+    parallel_work: usize = 2000,
+    /// A lane's trials get this many times their usual iterations. Unlike a limit on time, that
+    /// gives the same answers in every run.
+    iterations_factor: f64 = 3.0,
+    /// They share this many more, for one that is hard.
+    spare_iterations: f64 = 30.0,
+    /// A first guess at the iterations of a solve that converges.
+    usual_iterations: f64 = 8.0,
+    /// The weight of each new solve in the usual iterations.
+    usual_smoothing: f64 = 0.05,
+}
 
 /// A pool of what-if engines.
 pub struct Engines {
@@ -51,7 +54,10 @@ impl Lane {
             return;
         }
         // Each trial has its share, and the spare, and what those before it left over.
-        let (share, mut allowed) = (PATIENCE * self.usual_iterations, SPARE_ITERATIONS);
+        let (share, mut allowed) = (
+            TUNING.iterations_factor * self.usual_iterations,
+            TUNING.spare_iterations,
+        );
         for (trial, answer) in jobs {
             // Every other answer is counted from the present state, so that is never cut short.
             if !self.is_impatient || trial.lane == Trial::PRESENT_LANE {
@@ -63,7 +69,8 @@ impl Lane {
                 let used = (self.engine.iterations() - before) as f64;
                 allowed -= used;
                 if answer.is_some() {
-                    self.usual_iterations += USUAL_SMOOTHING * (used - self.usual_iterations);
+                    self.usual_iterations +=
+                        TUNING.usual_smoothing * (used - self.usual_iterations);
                 }
             }
         }
@@ -76,12 +83,12 @@ impl Engines {
         let lane = |_| {
             Ok(Lane {
                 engine: WhatIf::new(network, plan)?,
-                usual_iterations: USUAL_ITERATIONS,
+                usual_iterations: TUNING.usual_iterations,
                 is_impatient: false,
             })
         };
         Ok(Self {
-            lanes: (0..lanes.clamp(1, MAX_LANES))
+            lanes: (0..lanes.clamp(1, TUNING.max_lanes))
                 .map(lane)
                 .collect::<Result<_>>()?,
             nodes: network.nodes.len(),
@@ -129,7 +136,7 @@ impl Engines {
             // Longest first, so that the threads finish together.
             work.sort_by_key(|(_, jobs)| std::cmp::Reverse(jobs.len()));
         }
-        if self.nodes * trials.len() < PARALLEL_WORK || rayon::current_num_threads() == 1 {
+        if self.nodes * trials.len() < TUNING.parallel_work || rayon::current_num_threads() == 1 {
             work.into_iter().for_each(solve);
         } else {
             work.into_iter().par_bridge().for_each(solve);

@@ -59,12 +59,8 @@ impl Mirror {
             return;
         }
 
-        match self.follow(
-            reading.time_s,
-            reading.clock_s,
-            &mut reading.values,
-            demand_lps,
-        ) {
+        let (time_s, clock_s) = (reading.time_s, reading.clock_s);
+        match self.follow(time_s, clock_s, &mut reading.values, demand_lps) {
             Ok(conditions) => reading.conditions = Some(conditions),
             Err(error) => {
                 let message = format!("the twin failed: {error}");
@@ -93,20 +89,12 @@ impl Mirror {
         let model_s = (time_s + offset_s) as u64;
         self.simulation.jump_to(model_s)?;
         self.simulation.set_measured(&self.links)?;
-        self.simulation.set_speeds(
-            &measured
-                .pumps
-                .iter()
-                .map(|duty| duty.speed)
-                .collect::<Vec<Speed>>(),
-        )?;
-        for (tank, storage) in measured
-            .tanks
-            .iter()
-            .enumerate()
-            .filter(|(_, storage)| storage.level.0.is_finite())
-        {
-            self.simulation.set_level(tank, storage.level)?;
+        let speeds: Vec<Speed> = measured.pumps.iter().map(|duty| duty.speed).collect();
+        self.simulation.set_speeds(&speeds)?;
+        for (tank, storage) in measured.tanks.iter().enumerate() {
+            if storage.level.0.is_finite() {
+                self.simulation.set_level(tank, storage.level)?;
+            }
         }
         let factor = match demand_lps {
             Some(demand_lps) => demand_lps / self.network.demand_lps(model_s),

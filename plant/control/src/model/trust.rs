@@ -2,12 +2,15 @@
 
 use isobar_hydraulics::Metres;
 
-/// The error is judged on a mean over about ten rounds, so one bad reading does not count.
-const ERROR_SMOOTHING: f64 = 0.1;
-/// One round's error counts as at most this many times the limit, so a failed solve is outlived.
-const WORST_ERROR: f64 = 3.0;
-/// A distrusted twin is trusted again under this share of the limit.
-const TRUST_AGAIN: f64 = 0.8;
+isobar_host::tuning! {
+    /// The error is judged on a mean over about ten rounds, so one bad reading does not count.
+    error_smoothing: f64 = 0.1,
+    /// One round's error counts as at most this many times the limit, so a failed solve is
+    /// outlived.
+    worst_error_factor: f64 = 3.0,
+    /// A distrusted twin is trusted again under this share of the limit.
+    trust_again_share: f64 = 0.8,
+}
 
 /// What the model made of the latest round.
 #[derive(Debug, Clone, Copy, Default)]
@@ -33,10 +36,14 @@ impl ModelState {
 
     /// Weighs this round's error. Having no answer at all counts as the worst error.
     pub(crate) fn judge(&mut self, limit_m: f64) {
-        let worst_m = WORST_ERROR * limit_m;
+        let worst_m = TUNING.worst_error_factor * limit_m;
         let error_m = self.error.map_or(worst_m, |error| error.0.min(worst_m));
-        self.smoothed_error_m += ERROR_SMOOTHING * (error_m - self.smoothed_error_m);
-        let share = if self.distrusted { TRUST_AGAIN } else { 1.0 };
+        self.smoothed_error_m += TUNING.error_smoothing * (error_m - self.smoothed_error_m);
+        let share = if self.distrusted {
+            TUNING.trust_again_share
+        } else {
+            1.0
+        };
         self.distrusted = self.smoothed_error_m > limit_m * share;
     }
 }

@@ -15,22 +15,26 @@ use crate::alarm::{Alarm, Kind};
 use crate::cost::Targets;
 use crate::guard::Guard;
 
-/// A simulation takes up a plan this long after asking for it, however long it really took.
-const PLANNING_S: u64 = 300;
-/// A plan that is later than this raises an alarm.
-const PATIENCE_S: u64 = 1800;
-/// A limit that a plan breaks this soon raises an alarm. Later plans usually mend one that is
-/// further off.
-const WARNING_S: u64 = 3 * 3600;
-/// A level that is this share of its tank's depth off the plan calls for a new one, though no
-/// sooner than this after the last.
-const ASTRAY: f64 = 0.1;
-const LEAST_INTERVAL_S: u64 = 900;
-/// An agent moves with probability 1/2 in each round, so on average it is this many rounds late.
-const LEAD_ROUNDS: u64 = 1;
+isobar_host::tuning! {
+    /// A simulation takes up a plan this long after asking for it, however long it really took.
+    planning_s: u64 = 300,
+    /// A plan that is later than this raises an alarm.
+    patience_s: u64 = 1800,
+    /// A limit that a plan breaks this soon raises an alarm. Later plans usually mend one that is
+    /// further off.
+    warning_s: u64 = 3 * 3600,
+    /// A level that is this share of its tank's depth off the plan calls for a new one.
+    astray_share: f64 = 0.1,
+    /// Such a plan is asked for no sooner than this after the last, to leave the processor some
+    /// rest.
+    least_interval_s: u64 = 900,
+    /// A command acts a round later, and an agent, which moves with probability 1/2, is one more
+    /// late.
+    lead_rounds: u64 = 2,
+}
 
 /// A round, as a follower sees it.
-pub(crate) struct Seen<'a> {
+pub(crate) struct RoundView<'a> {
     pub spec: &'a ZoneSpec,
     pub run_s: f64,
     /// `None` while a sensor that the twin needs has failed.
@@ -96,7 +100,7 @@ impl Follower {
     }
 
     /// Takes in a round, and asks for a plan or takes one up if it is time to.
-    pub fn update(&mut self, seen: &Seen<'_>) {
+    pub fn update(&mut self, seen: &RoundView<'_>) {
         self.count_starts(seen);
         if let (Some(conditions), Some(network)) = (seen.conditions, &seen.spec.network) {
             self.forecast.update(network, conditions, &seen.state.tanks);
@@ -112,10 +116,8 @@ impl Follower {
             tariff: seen.tariff.1,
             objective: seen.targets.objective(),
         };
-        if let Some(conditions) = seen
-            .conditions
-            .filter(|_| !self.is_pending && self.is_due(seen, &premises))
-        {
+        let is_due = !self.is_pending && self.is_due(seen, &premises);
+        if let Some(conditions) = seen.conditions.filter(|_| is_due) {
             self.planner.ask(self.outlook(seen, conditions));
             (self.asked, self.is_pending) = (Some((self.now_s, premises)), true);
             self.first_asked_s.get_or_insert(self.now_s);
@@ -125,16 +127,13 @@ impl Follower {
             for ((rounds, wanted), speed) in
                 self.late_rounds.iter_mut().zip(wanted).zip(seen.speeds)
             {
-                *rounds = if wanted.is_running() == speed.is_running() {
-                    0
-                } else {
-                    *rounds + 1
-                };
+                let is_late = wanted.is_running() != speed.is_running();
+                *rounds = if is_late { *rounds + 1 } else { 0 };
             }
         }
     }
 
-    fn count_starts(&mut self, seen: &Seen<'_>) {
+    fn count_starts(&mut self, seen: &RoundView<'_>) {
         for ((was_running, starts_s), speed) in self.starts_s.iter_mut().zip(seen.speeds) {
             if was_running.replace(speed.is_running()) == Some(false) && speed.is_running() {
                 starts_s.push_back(seen.run_s);
@@ -148,7 +147,7 @@ impl Follower {
             return;
         };
         let is_first = self.plan.is_none() && self.failure.is_none();
-        if self.waits && !is_first && self.now_s < asked_s + PLANNING_S {
+        if self.waits && !is_first && self.now_s < asked_s + TUNING.planning_s {
             return;
         }
         if let Some(answer) = self.planner.answer(self.waits) {
@@ -158,26 +157,24 @@ impl Follower {
         }
     }
 
-    fn is_due(&self, seen: &Seen<'_>, premises: &Premises) -> bool {
+    fn is_due(&self, seen: &RoundView<'_>, premises: &Premises) -> bool {
         let Some((asked_s, before)) = &self.asked else {
             return true;
         };
         let since_s = self.now_s.saturating_sub(*asked_s);
         let is_astray = |plan: &Arc<Timetable>| {
             let tanks = seen.spec.network.iter().flat_map(|network| &network.tanks);
-            tanks
-                .zip(&seen.state.tanks)
-                .enumerate()
-                .any(|(place, (tank, now))| {
-                    (now.level - plan.level(place, self.now_s)).0.abs()
-                        > ASTRAY * (tank.max_level - tank.min_level).0
-                })
+            tanks.enumerate().any(|(place, tank)| {
+                let off = seen.state.tanks[place].level - plan.level(place, self.now_s);
+                off.0.abs() > TUNING.astray_share * (tank.max_level - tank.min_level).0
+            })
         };
-        let is_early_due = since_s >= LEAST_INTERVAL_S && self.plan.as_ref().is_none_or(is_astray);
+        let is_early_due =
+            since_s >= TUNING.least_interval_s && self.plan.as_ref().is_none_or(is_astray);
         since_s >= self.interval_s || premises != before || is_early_due
     }
 
-    fn outlook(&self, seen: &Seen<'_>, conditions: &Conditions) -> Outlook {
+    fn outlook(&self, seen: &RoundView<'_>, conditions: &Conditions) -> Outlook {
         let mut conditions = conditions.clone();
         // A burst that a simulation was told of is no more foreseen than a real one.
         conditions.demand.draws.fill(Draw::default());
@@ -194,15 +191,11 @@ impl Follower {
                 .collect(),
         });
         let round_s = seen.spec.file.round_s;
+        let planning_s = self.plan.as_ref().map_or(0, |_| TUNING.planning_s);
         Outlook {
             conditions,
             run_s: seen.run_s,
-            delay_s: round_s
-                + if self.plan.is_some() {
-                    PLANNING_S.next_multiple_of(round_s)
-                } else {
-                    0
-                },
+            delay_s: round_s + planning_s.next_multiple_of(round_s),
             pumps: pumps.collect(),
             targets: seen.targets.clone(),
             tariff: Arc::clone(seen.tariff.0),
@@ -222,17 +215,16 @@ impl Follower {
         self.forecast.factor()
     }
 
-    /// The speeds that agents should ask for now.
+    /// The time in the plan that agents should ask for now.
+    pub fn wanted_s(&self, spec: &ZoneSpec) -> u64 {
+        self.now_s + TUNING.lead_rounds * spec.file.round_s
+    }
+
+    /// The plan's speeds at that time.
     pub fn wanted(&self, spec: &ZoneSpec) -> Option<Vec<Speed>> {
-        let (plan, time_s) = (
-            self.plan()?,
-            self.now_s + (1 + LEAD_ROUNDS) * spec.file.round_s,
-        );
-        Some(
-            (0..plan.changes.len())
-                .map(|pump| plan.speed(pump, time_s))
-                .collect(),
-        )
+        let (plan, time_s) = (self.plan()?, self.wanted_s(spec));
+        let pumps = 0..plan.changes.len();
+        Some(pumps.map(|pump| plan.speed(pump, time_s)).collect())
     }
 
     /// What is wrong with the plan.
@@ -244,7 +236,7 @@ impl Follower {
     fn breach(&self) -> Option<Alarm> {
         let breach = self.plan()?.breaches.first()?;
         let ahead_s = breach.time_s.saturating_sub(self.now_s);
-        (ahead_s <= WARNING_S).then(|| Alarm {
+        (ahead_s <= TUNING.warning_s).then(|| Alarm {
             kind: Kind::Model,
             subject: "plan limits".to_owned(),
             message: format!(
@@ -257,25 +249,20 @@ impl Follower {
 
     /// An alarm while there is no fresh plan.
     fn lateness(&self) -> Option<Alarm> {
-        let due_s = self
-            .plan
-            .as_ref()
-            .map(|plan| plan.start_s + self.interval_s)
-            .or(self.first_asked_s)?;
+        let made_s = self.plan.as_ref().map(|plan| plan.start_s);
+        let due_s = made_s.map(|made_s| made_s + self.interval_s);
+        let due_s = due_s.or(self.first_asked_s)?;
+        let has_run_out = self.plan.is_some() && self.plan().is_none();
         let cause = match &self.failure {
             Some(failure) => format!("planning failed ({failure})"),
-            None if self.now_s > due_s + PATIENCE_S
-                || (self.plan.is_some() && self.plan().is_none()) =>
-            {
+            None if self.now_s > due_s + TUNING.patience_s || has_run_out => {
                 "no fresh plan has come".to_owned()
             }
             None => return None,
         };
-        let instead = if self.plan().is_some() {
-            "the last plan"
-        } else {
-            "the tanks' level targets"
-        };
+        let instead = self
+            .plan()
+            .map_or("the tanks' level targets", |_| "the last plan");
         Some(Alarm {
             kind: Kind::Model,
             subject: "plan".to_owned(),

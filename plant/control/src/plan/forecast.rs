@@ -2,15 +2,17 @@
 
 use isobar_hydraulics::{Conditions, Network, Storage};
 
-/// What was measured this long ago counts for 1/e. Noise averages out in less, and a hot day lasts
-/// longer.
-const MEMORY_S: f64 = 4.0 * 3600.0;
-/// Before anything is measured, the file counts as this long a measurement.
-const PRIOR_S: f64 = 1800.0;
-/// Beyond these, a sensor or the model is wrong, and not the forecast.
-const FACTORS: (f64, f64) = (0.3, 3.0);
-/// Within this share of its depth from either end, a tank may shut between two readings.
-const BRIM: f64 = 0.01;
+isobar_host::tuning! {
+    /// What was measured this long ago counts for 1/e. Noise averages out in less, and a hot day
+    /// lasts longer.
+    memory_s: f64 = 4.0 * 3600.0,
+    /// Before anything is measured, the file counts as this long a measurement.
+    prior_s: f64 = 1800.0,
+    /// Beyond these, a sensor or the model is wrong, and not the forecast.
+    factors: (f64, f64) = (0.3, 3.0),
+    /// Within this share of its depth from either end, a tank may shut between two readings.
+    brim_share: f64 = 0.01,
+}
 
 struct Before {
     time_s: u64,
@@ -39,7 +41,7 @@ impl Forecast {
             tanks: tanks.to_vec(),
         };
         let Some(before) = self.before.replace(now) else {
-            self.expected_m3 = network.demand_lps(conditions.time_s) * PRIOR_S / 1000.0;
+            self.expected_m3 = network.demand_lps(conditions.time_s) * TUNING.prior_s / 1000.0;
             self.used_m3 = self.expected_m3;
             return;
         };
@@ -50,7 +52,7 @@ impl Forecast {
         let used_m3 = before.factor * expected_m3 + tanks.sum::<f64>();
         // After a long gap, one instant's inflows say nothing of what happened.
         if used_m3.is_finite() && seconds <= 3600.0 {
-            let kept = (-seconds / MEMORY_S).exp();
+            let kept = (-seconds / TUNING.memory_s).exp();
             self.used_m3 = kept * self.used_m3 + used_m3;
             self.expected_m3 = kept * self.expected_m3 + expected_m3;
             self.extra_m3 += used_m3 - expected_m3;
@@ -60,7 +62,7 @@ impl Forecast {
     pub fn factor(&self) -> f64 {
         let factor = self.used_m3 / self.expected_m3;
         if factor.is_finite() {
-            factor.clamp(FACTORS.0, FACTORS.1)
+            factor.clamp(TUNING.factors.0, TUNING.factors.1)
         } else {
             1.0
         }
@@ -71,7 +73,7 @@ impl Forecast {
 /// have shut or opened in between, which changes every flow.
 fn unexplained_m3(network: &Network, tank: usize, [then, now]: [Storage; 2], seconds: f64) -> f64 {
     let limits = &network.tanks[tank];
-    let brim_m = BRIM * (limits.max_level - limits.min_level).0;
+    let brim_m = TUNING.brim_share * (limits.max_level - limits.min_level).0;
     let is_inside = |at: Storage| {
         (limits.min_level.0 + brim_m..limits.max_level.0 - brim_m).contains(&at.level.0)
     };

@@ -1,7 +1,6 @@
-//! A rolling plan, as a zone sees it: what it tells a planner, what it gets back, and how that
-//! becomes each agent's costs. The planner itself is in `isobar-planner`.
+//! A rolling plan, as a zone sees it: what it tells a planner, and what it gets back. The planner
+//! itself is in `isobar-planner`.
 
-mod charges;
 mod follower;
 mod forecast;
 
@@ -11,8 +10,7 @@ use anyhow::Result;
 use isobar_hydraulics::{Conditions, Metres, Speed};
 use isobar_scenario::tariff::Tariff;
 
-pub(crate) use charges::Charges;
-pub(crate) use follower::{Follower, Seen};
+pub(crate) use follower::{Follower, RoundView};
 
 use crate::cost::Targets;
 

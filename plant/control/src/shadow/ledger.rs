@@ -11,13 +11,17 @@ use serde::Serialize;
 
 use super::{Instead, Observed};
 
-const DEVIATIONS: f64 = 2.0;
-/// Agents' bills in simulation lie about this share from those of the model's best speeds or plan.
-const AGENTS_SHARE: f64 = 0.0125;
-/// One period shows no spread, so another is taken to differ by this share of the saving.
-const UNSEEN_SPREAD: f64 = 0.05;
-/// Less than this says nothing.
-const LEAST_S: f64 = 600.0;
+isobar_host::tuning! {
+    /// The range reaches this many standard deviations each way, for about 95%.
+    deviations: f64 = 2.0,
+    /// Agents' bills in simulation lie about this share from those of the model's best speeds or
+    /// plan.
+    agents_share: f64 = 0.0125,
+    /// One period shows no spread, so another is taken to differ by this share of the saving.
+    unseen_spread: f64 = 0.05,
+    /// Less than this says nothing.
+    least_s: f64 = 600.0,
+}
 
 /// What Isobar would save against the site's own control.
 #[derive(Debug, Clone, Serialize)]
@@ -121,7 +125,7 @@ impl Ledger {
     pub fn saving(&self, power_error: f64, upside: f64) -> Option<Saving> {
         let open = self.closing.map(|closing| self.open.and(closing));
         let all = self.closed.and(open.unwrap_or_default());
-        if all.length_s < LEAST_S || all.baseline <= 0.0 {
+        if all.length_s < TUNING.least_s || all.baseline <= 0.0 {
             return None;
         }
         let (saved, (count, sum, squares)) = (all.saved_share(), self.shares);
@@ -129,27 +133,23 @@ impl Ledger {
             let variance = (squares - sum * sum / count).max(0.0) / (count - 1.0);
             (variance / count).sqrt()
         } else {
-            UNSEEN_SPREAD * saved
+            TUNING.unseen_spread * saved
         };
         let others = (power_error * saved)
             .hypot(between_periods)
-            .hypot(AGENTS_SHARE * (1.0 - saved));
+            .hypot(TUNING.agents_share * (1.0 - saved));
         let doubt = all.doubt / all.baseline;
-        let stretch = 1.0 + (DEVIATIONS * doubt / saved.abs().max(AGENTS_SHARE)).min(1.0) / 2.0;
-        let [near, far] = [doubt, stretch * doubt].map(|doubt| DEVIATIONS * doubt.hypot(others));
-        let (down, up) = if saved > 0.0 {
-            (near, far)
-        } else {
-            (far, near)
-        };
+        let stretch =
+            1.0 + (TUNING.deviations * doubt / saved.abs().max(TUNING.agents_share)).min(1.0) / 2.0;
+        let [near, far] =
+            [doubt, stretch * doubt].map(|doubt| TUNING.deviations * doubt.hypot(others));
+        let lowest = saved - if saved > 0.0 { near } else { far };
+        let highest = saved + if saved > 0.0 { far } else { near };
         Some(Saving {
             measure: if all.is_priced { "bill" } else { "kwh" },
             present_per_day: all.measured * Time::DAY_S / all.length_s,
             pct: 100.0 * saved,
-            range_pct: [
-                100.0 * (saved - down),
-                100.0 * (saved + up + upside).min(1.0),
-            ],
+            range_pct: [100.0 * lowest, 100.0 * (highest + upside).min(1.0)],
             hours: all.length_s / 3600.0,
         })
     }

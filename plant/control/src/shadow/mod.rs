@@ -6,10 +6,10 @@
 //! ([`replay`]).
 
 mod accuracy;
-mod conduct;
 mod ledger;
 mod replay;
 mod steady;
+mod totals;
 
 use isobar_hydraulics::Solution;
 use isobar_scenario::ZoneSpec;
@@ -17,18 +17,18 @@ use isobar_scenario::file::ModelSource;
 use serde::Serialize;
 
 pub use accuracy::NodeAccuracy;
-pub use conduct::{Conduct, Moment, NodeConduct, PumpConduct};
 pub use ledger::Saving;
+pub use totals::{ControlTotals, Moment, NodeTotals, PumpTotals};
 
 use crate::cost::{Situation, Target};
 use crate::equipment::Reading;
 use crate::model::Estimator;
 use crate::plan::Timetable;
 use accuracy::Accuracy;
-use conduct::Timeline;
 use ledger::{Entry, Ledger};
 use replay::Replay;
 use steady::Steady;
+use totals::Timeline;
 
 /// A learned model that has yet to settle is not judged for this long.
 const WARM_UP_S: f64 = 1800.0;
@@ -62,8 +62,8 @@ pub(crate) struct Appraisal {
     replay: Replay,
     accuracy: Accuracy,
     ledger: Ledger,
-    present: Conduct,
-    isobar: Conduct,
+    present: ControlTotals,
+    isobar: ControlTotals,
     timeline: Timeline,
     model: Option<ModelSource>,
     without_power_meter: Vec<usize>,
@@ -82,9 +82,9 @@ pub struct Findings {
     /// The time for which the two controls were compared.
     pub hours: f64,
     /// What the site's own control did in that time.
-    pub present: Conduct,
+    pub present: ControlTotals,
     /// What Isobar would have done.
-    pub isobar: Conduct,
+    pub isobar: ControlTotals,
     /// `None` until enough has been seen.
     pub saving: Option<Saving>,
     /// The pumps whose power is only worked out from their speed.
@@ -99,12 +99,12 @@ impl Appraisal {
     pub fn new(spec: &ZoneSpec, without_power_meter: &[usize]) -> Self {
         let stores = !spec.tank_ids().is_empty() || spec.file.plan.is_some();
         Self {
-            steady: (!stores).then(|| Steady::new(spec.has_staging())),
+            steady: (!stores).then(Steady::default),
             replay: Replay::default(),
             accuracy: Accuracy::new(spec),
             ledger: Ledger::default(),
-            present: Conduct::new(spec),
-            isobar: Conduct::new(spec),
+            present: ControlTotals::new(spec),
+            isobar: ControlTotals::new(spec),
             timeline: Timeline::default(),
             model: None,
             without_power_meter: without_power_meter.to_vec(),
@@ -118,20 +118,18 @@ impl Appraisal {
             return;
         }
         self.model = estimator.source();
-        self.accuracy
-            .add(seen.reading, estimator, &self.without_power_meter);
+        let (now, unmetered) = (seen.now, &self.without_power_meter);
+        self.accuracy.add(seen.reading, estimator, unmetered);
         let instead = match &mut self.steady {
             Some(steady) => steady.step(seen.now, estimator, &mut self.ledger),
             None => self.replay.step(seen, estimator, &mut self.ledger),
         };
         let Some(instead) = instead else { return };
         self.ledger.add(Entry::of(seen, &instead));
-        self.present
-            .add(seen.now.state, seen.targets, instead.length_s);
-        self.isobar
-            .add(&instead.state, seen.targets, instead.length_s);
-        self.timeline
-            .add(seen.now.time_s, seen.now.state, &instead.state);
+        let (state, length_s) = (&instead.state, instead.length_s);
+        self.present.add(now.state, seen.targets, length_s);
+        self.isobar.add(state, seen.targets, length_s);
+        self.timeline.add(now.time_s, now.state, state);
     }
 
     pub fn findings(&self) -> Findings {

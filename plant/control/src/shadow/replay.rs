@@ -17,12 +17,14 @@ use crate::plan::Timetable;
 /// Agents plan again every hour, and need not end each plan with full tanks. In simulation they
 /// save up to this share of the bill more than plans that are played out blindly.
 pub const UPSIDE: f64 = 0.04;
-/// A plan buys early or late, so its saving counts only once this share of it has been played.
-const LEAST_PLAYED: f64 = 0.9;
-/// A plan is given up if the twin has lacked its readings for this many rounds.
-const LONGEST_GAP: u64 = 6;
-/// The worth of stored water is in doubt by this share.
-const STORE_DOUBT: f64 = 0.3;
+isobar_host::tuning! {
+    /// A plan buys early or late, so its saving counts only once this share of it has been played.
+    least_played_share: f64 = 0.9,
+    /// A plan is given up if the twin has lacked its readings for this many rounds.
+    longest_gap_rounds: u64 = 6,
+    /// The worth of stored water is in doubt by this share.
+    store_doubt_share: f64 = 0.3,
+}
 
 #[derive(Default)]
 pub struct Replay(Option<Playing>);
@@ -90,7 +92,10 @@ impl Playing {
     /// Plays on to the instant of these conditions.
     fn advance(&mut self, spec: &ZoneSpec, now: &Conditions) -> Result<Solution> {
         let gap_s = now.time_s.saturating_sub(self.simulation.time_s());
-        ensure!(gap_s <= LONGEST_GAP * spec.file.round_s, "a gap");
+        ensure!(
+            gap_s <= TUNING.longest_gap_rounds * spec.file.round_s,
+            "a gap"
+        );
         let demand_lps = now.demand.factor * spec.network()?.demand_lps(now.time_s);
         self.demand_m3 += demand_lps * gap_s as f64 / 1000.0;
         loop {
@@ -118,9 +123,9 @@ impl Playing {
         let real_m3 = stored_m3(spec, seen.now.state);
         let lifted_m3 = self.demand_m3 + real_m3 - self.first_stored_m3;
         let worth = (stored_m3(spec, state) - real_m3) * spent.baseline / lifted_m3;
-        (played_s >= LEAST_PLAYED * length_s && lifted_m3 > 0.0).then(|| Entry {
+        (played_s >= TUNING.least_played_share * length_s && lifted_m3 > 0.0).then(|| Entry {
             isobar: -worth,
-            doubt: STORE_DOUBT * worth.abs(),
+            doubt: TUNING.store_doubt_share * worth.abs(),
             ..Entry::default()
         })
     }

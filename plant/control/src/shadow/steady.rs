@@ -8,32 +8,25 @@ use super::ledger::{Entry, Ledger};
 use crate::cost::{Lineup, Settled, Situation, alternatives};
 use crate::model::{Estimator, Trial};
 
-/// The model is settled this often.
-const INTERVAL_S: f64 = 60.0;
-/// So many other lineups are tried each time, in rotation.
-const REVIEWS: usize = 6;
-/// Another lineup is taken once it saves this share.
-const LEAST_SAVING: f64 = 0.005;
-/// The change of speed by which the price of a metre is found.
-const NUDGE: f64 = 0.01;
+isobar_host::tuning! {
+    /// The model is settled this often.
+    interval_s: f64 = 60.0,
+    /// So many other lineups are tried each time, in rotation.
+    reviews: usize = 6,
+    /// Another lineup is taken once it saves this share.
+    least_saving_share: f64 = 0.005,
+    /// The change of speed by which the price of a metre is found.
+    speed_nudge: f64 = 0.01,
+}
 
+#[derive(Default)]
 pub struct Steady {
-    staging: bool,
     lineup: Option<Lineup>,
     turn: usize,
     due_s: f64,
 }
 
 impl Steady {
-    pub fn new(staging: bool) -> Self {
-        Self {
-            staging,
-            lineup: None,
-            turn: 0,
-            due_s: 0.0,
-        }
-    }
-
     pub(super) fn step(
         &mut self,
         now: Situation<'_>,
@@ -41,7 +34,7 @@ impl Steady {
         ledger: &mut Ledger,
     ) -> Option<Instead> {
         let round_s = now.spec.file.round_s as f64;
-        let length_s = round_s * (INTERVAL_S / round_s).ceil();
+        let length_s = round_s * (TUNING.interval_s / round_s).ceil();
         // A site's rounds may come a little early.
         if now.time_s + round_s / 2.0 < self.due_s {
             return None;
@@ -65,7 +58,7 @@ impl Steady {
     fn settle(&mut self, now: Situation<'_>, estimator: &mut Estimator) -> Option<Settled> {
         let may_switch =
             |pump: usize| now.is_free[pump] && now.spec.limits[pump].switching.is_some();
-        let chooses = self.staging && estimator.can_compare_lineups();
+        let chooses = now.spec.has_staging() && estimator.can_compare_lineups();
         let kept = self.lineup.take();
         let runs = |pump: usize| match &kept {
             Some(kept) if chooses && may_switch(pump) => kept.running[pump],
@@ -76,24 +69,26 @@ impl Steady {
         let mut lineup = kept
             .filter(|kept| kept.running == running)
             .unwrap_or_else(|| Lineup::new(running.clone(), now.speeds));
-        let mut best = if chooses {
-            lineup.review(now, estimator)?
+        if !chooses {
+            let settled = lineup.settle(now, estimator)?;
+            self.lineup = Some(lineup);
+            return Some(settled);
+        }
+        let mut best = lineup.review(now, estimator)?;
+        let speeds: Vec<Speed> = best.state.pumps.iter().map(|duty| duty.speed).collect();
+        let others = alternatives(&running, may_switch);
+        let count = if best.is_short {
+            others.len()
         } else {
-            lineup.settle(now, estimator)?
+            TUNING.reviews
         };
-        if chooses {
-            let speeds: Vec<Speed> = best.state.pumps.iter().map(|duty| duty.speed).collect();
-            let others = alternatives(&running, may_switch);
-            let count = if best.is_short { others.len() } else { REVIEWS };
-            self.turn = (self.turn + REVIEWS) % others.len().max(1);
-            for other in others.iter().cycle().skip(self.turn).take(count) {
-                let mut other = Lineup::new(other.clone(), &speeds);
-                let found = other.review(now, estimator);
-                if let Some(found) =
-                    found.filter(|found| found.cost < (1.0 - LEAST_SAVING) * best.cost)
-                {
-                    (lineup, best) = (other, found);
-                }
+        self.turn = (self.turn + TUNING.reviews) % others.len().max(1);
+        for other in others.iter().cycle().skip(self.turn).take(count) {
+            let mut other = Lineup::new(other.clone(), &speeds);
+            if let Some(found) = other.review(now, estimator)
+                && found.cost < (1.0 - TUNING.least_saving_share) * best.cost
+            {
+                (lineup, best) = (other, found);
             }
         }
         self.lineup = Some(lineup);
@@ -104,7 +99,7 @@ impl Steady {
 /// The power that it takes to raise the pressure by a metre from this state.
 fn kw_per_metre(now: Situation<'_>, estimator: &mut Estimator, state: &Solution) -> Option<f64> {
     let speeds = state.pumps.iter();
-    let speeds = speeds.map(|duty| Speed(duty.speed.0 * (1.0 + NUDGE)));
+    let speeds = speeds.map(|duty| Speed(duty.speed.0 * (1.0 + TUNING.speed_nudge)));
     let faster = estimator.predict_one(Trial::new(Trial::LINEUP_LANE, speeds.collect()))?;
     let gained_m = now.pricing.surplus_m(&faster) - now.pricing.surplus_m(state);
     let slope = (faster.power_kw() - state.power_kw()) / gained_m;

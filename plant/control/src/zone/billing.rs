@@ -68,13 +68,8 @@ impl Zone {
         let (time_s, billing) = (self.model_time_s(), &mut self.billing);
         let round_s = self.spec.file.round_s;
         // Real equipment is seen once in a round.
-        let sampled = || {
-            [PumpStep::new(
-                time_s,
-                round_s,
-                self.reading.values.pumps.clone(),
-            )]
-        };
+        let duties = &self.reading.values.pumps;
+        let sampled = || [PumpStep::new(time_s, round_s, duties.clone())];
         match self.equipment.steps() {
             Some(steps) => billing.bill.add(steps, &billing.tariff),
             None => billing.bill.add(&sampled(), &billing.tariff),

@@ -74,11 +74,8 @@ impl Drive {
             .and_then(|command| command.speed)
             .filter(|_| speed.0.is_finite());
         self.told = told.unwrap_or(speed);
-        self.follow_trend(
-            speed,
-            command.and_then(|command| command.speed),
-            reading.modes[pump],
-        );
+        let sent = command.and_then(|command| command.speed);
+        self.follow_trend(speed, sent, reading.modes[pump]);
         let distance = |speed: Speed| (self.told.0 - speed.0).abs();
         let tolerance = FOLLOWING_STEPS * self.step;
         let is_on_its_way = distance(speed) < distance(before) - PROGRESS_STEPS * self.step

@@ -70,14 +70,18 @@ impl Interlocks {
         on_top.map(|interlock| interlock.limit_m).reduce(f64::max)
     }
 
+    /// The interlock that holds a pump stopped, if one does.
+    pub fn tripped(&self, pump: usize) -> Option<&Interlock> {
+        let tripped = self.0.iter().filter(|latch| latch.is_tripped);
+        tripped
+            .map(|latch| &latch.interlock)
+            .find(|interlock| interlock.pumps.contains(&pump))
+    }
+
     /// Why a pump must not run, if it must not.
     pub fn hold(&self, pump: usize) -> Option<Reason> {
-        let latch = self
-            .0
-            .iter()
-            .find(|latch| latch.is_tripped && latch.interlock.pumps.contains(&pump))?;
         // Any other would have it run dry, or against a shut line.
-        Some(if latch.interlock.is_upper {
+        Some(if self.tripped(pump)?.is_upper {
             Reason::HighPressure
         } else {
             Reason::NoFlow

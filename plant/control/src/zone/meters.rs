@@ -10,31 +10,36 @@ use isobar_scenario::spec::Signal;
 use crate::alarm::{Alarm, Kind};
 use crate::equipment::{Fittings, Reading};
 
-/// With no `min_flow_lps`, a meter reads nothing under this share of the most that it has read.
-const NIL_SHARE: f64 = 0.02;
-/// A pump clearly delivers at this many times the flow that counts as nothing.
-const CLEARLY: f64 = 2.0;
-/// From this many times that flow, its power is well over that against a closed valve.
-const WELL_LOADED: f64 = 5.0;
-/// Only a meter that reads under this share of that flow is ever doubted.
-const DEAD_SHARE: f64 = 0.25;
-/// A meter gets this long, beyond its declared timing, to follow its pump.
-const SETTLING_S: f64 = 20.0;
-/// A pump against a closed valve draws about half of its usual load. Over this share, it delivers.
-const LOADED: f64 = 0.85;
-/// Under this share of the load at which the meter was doubted, the meter is believed again.
-const UNLOADED: f64 = 0.6;
-/// The usual load is the highest of late, and fades over this time.
-const FADING_S: f64 = 3600.0;
-/// Against a closed valve, more speed adds neither load nor pressure. These rises show that it
-/// does.
-const FASTER: f64 = 0.05;
-const MORE_LOAD: f64 = 1.15;
-const MORE_PRESSURE_M: f64 = 2.0;
-/// A real loss of flow moves the pressure by this much, or the other pumps' flow by this share of
-/// it.
-const STEADY_M: f64 = 0.7;
-const STEADY_SHARE: f64 = 0.25;
+isobar_host::tuning! {
+    /// With no `min_flow_lps`, a meter reads nothing under this share of the most that it has read.
+    nil_share: f64 = 0.02,
+    /// A pump clearly delivers at this many times the flow that counts as nothing.
+    delivering_factor: f64 = 2.0,
+    /// From this many times the flow that counts as nothing, power is well over that at a shut
+    /// valve.
+    well_loaded_factor: f64 = 5.0,
+    /// Only a meter that reads under this share of the flow that counts as nothing is ever doubted.
+    dead_share: f64 = 0.25,
+    /// A meter gets this long, beyond its declared timing, to follow its pump.
+    settling_s: f64 = 20.0,
+    /// A pump against a closed valve draws about half of its usual load. Over this share, it
+    /// delivers.
+    loaded_share: f64 = 0.85,
+    /// Under this share of the load at which the meter was doubted, the meter is believed again.
+    unloaded_share: f64 = 0.6,
+    /// The usual load is the highest of late, and fades over this time.
+    fading_s: f64 = 3600.0,
+    /// Against a closed valve, a rise of speed by this much adds neither load nor pressure.
+    speed_rise: f64 = 0.05,
+    /// So if it lifts the load by this factor, the pump delivers.
+    load_rise_factor: f64 = 1.15,
+    /// It also delivers if that lifts the pressure by this much.
+    pressure_rise_m: f64 = 2.0,
+    /// A real loss of flow moves the pressure by this much.
+    steady_m: f64 = 0.7,
+    /// Or else it moves the other pumps' flow by this share of what was lost.
+    steady_share: f64 = 0.25,
+}
 
 /// What one round says of one pump.
 #[derive(Debug, Clone, Copy)]
@@ -53,7 +58,7 @@ struct Sample {
 
 /// The check on one pump's meter.
 #[derive(Debug, Clone, Default)]
-struct Meter {
+struct DeadMeterCheck {
     least_lps: f64,
     slowest: f64,
     settling_s: f64,
@@ -70,7 +75,7 @@ struct Meter {
 
 /// The checks on all of a zone's flow meters.
 pub struct MeterCheck {
-    meters: Vec<Meter>,
+    meters: Vec<DeadMeterCheck>,
     /// A tank makes up a lost flow with no change in pressure.
     has_tanks: bool,
 }
@@ -83,12 +88,15 @@ impl MeterCheck {
                 .declared(Signal::Flow(pump))
                 .unwrap_or_default()
                 .timing;
-            Meter {
+            DeadMeterCheck {
                 slowest: limits.ladder[limits.slowest()].0,
                 least_lps: limits.min_flow_lps.unwrap_or(0.0),
-                settling_s: SETTLING_S + timing.period_s + timing.delay_s + 3.0 * timing.lag_s,
+                settling_s: TUNING.settling_s
+                    + timing.period_s
+                    + timing.delay_s
+                    + 3.0 * timing.lag_s,
                 has_power_meter: !fittings.without_power_meter.contains(&pump),
-                ..Meter::default()
+                ..DeadMeterCheck::default()
             }
         };
         let limits = spec.limits.iter().filter(|_| !fittings.is_ideal);
@@ -106,41 +114,37 @@ impl MeterCheck {
         }
         let (values, now_s) = (reading.values.clone(), reading.time_s);
         for (pump, meter) in self.meters.iter_mut().enumerate() {
-            meter.judge(
-                Sample::of(&values, pump, now_s, meter.has_power_meter),
-                self.has_tanks,
-            );
-            let Some(doubt) = meter
-                .doubt
-                .filter(|_| values.pumps[pump].speed.is_running())
-            else {
+            let sample = Sample::of(&values, pump, now_s, meter.has_power_meter);
+            meter.judge(sample, self.has_tanks);
+            let runs = values.pumps[pump].speed.is_running();
+            let Some(doubt) = meter.doubt.filter(|_| runs) else {
                 continue;
             };
             reading.values.pumps[pump].flow_lps = f64::NAN;
             if now_s - doubt.time_s >= meter.settling_s {
                 let message =
                     "it reads no flow, but power or pressure shows that the pump delivers";
-                reading.alarms.push(Alarm::on(
-                    Kind::Sensor,
-                    "pump",
-                    &format!("{} flow", id_of(pump)),
-                    message,
-                ));
+                let id = format!("{} flow", id_of(pump));
+                let alarm = Alarm::on(Kind::Sensor, "pump", &id, message);
+                reading.alarms.push(alarm);
             }
         }
     }
 }
 
 impl Sample {
+    /// Whether all but this pump's meter is as it was.
+    fn is_like(self, last: Self) -> bool {
+        (self.speed - last.speed).abs() < TUNING.speed_rise
+            && (self.pressure_m - last.pressure_m).abs() < TUNING.steady_m
+            && (self.other_flow_lps - last.other_flow_lps).abs()
+                < TUNING.steady_share * last.flow_lps
+    }
+
     fn of(values: &Solution, pump: usize, time_s: f64, has_power_meter: bool) -> Self {
         let duty = values.pumps[pump];
-        let others = || {
-            values
-                .pumps
-                .iter()
-                .enumerate()
-                .filter(|other| other.0 != pump)
-        };
+        let duties = values.pumps.iter().enumerate();
+        let others = || duties.clone().filter(|other| other.0 != pump);
         let pressures_m = values.pressures.iter().map(|pressure| pressure.0);
         Self {
             time_s,
@@ -158,10 +162,10 @@ impl Sample {
     }
 }
 
-impl Meter {
+impl DeadMeterCheck {
     fn judge(&mut self, now: Sample, has_tanks: bool) {
         let last = self.last.replace(now);
-        let is_stopped = now.speed < self.slowest - FASTER;
+        let is_stopped = now.speed < self.slowest - TUNING.speed_rise;
         if is_stopped {
             (self.stopped_s, self.onset) = (now.time_s, None);
         }
@@ -171,30 +175,29 @@ impl Meter {
         self.most_lps = self.most_lps.max(now.flow_lps);
         let nil_lps = self
             .least_lps
-            .max(NIL_SHARE * self.most_lps)
+            .max(TUNING.nil_share * self.most_lps)
             .max(f64::MIN_POSITIVE);
         if now.flow_lps >= nil_lps {
             (self.onset, self.doubt) = (None, None);
-            if now.flow_lps >= WELL_LOADED * nil_lps {
+            if now.flow_lps >= TUNING.well_loaded_factor * nil_lps {
                 let since_s = last.map_or(0.0, |last| now.time_s - last.time_s);
-                self.usual_load = (self.usual_load * (-since_s / FADING_S).exp()).max(now.load);
+                self.usual_load =
+                    (self.usual_load * (-since_s / TUNING.fading_s).exp()).max(now.load);
             }
             return;
         }
-        if self
-            .doubt
-            .take_if(|doubt| now.load < UNLOADED * doubt.load)
-            .is_some()
-        {
+        let is_unloaded = |doubt: &mut Sample| now.load < TUNING.unloaded_share * doubt.load;
+        if self.doubt.take_if(is_unloaded).is_some() {
             self.onset = None;
         }
         let onset = *self.onset.get_or_insert(now);
         let fell_unnoticed = last.is_some_and(|last| {
-            last.flow_lps >= CLEARLY * nil_lps && !has_tanks && now.is_like(last)
+            last.flow_lps >= TUNING.delivering_factor * nil_lps && !has_tanks && now.is_like(last)
         });
         let delivers = if now.load.is_finite() {
-            self.usual_load > 0.0 && now.load >= LOADED * self.usual_load
-                || fell_unnoticed && last.is_some_and(|last| now.load >= LOADED * last.load)
+            self.usual_load > 0.0 && now.load >= TUNING.loaded_share * self.usual_load
+                || fell_unnoticed
+                    && last.is_some_and(|last| now.load >= TUNING.loaded_share * last.load)
         } else {
             fell_unnoticed
         };
@@ -202,7 +205,7 @@ impl Meter {
         let has_settled = now.time_s - self.stopped_s >= self.settling_s;
         if has_settled
             && self.doubt.is_none()
-            && now.flow_lps < DEAD_SHARE * nil_lps
+            && now.flow_lps < TUNING.dead_share * nil_lps
             && (delivers || self.answers_speed(now, onset))
         {
             self.doubt = Some(now);
@@ -211,22 +214,13 @@ impl Meter {
 
     /// Whether speeding the pump up has had an effect that only a delivering pump has.
     fn answers_speed(&self, now: Sample, onset: Sample) -> bool {
-        let has_effect = (now.load > 0.0 && now.load > MORE_LOAD * onset.load)
-            || (now.pressure_m > onset.pressure_m + MORE_PRESSURE_M
+        let has_effect = (now.load > 0.0 && now.load > TUNING.load_rise_factor * onset.load)
+            || (now.pressure_m > onset.pressure_m + TUNING.pressure_rise_m
                 && now.other_speeds <= onset.other_speeds);
-        let is_unloaded = now.load <= UNLOADED * self.usual_load;
+        let is_unloaded = now.load <= TUNING.unloaded_share * self.usual_load;
         has_effect
             && !is_unloaded
-            && now.speed >= onset.speed + FASTER
+            && now.speed >= onset.speed + TUNING.speed_rise
             && now.time_s - onset.time_s >= self.settling_s
-    }
-}
-
-impl Sample {
-    /// Whether all but this pump's meter is as it was.
-    fn is_like(self, last: Self) -> bool {
-        (self.speed - last.speed).abs() < FASTER
-            && (self.pressure_m - last.pressure_m).abs() < STEADY_M
-            && (self.other_flow_lps - last.other_flow_lps).abs() < STEADY_SHARE * last.flow_lps
     }
 }

@@ -10,6 +10,8 @@ mod history;
 mod interlocks;
 mod limits;
 mod meters;
+mod narrate;
+mod narrator;
 mod open;
 mod planned;
 mod price;
@@ -36,10 +38,11 @@ pub use watch::TOLERANCE;
 pub use crate::account::EMPTY;
 
 use crate::alarm::{Alarm, Kind};
-use crate::cost::{Screen, Staging, Targets};
+use crate::cost::Targets;
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::Choice;
-use crate::guard::{self, Closeness, Command, Guard, Reason, Request, Waiting};
+use crate::guard::{self, Closeness, Command, Guard, Reason, Request};
+use crate::mode::Modes;
 use crate::model::{Estimator, ModelState};
 use crate::plan::Follower;
 use crate::regret::Regret;
@@ -48,6 +51,7 @@ use billing::Billing;
 use drives::{Drive, Motion};
 use interlocks::Interlocks;
 use meters::MeterCheck;
+use narrator::Narrator;
 use resets::Resets;
 use rotation::Duties;
 use supervisor::Supervisor;
@@ -69,8 +73,9 @@ pub struct Zone {
     supervisor: Supervisor,
     /// Whether an oscillation is met with gentler moves, and not only with an alarm.
     calms: bool,
-    staging: Option<Staging>,
-    screen: Option<Screen>,
+    modes: Modes,
+    /// A baseline has none.
+    narrator: Option<Narrator>,
     guards: Vec<Guard>,
     interlocks: Interlocks,
     billing: Billing,
@@ -118,7 +123,9 @@ impl Zone {
 
     /// Passes the agents' choices through the guards, and puts the commands in force.
     pub fn apply_choices(&mut self, choices: &[Choice]) -> Result<()> {
+        self.narrate(Self::narrate_field);
         self.commands = self.guard(choices);
+        self.narrate(Self::narrate_choices);
         if self.options.shadow {
             return Ok(());
         }
@@ -132,41 +139,29 @@ impl Zone {
 
     fn estimate(&mut self) {
         for (pump, (drive, command)) in self.drives.iter_mut().zip(&self.commands).enumerate() {
-            drive.observe(
-                pump,
-                &self.reading,
-                (!self.options.shadow).then_some(command),
-            );
+            let sent = (!self.options.shadow).then_some(command);
+            drive.observe(pump, &self.reading, sent);
         }
         let pumps = &self.spec.file.pumps;
         self.meters
             .apply(&mut self.reading, |pump| pumps[pump].id.clone());
         let speeds: Vec<Speed> = self.drives.iter().map(Drive::speed).collect();
         let calm = self.is_calmed();
-        self.estimator.update(
-            &mut self.reading,
-            &self.details,
-            &speeds,
-            calm,
-            &mut self.model,
-        );
+        let (reading, model) = (&mut self.reading, &mut self.model);
+        self.estimator
+            .update(reading, &self.details, &speeds, calm, model);
     }
 
     fn inform_guards(&mut self) {
         let (reading, targets) = (&self.reading, self.targets.current());
         let mut pressures = limits::pressures(&self.spec, reading, targets, &self.estimator);
-        for (pressure, _) in pressures
-            .iter_mut()
-            .zip(self.urgent_pumps())
-            .filter(|found| found.1)
-        {
-            pressure.low = Closeness::Past;
+        for (pressure, is_urgent) in pressures.iter_mut().zip(self.urgent_pumps()) {
+            if is_urgent {
+                pressure.low = Closeness::Past;
+            }
         }
-        self.interlocks.update(
-            &self.spec,
-            self.estimator.state(),
-            reading.conditions.as_ref(),
-        );
+        let (state, conditions) = (self.estimator.state(), reading.conditions.as_ref());
+        self.interlocks.update(&self.spec, state, conditions);
         for (pump, (guard, pressure)) in self.guards.iter_mut().zip(pressures).enumerate() {
             let mut duty: Duty = self.estimator.state().pumps[pump];
             if self.drives[pump].motion == Motion::Switching {
@@ -185,7 +180,7 @@ impl Zone {
                 && !self.lacks_sensor(pump)
         };
         let is_steady: Vec<bool> = self.drives.iter().enumerate().map(is_steady).collect();
-        let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
+        let is_changing = self.modes.changeover().is_some();
         self.duties
             .update(self.reading.time_s, &self.guards, &is_steady, is_changing);
     }
@@ -200,12 +195,8 @@ impl Zone {
             .alarms
             .extend(at_nodes.into_iter().chain(at_tanks).chain(at_pumps));
         reading.alarms.extend(self.billing.alarms());
-        self.supervisor.watch(
-            spec,
-            reading,
-            (targets, self.targets.objective()),
-            estimator,
-        );
+        let wanted = (targets, self.targets.objective());
+        self.supervisor.watch(spec, reading, wanted, estimator);
         if self.model.distrusted {
             let instead = match estimator.source() {
                 Some(ModelSource::Learned) => "the learned model has taken over",
@@ -236,12 +227,7 @@ impl Zone {
                 .map(|(guard, request)| guard.decide(request))
                 .collect();
         }
-        let is_changing = self.staging.as_ref().is_some_and(Staging::is_changing);
-        let waiting = if self.spec.file.cost.handover > 0.0 || is_changing {
-            Waiting::AllMoves
-        } else {
-            Waiting::Switches
-        };
+        let waiting = self.modes.waiting(&self.spec);
         guard::decide_in_turn(&mut self.guards, &requests, self.round, waiting)
     }
 

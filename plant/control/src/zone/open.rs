@@ -12,14 +12,16 @@ use super::billing::Billing;
 use super::drives::Drive;
 use super::interlocks::Interlocks;
 use super::meters::MeterCheck;
+use super::narrator::Narrator;
 use super::resets::Resets;
 use super::rotation::Duties;
 use super::supervisor::Supervisor;
 use super::watch::Watch;
-use crate::cost::{Screen, Staging, Targets};
+use crate::cost::Targets;
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Command, Guard};
+use crate::mode::Modes;
 use crate::model::{Estimator, ModelState, Trial, TwinInput};
 use crate::plan::Timetable;
 use crate::regret::Regret;
@@ -59,11 +61,8 @@ impl Zone {
             let simulator = Simulator::of(spec, seed, speeds)?;
             Self::open(spec, Box::new(simulator), options, TwinInput::Conditions)
         } else {
-            Self::bridged(
-                spec,
-                Box::new(InstrumentedSimulator::new(spec, seed, speeds)?),
-                options,
-            )
+            let simulator = InstrumentedSimulator::new(spec, seed, speeds)?;
+            Self::bridged(spec, Box::new(simulator), options)
         }
     }
 
@@ -74,17 +73,18 @@ impl Zone {
             ..ZoneOptions::default()
         };
         let simulator = Simulator::scripted(spec, script)?;
-        Self::open(spec, Box::new(simulator), options, TwinInput::Conditions)
+        let zone = Self::open(spec, Box::new(simulator), options, TwinInput::Conditions)?;
+        Ok(Self {
+            narrator: None,
+            ..zone
+        })
     }
 
     /// The same zone for a central controller, which is neither calmed nor led to other lineups.
-    pub fn for_baseline(self) -> Self {
-        Self {
-            calms: false,
-            staging: None,
-            duties: Duties::new(&[], self.guards.len()),
-            ..self
-        }
+    pub fn for_baseline(mut self) -> Self {
+        (self.calms, self.modes.staging, self.narrator) = (false, None, None);
+        self.duties = Duties::new(&[], self.guards.len());
+        self
     }
 
     pub(crate) fn open(
@@ -115,8 +115,8 @@ impl Zone {
             supervisor: Supervisor::new(spec),
             // With ideal equipment only a learner can oscillate, and a study should show that.
             calms: !fittings.is_ideal,
-            staging: spec.has_staging().then(Staging::default),
-            screen: Screen::of(spec),
+            modes: Modes::new(spec),
+            narrator: Some(Narrator::new(pumps)),
             guards: limits()
                 .map(|limits| Guard::new(limits.clone(), options.shadow))
                 .collect(),

@@ -6,7 +6,7 @@ use super::Zone;
 use super::interlocks::{ROUNDS_AHEAD, rise_in_a_round_m};
 use crate::feedback::FeedbackMode;
 use crate::guard::{Reason, Request};
-use crate::plan::{Follower, Planner, Seen, Timetable};
+use crate::plan::{Follower, Planner, RoundView, Timetable};
 use isobar_hydraulics::Speed;
 use isobar_scenario::file::{PlanKeys, TankKeys};
 
@@ -14,12 +14,8 @@ impl Zone {
     /// The same zone, following the plans of this planner. Its agents need full feedback.
     pub fn with_planner(mut self, planner: Box<dyn Planner>, settings: PlanKeys) -> Self {
         let is_simulated = self.equipment.water().is_some();
-        self.follower = Some(Follower::new(
-            planner,
-            settings,
-            self.guards.len(),
-            is_simulated,
-        ));
+        let follower = Follower::new(planner, settings, self.guards.len(), is_simulated);
+        self.follower = Some(follower);
         self
     }
 
@@ -42,7 +38,7 @@ impl Zone {
         let Some(mut follower) = self.follower.take() else {
             return;
         };
-        follower.update(&Seen {
+        follower.update(&RoundView {
             spec: &self.spec,
             run_s: self.reading.time_s,
             conditions: self.reading.conditions.as_ref(),

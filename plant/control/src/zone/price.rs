@@ -1,21 +1,15 @@
 //! The step of a round that works out each agent's costs.
 
-use std::collections::BTreeMap;
-
 use isobar_hydraulics::{Solution, Speed};
-use isobar_scenario::file::ModelSource;
 use isobar_wire::{Cost, MAX_COST};
 
 use super::Zone;
 use super::drives::{Drive, Motion};
 use crate::alarm::{Alarm, Kind};
-use crate::cost::{Candidates, Pricing, Screen, Situation, Switches};
+use crate::cost::{Pricing, Situation};
 use crate::feedback::{FeedbackMode, Offer, Price, write_cost};
-use crate::model::{Estimator, ModelState, Trial};
-use crate::plan::Charges;
-
-/// For each pump, what its other actions would have cost.
-type WhatIfs = Vec<Vec<(u16, f64)>>;
+use crate::mode::{Allowed, Grounds, Prices};
+use crate::model::Trial;
 
 /// What a round's costs are counted from.
 struct Basis {
@@ -34,21 +28,18 @@ impl Zone {
         let basis = self.basis();
         self.model.full_speed_kw = self.full_speed_kw();
         let (_, failed_before) = self.model.what_ifs;
-        let (paid, what_ifs) = self.costs_of(&basis);
+        let prices = self.costs_of(&basis);
         if self.model.what_ifs.1 > failed_before && self.estimator.is_out_of_time() {
             let message = "some are left out, since the round is too short; lengthen round_s";
             let alarm = Alarm::on(Kind::Model, "twin", "what-ifs", message);
             self.reading.alarms.push(alarm);
         }
-        self.tell_agents(&basis, &paid, &what_ifs, messages);
+        self.tell_agents(&basis, &prices, messages);
     }
 
     fn basis(&mut self) -> Basis {
         let speeds: Vec<Speed> = self.drives.iter().map(Drive::heading).collect();
-        let is_ramping = self
-            .drives
-            .iter()
-            .any(|drive| drive.motion == Motion::Ramping);
+        let is_ramping = self.any_drive_is(Motion::Ramping);
         let settled = is_ramping.then(|| Trial::new(Trial::PRESENT_LANE, self.known(&speeds)));
         let settled = settled.and_then(|trial| self.estimator.predict_one(trial));
         let pumps = 0..self.guards.len();
@@ -58,6 +49,10 @@ impl Zone {
             is_free: pumps.map(|pump| self.can_learn(pump)).collect(),
             speeds: self.known(&speeds),
         }
+    }
+
+    fn any_drive_is(&self, motion: Motion) -> bool {
+        self.drives.iter().any(|drive| drive.motion == motion)
     }
 
     /// These speeds, with the last known one for a drive that cannot be read.
@@ -96,29 +91,16 @@ impl Zone {
         if !values.tanks.is_empty() || !values.converged {
             return None;
         }
-        let fastest = self
-            .spec
-            .limits
-            .iter()
-            .map(|limits| limits.ladder[limits.top()]);
+        let limits = self.spec.limits.iter();
+        let fastest = limits.map(|limits| limits.ladder[limits.top()]);
         self.estimator.twin_power_kw(fastest.collect())
     }
 
     /// What each pump pays, and its what-ifs. Each of those is for the estimated state, plus the
     /// change that the model predicts.
-    fn costs_of(&mut self, basis: &Basis) -> (Vec<f64>, WhatIfs) {
+    fn costs_of(&mut self, basis: &Basis) -> Prices {
         let pricing = Pricing::of(&self.spec, self.targets.current(), self.model_time_s())
             .with_tariff(&self.billing.tariff, self.model_time_s());
-        let pumps = 0..self.guards.len();
-        let paid = || {
-            pumps
-                .clone()
-                .map(|pump| pricing.cost(pump, &basis.state))
-                .collect()
-        };
-        if self.regrets.is_empty() || !self.estimator.can_predict() {
-            return (paid(), Vec::new());
-        }
         let now = Situation {
             spec: &self.spec,
             guards: &self.guards,
@@ -127,48 +109,28 @@ impl Zone {
             speeds: &basis.speeds,
             is_free: &basis.is_free,
             must_wait: &self.duties.must_wait,
-            is_switching: self
-                .drives
-                .iter()
-                .any(|drive| drive.motion == Motion::Switching),
+            is_switching: self.any_drive_is(Motion::Switching),
             time_s: self.reading.time_s,
         };
-        if let (Some(wanted), Some(follower)) = (self.wanted_speeds(), &self.follower) {
-            let charges = Charges::new(now, &wanted, &basis.offered, &follower.late_rounds);
-            let predicted = predict(&mut self.estimator, &mut self.model, charges.trials());
-            return (
-                pumps.map(|pump| charges.paid(pump)).collect(),
-                charges.price(&predicted),
-            );
-        }
-        let stages = self.feedback() == FeedbackMode::Full && !self.duties.is_busy();
-        let switches = match self.staging.as_mut().filter(|_| stages) {
-            Some(staging) => staging.step(now, &mut self.estimator),
-            None => Switches::Lone,
+        let late_rounds = self
+            .follower
+            .as_ref()
+            .map(|follower| &follower.late_rounds[..]);
+        let grounds = Grounds {
+            has_model: !self.regrets.is_empty(),
+            can_predict: self.estimator.can_predict(),
+            agents_hear: self.feedback() == FeedbackMode::Full,
+            is_rotating: self.duties.handover.is_some(),
+            plan: self.wanted_speeds().zip(late_rounds),
         };
-        let candidates = Candidates::new(now, self.round, &basis.offered, switches);
-        // A learned model is quick, and a changeover needs every start solved.
-        let is_screened = self.estimator.source() == Some(ModelSource::Network)
-            && !matches!(switches, Switches::Staged(_));
-        let mut solver = |trials| predict(&mut self.estimator, &mut self.model, trials);
-        let predicted = match self.screen.as_mut().filter(|_| is_screened) {
-            Some(screen) => screen.predict(now, &candidates, &mut solver),
-            None => solver(candidates.trials()),
-        };
-        if !is_screened {
-            self.screen.iter_mut().for_each(Screen::forget);
-        }
-        (paid(), candidates.price(&predicted))
+        let (actions, round) = (&basis.offered[..], self.round);
+        let (estimator, model) = (&mut self.estimator, &mut self.model);
+        self.modes
+            .price(now, grounds, Allowed { actions, round }, estimator, model)
     }
 
-    fn tell_agents(
-        &mut self,
-        basis: &Basis,
-        paid: &[f64],
-        what_ifs: &WhatIfs,
-        messages: &mut [Cost],
-    ) {
-        let mode = self.feedback();
+    fn tell_agents(&mut self, basis: &Basis, prices: &Prices, messages: &mut [Cost]) {
+        let (mode, mut rest) = (self.feedback(), &prices.what_ifs[..]);
         for (pump, (message, drive)) in messages.iter_mut().zip(&self.drives).enumerate() {
             let limits = &self.spec.limits[pump];
             let in_force = if drive.motion == Motion::Switching {
@@ -183,24 +145,15 @@ impl Zone {
                 applied: limits.nearest(in_force),
                 allowed: basis.offered[pump].iter().map(|&action| action as u16),
             };
-            let paid = paid[pump];
+            let paid = prices.paid[pump];
             let is_priced = basis.is_free[pump] && paid.abs() <= MAX_COST;
-            let what_ifs = what_ifs.get(pump).into_iter().flatten().copied();
+            let own;
+            (own, rest) = rest.split_at(rest.partition_point(|(offer, _)| offer.pump == pump));
+            let sendable = own.iter().filter(|(_, cost)| cost.abs() <= MAX_COST);
+            let what_ifs = sendable.map(|(offer, cost)| (offer.action as u16, *cost));
             let price = is_priced.then_some(Price { paid, what_ifs });
             write_cost(message, offer, price, mode, self.regrets.get_mut(pump));
             self.costs[pump] = if is_priced { paid } else { f64::NAN };
         }
     }
-}
-
-/// Predicts each trial, and counts those that had no answer.
-fn predict<Name: Ord>(
-    estimator: &mut Estimator,
-    model: &mut ModelState,
-    trials: Vec<(Name, Trial)>,
-) -> BTreeMap<Name, Solution> {
-    let asked = trials.len();
-    let predicted = estimator.predict(trials);
-    model.count_what_ifs(asked, asked - predicted.len());
-    predicted
 }

@@ -9,22 +9,24 @@ const PATIENCE_S: f64 = 600.0;
 
 /// A rested pump starts, and then a tired one stops.
 #[derive(Debug, Clone, Copy)]
-struct Handover {
-    tired: usize,
-    rested: usize,
-    began_s: f64,
+pub struct Handover {
+    pub tired: usize,
+    pub rested: usize,
+    pub began_s: f64,
     /// Whether the rested pump has reached its speed.
     is_relieved: bool,
 }
 
 /// Counts running time, and evens it out within each group.
+#[derive(Default)]
 pub struct Duties {
     groups: Vec<Rotation>,
     /// For each pump.
     pub run_s: Vec<f64>,
     /// For each pump: it is stopped, and a like pump that has run less should start first.
     pub must_wait: Vec<bool>,
-    handover: Option<Handover>,
+    /// The one that is under way.
+    pub handover: Option<Handover>,
     last_s: f64,
     not_before_s: f64,
 }
@@ -35,15 +37,8 @@ impl Duties {
             groups: groups.to_vec(),
             run_s: vec![0.0; pumps],
             must_wait: vec![false; pumps],
-            handover: None,
-            last_s: 0.0,
-            not_before_s: 0.0,
+            ..Self::default()
         }
-    }
-
-    /// Whether a handover is under way.
-    pub fn is_busy(&self) -> bool {
-        self.handover.is_some()
     }
 
     /// Takes in a round. `is_steady` says of a pump that its agent has it, and that it does as it

@@ -10,17 +10,20 @@ use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::model::{Estimator, NodeEstimate};
 
-/// A reading this far over or under its target is a swing.
-const SWING_M: f64 = 2.5;
-/// So many swings, each the other way, are an oscillation.
-const SWINGS: usize = 5;
-/// If they come within this long, or within so many of a slow sensor's reports.
-const WINDOW_S: f64 = 1800.0;
-const WINDOW_REPORTS: f64 = 8.0;
-/// A reading older than this is no basis for control, unless the model has proved itself.
-const OLDEST_S: f64 = 1200.0;
-/// However well it has, it is no basis beyond this.
-const OLDEST_PROVEN_S: f64 = 4.0 * 3600.0;
+isobar_host::tuning! {
+    /// A reading this far over or under its target is a swing.
+    swing_m: f64 = 2.5,
+    /// So many swings, each the other way, are an oscillation.
+    swings: usize = 5,
+    /// Swings count together if they come within this long.
+    window_s: f64 = 1800.0,
+    /// Behind a slow sensor, they count within so many of its reports.
+    window_reports: f64 = 8.0,
+    /// A reading older than this is no basis for control, unless the model has proved itself.
+    oldest_s: f64 = 1200.0,
+    /// However well the model has proved itself, a reading is no basis beyond this age.
+    oldest_proven_s: f64 = 4.0 * 3600.0,
+}
 
 #[derive(Debug, Clone, Default)]
 struct Swings {
@@ -35,17 +38,22 @@ impl Swings {
     fn take(&mut self, now_s: f64, error_m: f64) {
         self.gap_s = now_s - std::mem::replace(&mut self.news_s, now_s);
         let is_up = error_m > 0.0;
-        if error_m.abs() > SWING_M && self.recent.back().is_none_or(|last| last.1 != is_up) {
+        if error_m.abs() > TUNING.swing_m && self.recent.back().is_none_or(|last| last.1 != is_up) {
             self.recent.push_back((now_s, is_up));
         }
-        let window_s = WINDOW_S.max(WINDOW_REPORTS * self.gap_s);
+        let window_s = TUNING.window_s.max(TUNING.window_reports * self.gap_s);
         self.recent.retain(|swing| now_s - swing.0 <= window_s);
         // It ends only when a whole window has passed with at most one swing.
-        let least = if self.is_oscillating { 2 } else { SWINGS };
+        let least = if self.is_oscillating {
+            2
+        } else {
+            TUNING.swings
+        };
         self.is_oscillating = self.recent.len() >= least;
     }
 }
 
+#[derive(Default)]
 pub struct Supervisor {
     nodes: Vec<Swings>,
     objective: u32,
@@ -56,8 +64,7 @@ impl Supervisor {
     pub fn new(spec: &ZoneSpec) -> Self {
         Self {
             nodes: vec![Swings::default(); spec.file.nodes.len()],
-            objective: 0,
-            is_lost: false,
+            ..Self::default()
         }
     }
 
@@ -93,12 +100,9 @@ impl Supervisor {
             }
             if swings.is_oscillating {
                 let message = "it oscillates; the pumps are moved more gently until it settles";
-                let subject = format!("node {} loop", node.id);
-                reading.alarms.push(Alarm {
-                    kind: Kind::OffSetpoint,
-                    subject,
-                    message: message.to_owned(),
-                });
+                let id = format!("{} loop", node.id);
+                let alarm = Alarm::on(Kind::OffSetpoint, "node", &id, message);
+                reading.alarms.push(alarm);
             }
             let has_failed = known.is_stuck || known.is_deaf;
             self.is_lost |= has_failed && !estimator.sees_demand();
@@ -122,9 +126,9 @@ fn complaint(node: NodeEstimate) -> Option<String> {
         ))
     } else {
         let oldest_s = if node.is_proven {
-            OLDEST_PROVEN_S
+            TUNING.oldest_proven_s
         } else {
-            OLDEST_S
+            TUNING.oldest_s
         };
         (age_s > oldest_s)
             .then(|| format!("its reading is {minutes:.0} min old: too old to steer by"))

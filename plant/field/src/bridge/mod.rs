@@ -22,13 +22,13 @@ use isobar_wire::{Connection, Round};
 
 use crate::board::Points;
 use crate::field::{Field, scada_identity};
-use pump::{PumpReader, Seen};
+use pump::{DriveReading, PumpReader};
 use sequencer::Sequencer;
 use values::{Changes, Values};
 
 struct Pump {
     reader: PumpReader,
-    seen: Seen,
+    seen: DriveReading,
     sequencer: Sequencer,
     /// Its fault is to be reset with the next write.
     resets: bool,
@@ -65,7 +65,7 @@ impl Bridge {
     pub fn on(spec: &ZoneSpec, wiring: Arc<FieldWiring>, points: Box<dyn Points>) -> Self {
         let pump = |(wired, limits)| Pump {
             reader: PumpReader::new(limits),
-            seen: Seen::default(),
+            seen: DriveReading::default(),
             sequencer: Sequencer::new(wired, limits),
             resets: false,
         };

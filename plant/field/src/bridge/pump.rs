@@ -19,7 +19,7 @@ pub const STEADY: f64 = 0.01;
 
 /// One pump in one round.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Seen {
+pub struct DriveReading {
     pub time_s: f64,
     pub duty: Duty,
     /// Who has it, for the guard.
@@ -41,7 +41,7 @@ pub struct Seen {
 pub struct PumpReader {
     slowest: f64,
     /// The last round, and the last speed that could be read.
-    last: Option<(Seen, f64)>,
+    last: Option<(DriveReading, f64)>,
     cut_out: CutOut,
     most: Duty,
     was_turning: bool,
@@ -63,7 +63,7 @@ impl PumpReader {
         values: &mut Values,
         time_s: f64,
         is_told_on: Option<bool>,
-    ) -> Seen {
+    ) -> DriveReading {
         let (is_tripped, is_in_hand) = (
             values.flag(pump.fault) == Some(true),
             values.flag(pump.hand) == Some(true),
@@ -96,7 +96,7 @@ impl PumpReader {
         let is_settling =
             speed > 0.0 && !is_in_hand && self.is_settling(speed, is_silent, is_told_on);
         let mut sensors = [pump.speed].into_iter().chain(pump.flow).chain(pump.power);
-        let seen = Seen {
+        let seen = DriveReading {
             time_s,
             duty: Duty {
                 speed: Speed(speed),
@@ -160,7 +160,7 @@ impl PumpReader {
     }
 }
 
-impl Seen {
+impl DriveReading {
     /// Why the pump is not ours, where no failed point says so. Hand mode counts only for a bridge
     /// that `commands`.
     pub fn alarms(&self, id: &str, commands: bool) -> impl Iterator<Item = Alarm> {

@@ -8,7 +8,7 @@ use isobar_control::guard::{Limits, Mode};
 use isobar_hydraulics::Speed;
 use isobar_scenario::wiring::{FieldChannel, PumpWiring};
 
-use super::pump::{STEADY, Seen};
+use super::pump::{DriveReading, STEADY};
 use crate::Order;
 use crate::board::Gate;
 
@@ -57,7 +57,7 @@ impl Sequencer {
     pub fn orders(
         &mut self,
         channels: &[FieldChannel],
-        seen: &Seen,
+        seen: &DriveReading,
         command: Option<Speed>,
         resets: bool,
     ) -> impl Iterator<Item = (usize, Order)> {
@@ -97,7 +97,7 @@ impl Sequencer {
         .flatten()
     }
 
-    fn run_at(&mut self, writer: Writer<'_>, seen: &Seen, speed: Speed) -> Orders {
+    fn run_at(&mut self, writer: Writer<'_>, seen: &DriveReading, speed: Speed) -> Orders {
         let stands_still = seen.duty.speed == Speed::OFF;
         let is_awaited = self
             .starting_s
@@ -159,7 +159,7 @@ impl Sequencer {
     }
 
     /// For a drive that can be read, but is settling, or did not take its last command.
-    fn keep_as_it_is(&mut self, writer: Writer<'_>, seen: &Seen) -> Orders {
+    fn keep_as_it_is(&mut self, writer: Writer<'_>, seen: &DriveReading) -> Orders {
         let speed = seen.duty.speed;
         match self.is_told_on {
             Some(true) if speed.is_running() && !seen.is_settling => {

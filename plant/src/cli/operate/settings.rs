@@ -13,6 +13,7 @@ use isobar_equilibrium::Objective;
 use isobar_host::settings::Settings;
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::ModelSource;
+use isobar_scenario::values::Time;
 use isobar_scenario::values::within;
 use isobar_scenario::wiring::FieldWiring;
 use isobar_wire::Connection;
@@ -111,7 +112,7 @@ impl RunSettings {
         };
         Ok(Self {
             keep_for: bound("keep_days", 0.0001)?
-                .map(|days| Duration::from_secs_f64(days * 86_400.0)),
+                .map(|days| Duration::from_secs_f64(days * Time::DAY_S)),
             keep_bytes: bound("keep_mb", 0.1)?.map(|mb| (mb * 1e6) as u64),
             rounds: settings.get::<NonZeroU64>("rounds")?.map(NonZeroU64::get),
             seed: settings.get("seed")?.unwrap_or(0),

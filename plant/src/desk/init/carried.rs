@@ -4,12 +4,11 @@
 //! so it becomes a limit. Every other is named.
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use isobar_hydraulics::{Automation, Network, Tank, Trigger};
 
-use super::draft::quoted;
-use super::pumps::PumpDraft;
+use super::pumps::{PumpDraft, partner};
+use super::toml_text::{list, quoted};
 
 /// What an interlock watches. The places are among the network's nodes and links.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,20 +55,11 @@ impl<'a> Carried<'a> {
         };
         for pump in pumps {
             if network.pump_model(pump.link).has_speed_pattern {
-                carried
-                    .replaced
-                    .push(format!("the speed pattern of pump {}", pump.id));
+                let pattern = format!("the speed pattern of pump {}", pump.id);
+                carried.replaced.push(pattern);
             }
-            for automation in automations
-                .iter()
-                .filter(|automation| automation.link == pump.link)
-            {
-                carried.take(
-                    pump,
-                    automation,
-                    partner(network, automations, automation),
-                    is_plain,
-                );
+            for own in automations.iter().filter(|own| own.link == pump.link) {
+                carried.take(pump, own, partner(network, automations, own), is_plain);
             }
         }
         carried.dropped.dedup();
@@ -84,29 +74,20 @@ impl<'a> Carried<'a> {
         partner: Option<usize>,
         is_plain: bool,
     ) {
-        let Automation {
-            line,
-            text,
-            speed,
-            triggers,
-            ..
-        } = automation;
-        if speed.is_running() {
+        let (line, text, triggers) = (automation.line, &automation.text, &automation.triggers);
+        let (id, network) = (&pump.id, self.network);
+        if automation.speed.is_running() {
             let low_junction = |trigger: &Trigger| match *trigger {
-                Trigger::Below(node, _) if self.network.nodes[node].is_junction => Some(node),
+                Trigger::Below(node, _) if network.nodes[node].is_junction => Some(node),
                 _ => None,
             };
             self.starters
-                .extend(triggers.iter().filter_map(low_junction).collect::<Vec<_>>());
-            return self
-                .replaced
-                .push(format!("line {line}, which runs pump {}: {text}", pump.id));
+                .extend(triggers.iter().filter_map(low_junction));
+            let replaced = format!("line {line}, which runs pump {id}: {text}");
+            return self.replaced.push(replaced);
         }
-        let watches: Vec<(Watch, f64)> = triggers
-            .iter()
-            .filter_map(|trigger| self.watch(trigger))
-            .filter(|_| !is_plain)
-            .collect();
+        let watches = triggers.iter().filter_map(|trigger| self.watch(trigger));
+        let watches: Vec<(Watch, f64)> = watches.filter(|_| !is_plain).collect();
         if watches.len() < triggers.len() || !automation.is_only_triggered {
             let why = match (automation.is_timer, watches.is_empty()) {
                 (true, _) => "it goes by the clock",
@@ -114,8 +95,7 @@ impl<'a> Carried<'a> {
                 (false, false) => "only some of its conditions became limits",
             };
             self.dropped.push(format!(
-                "line {line}, which stops pump {}, is not carried over, as {why}: {text}",
-                pump.id
+                "line {line}, which stops pump {id}, is not carried over, as {why}: {text}"
             ));
         }
         for (watch, mut limit_m) in watches {
@@ -124,9 +104,8 @@ impl<'a> Carried<'a> {
                 limit_m = to_millimetres(limit_m.midpoint(tank.max_level.0).max(limit_m));
                 let link = &self.network.links[link].id;
                 self.dropped.push(format!(
-                    "line {line}, which stops pump {}, is moved up to {limit_m} m, as the \
-                     level must still reach the file's control on link {link}: {text}",
-                    pump.id
+                    "line {line}, which stops pump {id}, is moved up to {limit_m} m, as the \
+                     level must still reach the file's control on link {link}: {text}"
                 ));
             }
             let stop = self.stops.entry(watch).or_insert(Stop {
@@ -135,12 +114,11 @@ impl<'a> Carried<'a> {
             });
             // Pumps that share a tank stop at levels of their own, to take turns. Only the last of
             // those protects it.
-            stop.limit_m = if matches!(watch, Watch::High(_)) {
-                stop.limit_m.max(limit_m)
-            } else {
-                stop.limit_m.min(limit_m)
+            stop.limit_m = match watch {
+                Watch::High(_) => stop.limit_m.max(limit_m),
+                _ => stop.limit_m.min(limit_m),
             };
-            stop.lines.push(*line);
+            stop.lines.push(line);
             stop.pumps.push(pump.id.clone());
             stop.pumps.dedup();
         }
@@ -175,54 +153,15 @@ impl<'a> Carried<'a> {
     pub fn highest(&self, node: usize) -> Option<&Stop> {
         self.stops.get(&Watch::High(node))
     }
-}
 
-/// A pipe or valve that the file switches along with a pump, such as its bypass.
-pub fn partner(network: &Network, all: &[Automation], of: &Automation) -> Option<usize> {
-    let shares_a_trigger = |other: &&Automation| {
-        other
-            .triggers
-            .iter()
-            .any(|trigger| of.triggers.contains(trigger))
-    };
-    let is_on_a_pipe = |other: &&Automation| !network.links[other.link].is_pump;
-    all.iter()
-        .filter(is_on_a_pipe)
-        .find(shares_a_trigger)
-        .map(|other| other.link)
-}
-
-fn to_millimetres(metres: f64) -> f64 {
-    (metres * 1e3).round() / 1e3
-}
-
-pub fn list(pumps: &[String]) -> String {
-    format!(
-        "[{}]",
-        pumps
-            .iter()
-            .map(|id| quoted(id))
-            .collect::<Vec<_>>()
-            .join(", ")
-    )
-}
-
-/// The interlocks. A junction's high pressure is its `hard_max_m`, which slows a pump first.
-impl fmt::Display for Carried<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        for (
-            &watch,
-            Stop {
-                pumps,
-                limit_m,
-                lines,
-            },
-        ) in &self.stops
-        {
+    /// The interlocks. A junction's high pressure is its `hard_max_m`, which slows a pump first.
+    pub fn text(&self) -> String {
+        let mut text = String::new();
+        for (&watch, stop) in &self.stops {
             let at_node = |node: usize, key: &str| {
                 let node = &self.network.nodes[node];
                 let class = if node.is_junction { "node" } else { "tank" };
-                format!("{class} = {}\n{key} = {limit_m:?}", quoted(&node.id))
+                format!("{class} = {}\n{key} = {:?}", quoted(&node.id), stop.limit_m)
             };
             let keys = match watch {
                 Watch::High(node) if self.network.nodes[node].is_junction => continue,
@@ -230,14 +169,17 @@ impl fmt::Display for Carried<'_> {
                 Watch::Low(node) => at_node(node, "stop_below_m"),
                 Watch::Shut(link) => format!("link = {}", quoted(&self.network.links[link].id)),
             };
-            let lines: Vec<String> = lines.iter().map(usize::to_string).collect();
-            writeln!(
-                f,
-                "\n[[interlock]]   # from the file's line {}\npumps = {}\n{keys}",
-                lines.join(", "),
-                list(pumps)
-            )?;
+            let lines: Vec<String> = stop.lines.iter().map(usize::to_string).collect();
+            text += &format!(
+                "\n[[interlock]]   # from the file's line {}\n",
+                lines.join(", ")
+            );
+            text += &format!("pumps = {}\n{keys}\n", list(&stop.pumps));
         }
-        Ok(())
+        text
     }
+}
+
+fn to_millimetres(metres: f64) -> f64 {
+    (metres * 1e3).round() / 1e3
 }

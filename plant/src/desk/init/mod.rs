@@ -9,8 +9,10 @@ mod nodes;
 mod pumps;
 mod stores;
 mod survey;
+mod toml_text;
 mod trial;
 mod tuning;
+mod whole_text;
 mod zones;
 
 use std::path::Path;
@@ -22,8 +24,8 @@ use isobar_hydraulics::Network;
 use isobar_scenario::ZoneSpec;
 
 use draft::Draft;
-pub(crate) use draft::quoted;
 use survey::Survey;
+pub(crate) use toml_text::quoted;
 
 /// The released name of [`Overrides`].
 pub use Overrides as Wishes;
@@ -99,10 +101,9 @@ pub(crate) fn propose_with(path: &Path, choices: &Choices) -> Result<String> {
     if let (Some(code_page), None) = (file.code_page, choices.encoding) {
         tracing::info!("{name}: read as {code_page}; if its ids look wrong, give --encoding");
     }
-    network
-        .notices()
-        .iter()
-        .for_each(|notice| tracing::info!("{notice}"));
+    for notice in network.notices() {
+        tracing::info!("{notice}");
+    }
     let written = || -> Result<String> {
         ensure!(
             network.pumps().next().is_some(),
@@ -110,18 +111,16 @@ pub(crate) fn propose_with(path: &Path, choices: &Choices) -> Result<String> {
         );
         let survey = Survey::run(&network)?;
         let mut draft = Draft::new(path, &survey, choices, file.code_page)?;
-        if choices.overrides.nodes.is_empty()
-            && choices.overrides.setpoint.is_none()
-            && !choices.is_plain
-        {
+        nodes::choose(&mut draft)?;
+        let overrides = &choices.overrides;
+        if overrides.nodes.is_empty() && overrides.setpoint.is_none() && !choices.is_plain {
             trial::protect_harmed(&mut draft)?;
         }
-        let text = draft.to_string();
+        let text = whole_text::of(&draft);
         ZoneSpec::parse(Path::new("the proposed scenario"), &text)?;
-        draft
-            .warnings
-            .iter()
-            .for_each(|warning| tracing::warn!("{warning}"));
+        for warning in &draft.warnings {
+            tracing::warn!("{warning}");
+        }
         if !draft.replaced.is_empty() {
             let count = draft.replaced.len();
             tracing::info!(

@@ -27,10 +27,8 @@ impl Samples {
 
     /// The value under which this share of the samples lie. 0 if there are none.
     pub fn quantile(&self, share: f64) -> f64 {
-        self.0
-            .get((share * self.0.len().saturating_sub(1) as f64).round() as usize)
-            .copied()
-            .unwrap_or(0.0)
+        let place = (share * self.0.len().saturating_sub(1) as f64).round();
+        self.0.get(place as usize).copied().unwrap_or(0.0)
     }
 }
 
@@ -93,6 +91,15 @@ impl Survey {
     pub fn duties(&self, link: usize) -> impl Iterator<Item = Duty> {
         let place = self.place(link);
         self.instants.iter().map(move |(_, now)| now.pumps[place])
+    }
+
+    /// Whether any reservoir takes water from these pumps, or would give more if they gave less.
+    /// Then pumping less would only move water about, and look like a saving.
+    pub fn has_floating_reservoir(&self, pumps: &[usize]) -> bool {
+        let outlets = || pumps.iter().map(|&link| self.network.links[link].ends.1);
+        let (nodes, inflows_m3) = (self.network.reservoirs(), &self.run.water.reservoirs_m3);
+        let floats = |(&node, &m3): (&usize, &f64)| m3 > 1.0 || self.zones.joins(node, outlets());
+        nodes.len() > 1 && nodes.iter().zip(inflows_m3).any(floats)
     }
 
     /// An engine for asking about its instants.

@@ -16,10 +16,7 @@ impl Zones {
         }
         let mut parents: Vec<usize> = (0..network.nodes.len()).collect();
         for link in network.links.iter().filter(|link| !link.is_pump) {
-            let (from, to) = (
-                root(&mut parents, link.ends.0),
-                root(&mut parents, link.ends.1),
-            );
+            let [from, to] = [link.ends.0, link.ends.1].map(|end| root(&mut parents, end));
             parents[from] = to;
         }
         let zones = (0..parents.len()).map(|node| root(&mut parents, node));

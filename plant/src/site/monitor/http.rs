@@ -11,6 +11,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
+use isobar_control::decision::Decision;
 use isobar_wire::Site;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -45,15 +46,14 @@ struct Latest {
     snapshot: Arc<Snapshot>,
     map: Arc<[f32]>,
     plan: Arc<Value>,
+    decisions: Arc<[Decision]>,
     at: Instant,
 }
 
 impl Latest {
     fn is_stale(&self) -> bool {
-        is_stale(
-            self.at.elapsed().as_secs_f64(),
-            self.snapshot.plant.get("period_s").unwrap_or(0.0),
-        )
+        let period_s = self.snapshot.plant.get("period_s").unwrap_or(0.0);
+        is_stale(self.at.elapsed().as_secs_f64(), period_s)
     }
 }
 
@@ -94,27 +94,15 @@ impl Server {
             waiting: watch::Sender::default(),
             live: Mutex::default(),
         });
-        let file = |kind: &'static str, text: &'static str| {
-            get(move || async move {
-                (
-                    [
-                        (header::CONTENT_TYPE, kind),
-                        (header::CONTENT_SECURITY_POLICY, POLICY),
-                    ],
-                    text,
-                )
-            })
+        let file = |kind: &str, text: &'static str| {
+            let kind = format!("text/{kind}; charset=utf-8");
+            let policy = (header::CONTENT_SECURITY_POLICY, POLICY.to_owned());
+            get(([(header::CONTENT_TYPE, kind), policy], text))
         };
-        let script = |text| file("text/javascript; charset=utf-8", text);
+        let script = |text| file("javascript", text);
         let router = Router::new()
-            .route(
-                "/",
-                file("text/html; charset=utf-8", include_str!("page/index.html")),
-            )
-            .route(
-                "/page.css",
-                file("text/css; charset=utf-8", include_str!("page/page.css")),
-            )
+            .route("/", file("html", include_str!("page/index.html")))
+            .route("/page.css", file("css", include_str!("page/page.css")))
             .route("/page.js", script(include_str!("page/page.js")))
             .route("/chart.js", script(include_str!("page/chart.js")))
             .route("/map.js", script(include_str!("page/map.js")))
@@ -149,12 +137,8 @@ impl Server {
 
     pub fn show(&self, snapshot: Snapshot, state: State<'_>) {
         let column = |class, field| {
-            snapshot
-                .class(class)
-                .iter()
-                .take(SHOWN)
-                .map(|item| item.get(field))
-                .collect()
+            let shown = snapshot.class(class).iter().take(SHOWN);
+            shown.map(|item| item.get(field)).collect()
         };
         let round = snapshot.plant.get("round").unwrap_or(0.0);
         let moment = Arc::new(Moment {
@@ -182,6 +166,7 @@ impl Server {
             snapshot: Arc::new(snapshot),
             map,
             plan: Arc::new(plan),
+            decisions: state.decisions_from(0).into_iter().cloned().collect(),
             at: Instant::now(),
         };
         let (shown, history) = &mut *self.board.live();
@@ -193,13 +178,11 @@ impl Server {
 
 /// What never changes in a run: the site's name and its map.
 fn layout(site: &Site, state: State<'_>) -> Value {
-    let spec = if let State::Water(zone) = state {
-        Some(zone.spec())
-    } else {
-        None
-    };
-    let Some((spec, network)) = spec.and_then(|spec| Some((spec, spec.network.as_ref()?))) else {
-        return json!({ "site": site.name(), "nodes": [], "links": [], "held": [], "pumps": [] });
+    let (zone, network) = match state {
+        State::Water(zone) if let Some(network) = &zone.spec().network => (zone, network),
+        _ => {
+            return json!({ "site": site.name(), "nodes": [], "links": [], "held": [], "pumps": [] });
+        }
     };
     let node = |(index, node): (usize, &isobar_hydraulics::Node)| {
         let is_tank = network.tanks.iter().any(|tank| tank.node == index);
@@ -214,9 +197,9 @@ fn layout(site: &Site, state: State<'_>) -> Value {
         "site": site.name(),
         "nodes": network.nodes.iter().enumerate().map(node).collect::<Value>(),
         "links": network.links.iter().map(|link| link.ends).collect::<Vec<_>>(),
-        "currency": if let State::Water(zone) = state { zone.tariff().currency() } else { "" },
-        "held": spec.places.nodes,
-        "pumps": spec.places.pumps,
+        "currency": zone.tariff().currency(),
+        "held": zone.spec().places.nodes,
+        "pumps": zone.spec().places.pumps,
     })
 }
 
@@ -241,7 +224,12 @@ async fn live_state(Shared(board): Shared<Arc<Board>>, Query(since): Query<Since
         .filter(|moment| Some(moment.round) > known)
         .collect();
     let (age_s, stale) = (latest.at.elapsed().as_secs_f64(), latest.is_stale());
-    let state = json!({ "now": *latest.snapshot, "map": *latest.map, "plan": *latest.plan, "history": history, "kept": HISTORY, "age_s": age_s, "stale": stale });
+    let mut decisions = latest.decisions.to_vec();
+    decisions.retain(|decision| Some(decision.round) > known);
+    let state = json!({
+        "now": *latest.snapshot, "map": *latest.map, "plan": *latest.plan, "history": history,
+        "decisions": decisions, "kept": HISTORY, "age_s": age_s, "stale": stale,
+    });
     ([(header::CACHE_CONTROL, "no-store")], Json(state)).into_response()
 }
 

@@ -1,6 +1,7 @@
 //! A snapshot in Prometheus's text format.
 
 use anyhow::Result;
+use isobar_scenario::values::Time;
 use prometheus::{CounterVec, GaugeVec, Opts, Registry, TextEncoder};
 
 use super::{Fields, Snapshot};
@@ -111,7 +112,7 @@ const METRICS: [(&str, &str, &str, f64, &str); 34] = [
         "plant",
         "certificate_days",
         "isobar_certificate_remaining_seconds",
-        86_400.0,
+        Time::DAY_S,
         "Until the first certificate that the plant has loaded expires, in whole days.",
     ),
     (

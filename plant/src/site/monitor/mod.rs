@@ -58,6 +58,8 @@ pub struct Monitor {
     published: Option<Instant>,
     server: Option<http::Server>,
     expiry: Expiry,
+    /// The first round whose decisions have yet to be published.
+    unsent_round: u64,
 }
 
 impl Monitor {
@@ -79,6 +81,7 @@ impl Monitor {
             interval: INTERVAL,
             published: None,
             expiry: Expiry::default(),
+            unsent_round: 0,
             server,
         })
     }
@@ -98,37 +101,30 @@ impl Monitor {
 
     /// Takes a round, and publishes it if one is due or it is the `last`.
     pub fn round(&mut self, view: &View<'_>, publisher: &Publisher, last: bool) {
-        if !last
-            && self
-                .published
-                .is_some_and(|published| published.elapsed() < self.interval)
-        {
+        let is_early = |published: Instant| published.elapsed() < self.interval;
+        if !last && self.published.is_some_and(is_early) {
             return;
         }
         let began = *self.published.insert(Instant::now());
-        let snapshot = Snapshot::of(
-            view,
-            self.mode,
-            self.period
-                .max(self.interval)
-                .max(view.round_time)
-                .as_secs_f64(),
-        )
-        .with_expiry(&self.expiry);
+        let period = self.period.max(self.interval).max(view.round_time);
+        let snapshot =
+            Snapshot::of(view, self.mode, period.as_secs_f64()).with_expiry(&self.expiry);
         self.expiry.warn();
         let mut topics = 0;
         let mut send = |rest: &str, fields: &Fields| {
-            publisher.retain(
-                &self.site.topic(&format!("monitor/{rest}")),
-                serde_json::to_vec(fields).unwrap_or_default(),
-            );
+            let topic = self.site.topic(&format!("monitor/{rest}"));
+            publisher.retain(&topic, serde_json::to_vec(fields).unwrap_or_default());
             topics += 1;
         };
         for (class, items) in &snapshot.items {
-            items
-                .iter()
-                .for_each(|item| send(&format!("{class}/{}", escape(item.text("id"))), item));
+            for item in items {
+                send(&format!("{class}/{}", escape(item.text("id"))), item);
+            }
         }
+        for decision in view.state.decisions_from(self.unsent_round) {
+            send("decision", &snapshot::decision_fields(view.run, decision));
+        }
+        self.unsent_round = view.round.next().0;
         send("alarms", &snapshot.alarms);
         // Last, so that a reader who has this has the whole round.
         send("plant", &snapshot.plant);

@@ -5,6 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use isobar_control::decision::Decision;
+use isobar_control::equipment::total_kw;
 use isobar_host::certificate::Expiry;
 use serde::{Deserialize, Serialize};
 
@@ -67,10 +69,7 @@ pub const CLASSES: [&str; 4] = ["node", "pump", "tank", "agent"];
 impl Snapshot {
     /// `mode` and `period_s` say what kind of run it is, and how often it is published.
     pub fn of(view: &View<'_>, mode: &str, period_s: f64) -> Self {
-        let stamp = Fields::default()
-            .with("timestamp_ms", isobar_host::clock::unix_us() / 1000)
-            .with("run", view.run)
-            .with("round", view.round.0);
+        let stamp = stamp(view.run, view.round.0);
         let (seats, counts) = (view.collector.seats(), view.collector.counts());
         let plant = stamp
             .clone()
@@ -130,14 +129,7 @@ impl Snapshot {
             .number("time_s", zone.reading.time_s)
             .number("clock_s", zone.reading.clock_s)
             .with("feedback", zone.feedback().to_string())
-            .number(
-                "power_kw",
-                values
-                    .pumps
-                    .iter()
-                    .map(|duty| duty.power_kw.max(0.0))
-                    .sum::<f64>(),
-            )
+            .number("power_kw", total_kw(&values.pumps))
             .number("energy_kwh", tally.kwh())
             .number("price", zone.price_now())
             .number("bill", zone.bill().money())
@@ -205,6 +197,24 @@ impl Snapshot {
             *fields = std::mem::take(fields).number("planned_m", plan.level(tank, now_s).0);
         }
     }
+}
+
+/// The fields that every message has.
+fn stamp(run: u64, round: u64) -> Fields {
+    Fields::default()
+        .with("timestamp_ms", isobar_host::clock::unix_us() / 1000)
+        .with("run", run)
+        .with("round", round)
+}
+
+/// The message of `monitor/decision`.
+pub(super) fn decision_fields(run: u64, decision: &Decision) -> Fields {
+    stamp(run, decision.round)
+        .with("number", decision.number)
+        .number("clock_s", decision.clock_s)
+        .with("kind", decision.kind)
+        .with("subject", decision.subject.as_str())
+        .with("text", decision.text.as_str())
 }
 
 fn node_fields(fields: Fields, zone: &Zone, node: usize) -> Fields {

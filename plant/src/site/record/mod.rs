@@ -142,6 +142,10 @@ impl Recorder {
 
     /// Adds a round that has been applied.
     pub fn round(&mut self, state: State<'_>, counts: Option<Counts>) {
+        for decision in state.decisions_from(self.rounds) {
+            let detail = format!("{}: {}", decision.kind, decision.text);
+            self.note("decision", &decision.subject, &detail);
+        }
         (self.rounds, self.counts) = (self.rounds + 1, counts);
         if let State::Water(zone) = state {
             self.tally.add(zone);

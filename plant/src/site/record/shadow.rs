@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use isobar_control::shadow::{Findings, NodeConduct, PumpConduct};
+use isobar_control::shadow::{Findings, NodeTotals, PumpTotals};
 use serde_json::{Value, json};
 
 use super::Audit;
@@ -96,7 +96,7 @@ impl<'a> Shadow<'a> {
             unmetered.map(|&pump| &*present.pumps[pump].pump).collect(),
             "The power of {} is not metered, so it rests on rated_kw.",
         );
-        let lower = |these: &'a [NodeConduct], those: &[NodeConduct]| -> Vec<&'a str> {
+        let lower = |these: &'a [NodeTotals], those: &[NodeTotals]| -> Vec<&'a str> {
             let nodes = these.iter().zip(those);
             nodes
                 .filter(|(this, that)| this.low_h > that.low_h + LOW_SHARE * self.findings.hours)
@@ -220,7 +220,7 @@ fn side_by_side<'a, T>(
     pairs.flat_map(|(present, isobar)| [("present", present), ("Isobar", isobar)])
 }
 
-fn is_untested(seen: &PumpConduct, wanted: &PumpConduct) -> bool {
+fn is_untested(seen: &PumpTotals, wanted: &PumpTotals) -> bool {
     match (seen.speeds, wanted.speeds) {
         (Some([slowest, fastest]), Some([low, high])) => {
             low < slowest - UNTESTED_SPEED || high > fastest + UNTESTED_SPEED

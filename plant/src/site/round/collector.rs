@@ -8,15 +8,18 @@ use serde::Serialize;
 use crate::process::Choice;
 use isobar_control::alarm::{Alarm, Kind};
 
-/// A cost is sent up to this many times in a round. With 10% of messages lost each way, an agent
-/// then misses one round in a thousand.
-const SENDS: u32 = 4;
-/// After this many silent rounds an agent counts as offline, and rounds stop waiting for it.
-const OFFLINE_AFTER_ROUNDS: u32 = 2;
-/// An alarm about a second agent lasts this many rounds after the last sign of it.
-const CONTEST_ROUNDS: u64 = 20;
-/// A sound agent sends a handful of messages in a round. Beyond this many, they are not even read.
-const FLOOD: u32 = 100;
+isobar_host::tuning! {
+    /// A cost is sent up to this many times in a round. With 10% of messages lost each way, an
+    /// agent then misses one round in a thousand.
+    sends: u32 = 4,
+    /// After this many silent rounds an agent counts as offline, and rounds stop waiting for it.
+    offline_after_rounds: u32 = 2,
+    /// An alarm about a second agent lasts this many rounds after the last sign of it.
+    contest_rounds: u64 = 20,
+    /// A sound agent sends a handful of messages in a round. Beyond this many, they are not even
+    /// read.
+    flood_messages: u32 = 100,
+}
 
 /// What became of the agents' messages.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
@@ -83,7 +86,7 @@ pub struct Seat {
 impl Seat {
     /// Whether the agent is connected and answering.
     pub fn is_online(&self) -> bool {
-        !self.left && self.silent_rounds < OFFLINE_AFTER_ROUNDS
+        !self.left && self.silent_rounds < TUNING.offline_after_rounds
     }
 
     /// Whether the agent that answered the last round has asked for advice. After a silent round
@@ -110,7 +113,7 @@ impl Seat {
                 .replace(instance)
                 .is_some_and(|other| other != instance)
         {
-            self.contested_until = Round(round.0 + CONTEST_ROUNDS);
+            self.contested_until = Round(round.0 + TUNING.contest_rounds);
         }
         let Some(holder) = self.holder().filter(|&holder| holder != instance) else {
             return true;
@@ -119,7 +122,7 @@ impl Seat {
         // last will proves nothing. The first agent gets its seat back, and keeps it while it
         // answers.
         let vacant = if contested {
-            self.silent_rounds > OFFLINE_AFTER_ROUNDS
+            self.silent_rounds > TUNING.offline_after_rounds
         } else {
             returned || self.left || self.silent_rounds > 0
         };
@@ -198,14 +201,15 @@ impl Collector {
         }
         (self.round, self.is_open, self.answered) = (round, true, 0);
         self.awaited = self.seats.iter().filter(|seat| seat.is_awaited()).count();
-        (self.closes_at, self.resend_at) = (now + self.deadline, now + self.deadline / SENDS);
+        (self.closes_at, self.resend_at) =
+            (now + self.deadline, now + self.deadline / TUNING.sends);
     }
 
     /// Takes a message from a player's action topic.
     pub fn handle_action(&mut self, player: usize, payload: &[u8], retained: bool) {
         let (run, round, is_open) = (self.run, self.round, self.is_open);
         let accepted = self.update(player, |seat, counts| {
-            let action = if seat.messages > FLOOD {
+            let action = if seat.messages > TUNING.flood_messages {
                 None
             } else {
                 Action::decode(payload).ok()
@@ -240,7 +244,7 @@ impl Collector {
     pub fn handle_presence(&mut self, player: usize, payload: &[u8]) -> bool {
         let is_open = self.is_open;
         self.update(player, |seat, _| match Presence::decode(payload) {
-            _ if seat.messages > FLOOD => false,
+            _ if seat.messages > TUNING.flood_messages => false,
             Ok(Presence { online: true, .. }) => {
                 seat.showed_life = true;
                 is_open && !seat.answered
@@ -278,7 +282,7 @@ impl Collector {
         if now >= self.closes_at || (self.awaited == 0 && self.answered > 0) {
             Step::Done
         } else if now >= self.resend_at {
-            self.resend_at = now + self.deadline / SENDS;
+            self.resend_at = now + self.deadline / TUNING.sends;
             Step::Resend
         } else {
             Step::Wait(self.resend_at.min(self.closes_at))
@@ -289,7 +293,8 @@ impl Collector {
     pub fn close(&mut self, broker_lost: bool) -> Vec<Choice> {
         self.is_open = false;
         let choice = |seat: &mut Seat| {
-            (seat.flooded, seat.messages, seat.showed_life) = (seat.messages > FLOOD, 0, false);
+            (seat.flooded, seat.messages, seat.showed_life) =
+                (seat.messages > TUNING.flood_messages, 0, false);
             if let Some(action) = seat.last.as_ref().filter(|_| seat.answered) {
                 seat.silent_rounds = 0;
                 return Choice::Act(action.action);

@@ -1,7 +1,7 @@
 //! The round loop over MQTT.
 
-mod alarm_log;
-mod herald;
+mod announcer;
+mod event_log;
 mod kept_file;
 mod model_store;
 mod operator;
@@ -15,7 +15,7 @@ use std::time::Duration;
 use anyhow::Result;
 use isobar_wire::{Connection, Cost, Round, Site};
 
-use alarm_log::{AlarmLog, Ration};
+use event_log::{EventLog, LogRateLimit};
 pub use isobar_host::clock::unix_us;
 pub(crate) use model_store::ModelStore;
 pub use operator::{Operator, SavedSetPoints};
@@ -64,7 +64,7 @@ pub struct Rounds {
     options: Options,
     port: Port,
     alarms: Vec<Alarm>,
-    alarm_log: AlarmLog,
+    event_log: EventLog,
     /// How often each kind of alarm has been raised.
     raised: BTreeMap<Kind, u64>,
 }
@@ -82,14 +82,14 @@ impl Rounds {
         needs: Needs,
     ) -> Result<Self> {
         let logs_all = isobar_host::logging::is_json() || tracing::enabled!(tracing::Level::DEBUG);
-        let ration = match options.join {
-            _ if logs_all => Ration::UNLIMITED,
+        let limit = match options.join {
+            _ if logs_all => LogRateLimit::UNLIMITED,
             // Only a simulation waits for its agents.
-            Some(_) => Ration::SIMULATION,
-            None => Ration::SITE,
+            Some(_) => LogRateLimit::SIMULATION,
+            None => LogRateLimit::SITE,
         };
         Ok(Self {
-            alarm_log: AlarmLog::new(ration),
+            event_log: EventLog::new(limit),
             raised: BTreeMap::new(),
             port: Port::connect(&options, players, needs).await?,
             options,
@@ -128,18 +128,12 @@ impl Rounds {
         for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
             self.port.idle_until(due).await?;
             for (node, request) in self.port.set_points() {
-                recorder.note(
-                    "set_point",
-                    &format!("node {node}"),
-                    &operator.handle(process, &node, &request),
-                );
+                let answer = operator.handle(process, &node, &request);
+                recorder.note("set_point", &format!("node {node}"), &answer);
             }
             for message in self.port.prices() {
-                recorder.note(
-                    "prices",
-                    "plant",
-                    &operator.take_prices(process, message.as_deref()),
-                );
+                let answer = operator.take_prices(process, message.as_deref());
+                recorder.note("prices", "plant", &answer);
             }
             let began = self.port.now();
 
@@ -158,7 +152,14 @@ impl Rounds {
             process.apply(&choices)?;
 
             let round_time = self.port.now() - began;
-            self.raise_alarms(process, recorder, &progress);
+            self.raise_alarms(process, recorder);
+            let decisions = process.state().decisions_from(round.0);
+            for line in self
+                .event_log
+                .lines(&self.alarms, &decisions, self.port.now())
+            {
+                progress.aside(|| line.log());
+            }
             recorder.round(process.state(), Some(self.counts()));
             if !self.options.period.is_zero() {
                 recorder.flush();
@@ -176,11 +177,8 @@ impl Rounds {
                     alarms: &self.alarms,
                     round_time,
                 };
-                monitor.round(
-                    &view,
-                    port.link.publisher(),
-                    Some(round.next().0) == self.options.rounds,
-                );
+                let is_last = Some(round.next().0) == self.options.rounds;
+                monitor.round(&view, port.link.publisher(), is_last);
             }
             operator.keep(process.state());
             progress.add(1);
@@ -194,12 +192,7 @@ impl Rounds {
         Ok(())
     }
 
-    fn raise_alarms(
-        &mut self,
-        process: &dyn Process,
-        recorder: &mut Recorder,
-        progress: &Progress,
-    ) {
+    fn raise_alarms(&mut self, process: &dyn Process, recorder: &mut Recorder) {
         let mut alarms = match process.state() {
             crate::process::State::Water(zone) => zone.reading.alarms.clone(),
             _ => Vec::new(),
@@ -209,18 +202,13 @@ impl Rounds {
         alarms.sort_by_key(|alarm| alarm.kind);
         for alarm in Alarm::missing(&alarms, &self.alarms) {
             *self.raised.entry(alarm.kind).or_default() += 1;
-            recorder.note(
-                "alarm",
-                &alarm.subject,
-                &format!("{}: {}", alarm.kind.name(), alarm.message),
-            );
+            let detail = format!("{}: {}", alarm.kind.name(), alarm.message);
+            recorder.note("alarm", &alarm.subject, &detail);
         }
         for alarm in Alarm::missing(&self.alarms, &alarms) {
             recorder.note("cleared", &alarm.subject, alarm.kind.name());
         }
-        for line in self.alarm_log.lines(&alarms, self.port.now()) {
-            progress.aside(|| line.log());
-        }
+
         self.alarms = alarms;
     }
 

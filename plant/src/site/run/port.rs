@@ -12,7 +12,7 @@ use isobar_wire::{
 };
 use tokio::time::timeout_at;
 
-use super::herald::Herald;
+use super::announcer::Announcer;
 use super::{Needs, Options};
 use crate::process::Choice;
 use crate::site::round::{Claim, Collector, PlantState, Seat, Standing, Step};
@@ -44,7 +44,7 @@ pub struct Port {
     pub collector: Collector,
     site: Site,
     claim: Claim,
-    herald: Arc<Herald>,
+    announcer: Arc<Announcer>,
     /// When the plant last announced itself.
     announced: Duration,
     up_since: Option<Duration>,
@@ -69,7 +69,7 @@ impl Port {
             takes_prices,
         } = needs;
         let (site, run) = (options.site.clone(), unix_us());
-        let herald = Arc::new(Herald::new(run));
+        let announcer = Arc::new(Announcer::new(run));
         let rights = Rights::of(&Role::Plant, &site, takes_prices);
         let session = Session {
             identity: rights.identity,
@@ -79,7 +79,7 @@ impl Port {
                 payload: Vec::new(),
             }),
         };
-        let author = Arc::clone(&herald);
+        let author = Arc::clone(&announcer);
         let tuning = Tuning::eager().with_will(move || author.next_will());
         let mut link = Link::open_tuned(&options.connection, session, tuning)?;
         if !may_go_on {
@@ -102,7 +102,7 @@ impl Port {
             link,
             collector: Collector::new(run, players.len(), options.deadline),
             claim: Claim::new(run),
-            herald,
+            announcer,
             is_open: false,
             announced: Duration::ZERO,
             up_since: None,
@@ -135,7 +135,7 @@ impl Port {
     }
 
     pub fn now(&self) -> Duration {
-        self.herald.start.elapsed()
+        self.announcer.start.elapsed()
     }
 
     fn standing(&self) -> Standing {
@@ -272,7 +272,7 @@ impl Port {
     fn announce(&self, state: PlantState) {
         self.link
             .publisher()
-            .retain(&self.site.status(), self.herald.announcement(state));
+            .retain(&self.site.status(), self.announcer.announcement(state));
     }
 
     fn send(&self, player: usize) {
@@ -291,13 +291,13 @@ impl Port {
     /// Handles one event, if one comes before `until`, and keeps up the announcements. Fails if
     /// the link has stopped: unlike an outage, only a restart mends that.
     async fn receive(&mut self, until: Duration) -> Result<()> {
-        self.herald
+        self.announcer
             .set_commanding(self.standing() == Standing::Commanding);
-        if self.now() >= self.announced + Herald::INTERVAL {
+        if self.now() >= self.announced + Announcer::INTERVAL {
             self.announced = self.now();
             self.announce(PlantState::Online);
         }
-        let until = self.herald.start + until.min(self.announced + Herald::INTERVAL);
+        let until = self.announcer.start + until.min(self.announced + Announcer::INTERVAL);
         let event = timeout_at(until, self.link.next_or_stopped()).await;
         match event.ok().transpose()? {
             Some(Event::Message(message)) => self.route(&message),

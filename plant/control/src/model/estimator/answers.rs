@@ -37,11 +37,8 @@ impl Estimator {
 
     /// The model in use, if it has what it needs for this round.
     pub fn source(&self) -> Option<ModelSource> {
-        self.models
-            .active()
-            .model
-            .is_ready()
-            .then(|| self.models.source())
+        let is_ready = self.models.active().model.is_ready();
+        is_ready.then(|| self.models.source())
     }
 
     /// Whether the model in use has a present state to predict changes from.
@@ -65,12 +62,8 @@ impl Estimator {
     /// is left out.
     pub fn predict<Name: Ord>(&mut self, trials: Vec<(Name, Trial)>) -> BTreeMap<Name, Solution> {
         let (names, trials): (Vec<Name>, Vec<Trial>) = trials.into_iter().unzip();
-        let Corrected {
-            model,
-            present: Some(present),
-            ..
-        } = self.models.active_mut()
-        else {
+        let Corrected { model, present, .. } = self.models.active_mut();
+        let Some(present) = present else {
             return BTreeMap::new();
         };
         let corrected = |(name, answer): (Name, Option<Solution>)| {
@@ -151,12 +144,8 @@ impl Estimator {
 /// Adds to a prediction the model's error at the present speeds, so that the error leaves no
 /// offset.
 fn correct(predicted: &mut Solution, modelled: &Solution, measured: &Solution) {
-    for ((pressure, model), real) in predicted
-        .pressures
-        .iter_mut()
-        .zip(&modelled.pressures)
-        .zip(&measured.pressures)
-    {
+    let pressures = modelled.pressures.iter().zip(&measured.pressures);
+    for (pressure, (model, real)) in predicted.pressures.iter_mut().zip(pressures) {
         *pressure = *pressure + (*real - *model);
     }
     let corrected = |value: f64, model: f64, real: f64| {
@@ -166,12 +155,8 @@ fn correct(predicted: &mut Solution, modelled: &Solution, measured: &Solution) {
             value
         }
     };
-    for ((duty, model), real) in predicted
-        .pumps
-        .iter_mut()
-        .zip(&modelled.pumps)
-        .zip(&measured.pumps)
-    {
+    let duties = modelled.pumps.iter().zip(&measured.pumps);
+    for (duty, (model, real)) in predicted.pumps.iter_mut().zip(duties) {
         // A stopped pump draws nothing, however wrong the model was about it.
         if duty.speed.is_running() {
             duty.power_kw = corrected(duty.power_kw, model.power_kw, real.power_kw).max(0.0);
@@ -182,15 +167,9 @@ fn correct(predicted: &mut Solution, modelled: &Solution, measured: &Solution) {
             };
         }
     }
-    for ((tank, model), real) in predicted
-        .tanks
-        .iter_mut()
-        .zip(&modelled.tanks)
-        .zip(&measured.tanks)
-    {
-        (tank.level, tank.inflow_lps) = (
-            real.level,
-            corrected(tank.inflow_lps, model.inflow_lps, real.inflow_lps),
-        );
+    let tanks = modelled.tanks.iter().zip(&measured.tanks);
+    for (tank, (model, real)) in predicted.tanks.iter_mut().zip(tanks) {
+        tank.level = real.level;
+        tank.inflow_lps = corrected(tank.inflow_lps, model.inflow_lps, real.inflow_lps);
     }
 }

@@ -4,15 +4,19 @@ use isobar_scenario::spec::{LONGEST_DELAY_S, Sensor};
 
 use crate::equipment::Stamp;
 
-/// A sensor is overdue after this many of its usual intervals.
-const OVERDUE_INTERVALS: f64 = 3.0;
-/// And never sooner than this, since a coarse sensor repeats itself while pressure is steady.
-const LEAST_OVERDUE_S: f64 = 120.0;
-/// Until it has shown its interval, a sensor is taken for the usual logger.
-const USUAL_LOGGER_S: f64 = 900.0;
-/// The usual interval rises at once to a longer gap, and falls by this share of the way to a
-/// shorter.
-const INTERVAL_SMOOTHING: f64 = 0.1;
+isobar_host::tuning! {
+    /// A sensor is overdue after this many of its usual intervals.
+    overdue_intervals: f64 = 3.0,
+    /// It is never overdue sooner, since a coarse sensor repeats itself while pressure is steady.
+    least_overdue_s: f64 = 120.0,
+    /// Until it has shown its interval, a sensor is taken for the usual logger.
+    usual_logger_s: f64 = 900.0,
+    /// The usual interval rises at once to a longer gap, and falls by this share of the way to a
+    /// shorter.
+    interval_smoothing: f64 = 0.1,
+    /// Demand may change in a gap longer than this.
+    slow_gap_s: f64 = 60.0,
+}
 
 /// A new value.
 #[derive(Debug, Clone, Copy)]
@@ -27,12 +31,12 @@ pub struct News {
 impl News {
     /// Whether demand has had the time to change since the news before it.
     pub fn is_slow(self) -> bool {
-        const SLOW_GAP_S: f64 = 60.0;
-        self.gap_s > SLOW_GAP_S
+        self.gap_s > TUNING.slow_gap_s
     }
 }
 
 /// What has come from one sensor.
+#[derive(Default)]
 pub struct Arrivals {
     pub declared: Option<Sensor>,
     /// When the latest news came, and what it was.
@@ -45,9 +49,7 @@ impl Arrivals {
     pub fn new(declared: Option<Sensor>) -> Self {
         Self {
             declared,
-            latest: None,
-            stamp_s: None,
-            interval_s: None,
+            ..Self::default()
         }
     }
 
@@ -72,8 +74,9 @@ impl Arrivals {
         let gap_s = self.latest.map_or(0.0, |(came_s, _)| now_s - came_s);
         if self.latest.is_some() {
             // The first gap is only part of an interval, since the run began between two reports.
-            let usual_s = self.interval_s.unwrap_or(USUAL_LOGGER_S);
-            self.interval_s = Some(gap_s.max(usual_s + INTERVAL_SMOOTHING * (gap_s - usual_s)));
+            let usual_s = self.interval_s.unwrap_or(TUNING.usual_logger_s);
+            self.interval_s =
+                Some(gap_s.max(usual_s + TUNING.interval_smoothing * (gap_s - usual_s)));
         }
         let news = News {
             value_m,
@@ -109,7 +112,10 @@ impl Arrivals {
     /// Whether news should have come long ago.
     pub fn is_overdue(&self, now_s: f64) -> bool {
         let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.period_s);
-        let interval_s = self.interval_s.unwrap_or(USUAL_LOGGER_S).max(declared_s);
-        self.silence_s(now_s) > (OVERDUE_INTERVALS * interval_s).max(LEAST_OVERDUE_S)
+        let interval_s = self
+            .interval_s
+            .unwrap_or(TUNING.usual_logger_s)
+            .max(declared_s);
+        self.silence_s(now_s) > (TUNING.overdue_intervals * interval_s).max(TUNING.least_overdue_s)
     }
 }

@@ -6,31 +6,35 @@
 
 use super::arrivals::{Arrivals, News};
 use super::lateness::{Expected, Lateness};
-use super::response::Response;
+use super::liveness::Liveness;
 
-/// The noise of a sensor that declares none.
-const USUAL_NOISE_M: f64 = 0.2;
-/// How much a model's own pressure jitters, with the noise of the flow meters that feed it.
-const MODEL_JITTER_M: f64 = 0.3;
-/// The variance that the bias gains in a second: 0.3 m in a quarter of an hour.
-const DRIFT_M2_PER_S: f64 = 1e-4;
-/// The same where the model cannot see demand, and the bias must follow it: 3 m.
-const BLIND_DRIFT_M2_PER_S: f64 = 1e-2;
-/// A surprise beyond this many standard deviations shows that the bias has jumped.
-const JUMP_DEVIATIONS: f64 = 2.5;
-/// A sensor is live if its values come at least this often.
-const LIVE_GAP_S: f64 = 30.0;
-/// And are on average later than declared by less than this.
-const LIVE_LATENESS_S: f64 = 4.0;
-/// A sensor's lateness is known once it is in doubt by less than this.
-const SURE_S: f64 = 10.0;
-/// Until its lateness is known, a sensor is treated as later by this many times the doubt.
-const DOUBTS: f64 = 2.0;
-/// While the loop is calmed, the bias takes this share of its usual step.
-const CALM_SHARE: f64 = 0.3;
-/// The recent surprise is a mean over this long, and over at least this many readings.
-const SURPRISE_TIME_S: f64 = 300.0;
-const SURPRISE_READINGS: f64 = 5.0;
+isobar_host::tuning! {
+    /// The noise of a sensor that declares none.
+    usual_noise_m: f64 = 0.2,
+    /// How much a model's own pressure jitters, with the noise of the flow meters that feed it.
+    model_jitter_m: f64 = 0.3,
+    /// The variance that the bias gains in a second: 0.3 m in a quarter of an hour.
+    drift_m2_per_s: f64 = 1e-4,
+    /// The variance in a second where the model cannot see demand, and the bias must follow it: 3
+    /// m.
+    blind_drift_m2_per_s: f64 = 1e-2,
+    /// A surprise beyond this many standard deviations shows that the bias has jumped.
+    jump_deviations: f64 = 2.5,
+    /// A sensor is live if its values come at least this often.
+    live_gap_s: f64 = 30.0,
+    /// A live sensor is also on average later than declared by less than this.
+    live_lateness_s: f64 = 4.0,
+    /// A sensor's lateness is known once it is in doubt by less than this.
+    sure_s: f64 = 10.0,
+    /// Until its lateness is known, a sensor is treated as later by this many times the doubt.
+    lateness_margin_deviations: f64 = 2.0,
+    /// While the loop is calmed, the bias takes this share of its usual step.
+    calm_share: f64 = 0.3,
+    /// The recent surprise is a mean over this long.
+    surprise_time_s: f64 = 300.0,
+    /// It is a mean over at least this many readings, so that one cannot decide it.
+    surprise_readings: f64 = 5.0,
+}
 
 /// How far the bias should follow a reading.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,9 +55,10 @@ pub struct Comparison {
     pub noise_m2: f64,
 }
 
+#[derive(Default)]
 pub struct Bias {
     lateness: Lateness,
-    pub response: Response,
+    pub liveness: Liveness,
     pub value_m: f64,
     variance_m2: f64,
     /// The latest reading, less what the model alone expected of it.
@@ -75,23 +80,14 @@ impl Bias {
     pub fn new(sensor: &Arrivals) -> Self {
         Self {
             lateness: Lateness::new(sensor.declared.map_or(0.0, |sensor| sensor.timing.lag_s)),
-            response: Response::default(),
-            value_m: 0.0,
-            variance_m2: 0.0,
-            model_error_m: None,
-            surprise_m: None,
-            surprise_m2: 0.0,
-            readings: 0,
-            behind_s: 0.0,
-            is_sure_of_timing: false,
-            was_live: false,
+            ..Self::default()
         }
     }
 
     /// Adds the model's value in this round.
     pub fn record(&mut self, now_s: f64, model_m: f64) {
         self.lateness.record(now_s, model_m);
-        self.response.follow(model_m - self.lateness.shift_m());
+        self.liveness.follow(model_m - self.lateness.shift_m());
     }
 
     /// Learning has changed the model by this much. The estimate stays where it was.
@@ -117,23 +113,19 @@ impl Bias {
     ) -> Option<Comparison> {
         let expected = self.lateness.weigh(news, sensor.is_timed(), sees_demand);
         let error_m = news.value_m - expected.value_m;
-        let declared_m = sensor
-            .declared
-            .map(|sensor| sensor.noise)
-            .filter(|&noise| noise > 0.0);
-        let noise_m = declared_m.unwrap_or(USUAL_NOISE_M);
+        let declared_m = sensor.declared.map(|sensor| sensor.noise);
+        let declared_m = declared_m.filter(|&noise| noise > 0.0);
+        let noise_m = declared_m.unwrap_or(TUNING.usual_noise_m);
         self.model_error_m = Some(error_m);
         self.surprise_m = (self.readings > 0).then_some(error_m - self.value_m);
         // Behind a late sensor, pumps that cancel an unseen demand look as if they did nothing.
         let may_mislead = news.is_slow() || (!sees_demand && !self.was_live);
-        if self
-            .response
-            .take(now_s, news, expected, noise_m, may_mislead)
-        {
+        let liveness = &mut self.liveness;
+        if liveness.take(now_s, news, expected, noise_m, may_mislead) {
             self.lateness.vouch(sensor.is_timed());
-            self.was_live = self.behind_s < LIVE_LATENESS_S;
+            self.was_live = self.behind_s < TUNING.live_lateness_s;
         }
-        if self.response.is_deaf() {
+        if self.liveness.is_deaf() {
             self.lateness.retract();
             if heed != Heed::Fully {
                 return None;
@@ -143,22 +135,23 @@ impl Bias {
         let surprise_m = error_m - self.value_m;
         let noise_m2 = noise_m.powi(2) + expected.variance_m2;
         self.behind_s = now_s - news.measured_s + expected.extra_delay_s + expected.lag_s;
-        self.is_sure_of_timing = expected.doubt_s < SURE_S;
-        let is_live = news.gap_s <= LIVE_GAP_S && self.behind_s < LIVE_LATENESS_S;
+        self.is_sure_of_timing = expected.doubt_s < TUNING.sure_s;
+        let is_live = news.gap_s <= TUNING.live_gap_s && self.behind_s < TUNING.live_lateness_s;
         let filtered = self.kalman_gain(news, surprise_m, noise_m2, sees_demand);
         // An integrator behind a dead time is stable if it takes that long to act, whatever the
         // model gets wrong.
-        let stable = news.gap_s / (news.gap_s + self.behind_s + DOUBTS * expected.doubt_s);
+        let stable = news.gap_s
+            / (news.gap_s + self.behind_s + TUNING.lateness_margin_deviations * expected.doubt_s);
         let gain = match heed {
             _ if self.readings == 0 => 1.0,
             Heed::Fully => 1.0,
             Heed::Usual if is_live && declared_m.is_none() => 1.0,
             Heed::Usual => filtered.min(stable),
-            Heed::Calmly => CALM_SHARE * filtered.min(stable),
+            Heed::Calmly => TUNING.calm_share * filtered.min(stable),
         };
         self.value_m += gain * surprise_m;
         if self.readings > 0 {
-            let share = (news.gap_s / SURPRISE_TIME_S).min(1.0 / SURPRISE_READINGS);
+            let share = (news.gap_s / TUNING.surprise_time_s).min(1.0 / TUNING.surprise_readings);
             self.surprise_m2 += share * (surprise_m.powi(2) - self.surprise_m2);
         }
         self.readings += 1;
@@ -172,13 +165,13 @@ impl Bias {
         noise_m2: f64,
         sees_demand: bool,
     ) -> f64 {
-        let noise_m2 = noise_m2 + MODEL_JITTER_M.powi(2);
+        let noise_m2 = noise_m2 + TUNING.model_jitter_m.powi(2);
         let drift = if sees_demand {
-            DRIFT_M2_PER_S
+            TUNING.drift_m2_per_s
         } else {
-            BLIND_DRIFT_M2_PER_S
+            TUNING.blind_drift_m2_per_s
         };
-        let jump_m2 = (surprise_m / JUMP_DEVIATIONS).powi(2) - noise_m2;
+        let jump_m2 = (surprise_m / TUNING.jump_deviations).powi(2) - noise_m2;
         let variance_m2 = (self.variance_m2 + drift * news.gap_s).max(jump_m2);
         let gain = variance_m2 / (variance_m2 + noise_m2);
         self.variance_m2 = (1.0 - gain) * variance_m2;

@@ -83,11 +83,8 @@ impl Corrected {
         }
         let shared_m = self.gauge_bias_m();
         let nodes = self.present.as_ref()?.pressures.iter().zip(&self.biases);
-        Some(
-            nodes
-                .map(|(model, bias)| Metres(model.0 + shared_m + bias.value_m))
-                .collect(),
-        )
+        let estimates = nodes.map(|(model, bias)| Metres(model.0 + shared_m + bias.value_m));
+        Some(estimates.collect())
     }
 
     /// The model's largest error at a node, by the latest readings.
@@ -122,12 +119,8 @@ impl Corrected {
     /// The model's own pressure at each node and gauge.
     fn modelled(&self) -> Option<Vec<f64>> {
         let nodes = self.present.as_ref()?.pressures.iter().copied();
-        Some(
-            nodes
-                .chain(self.model.gauges())
-                .map(|pressure| pressure.0)
-                .collect(),
-        )
+        let points = nodes.chain(self.model.gauges());
+        Some(points.map(|pressure| pressure.0).collect())
     }
 
     /// What the gauges show the model to be missing, which lifts or lowers the whole zone.
@@ -143,15 +136,15 @@ impl Corrected {
         let bias = &mut self.biases[point];
         bias.record(heard.now_s, model_m);
         if heard.has_switched {
-            bias.response.excuse();
+            bias.liveness.excuse();
         }
         let (news, heed) = heard.news[point]?;
-        let was_deaf = bias.response.is_deaf();
+        let was_deaf = bias.liveness.is_deaf();
         let sees_demand = self.model.sees_demand();
         let taken = bias.take(heard.now_s, news, &heard.sensors[point], heed, sees_demand);
-        if bias.response.is_deaf() {
+        if bias.liveness.is_deaf() {
             if !was_deaf {
-                self.model.forget_since(bias.response.since_s);
+                self.model.forget_since(bias.liveness.since_s);
             }
             return None;
         }

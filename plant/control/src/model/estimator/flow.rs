@@ -9,19 +9,22 @@ use isobar_scenario::spec::Signal;
 
 use crate::equipment::Reading;
 
-/// How long a meter holds its values is forgotten by this share whenever it answers a move at once.
-const HOLD_FADING: f64 = 0.05;
-/// The noise is judged over about this many rounds.
-const ROUNDS: f64 = 1000.0;
-/// A change beyond this many standard deviations is a jump in demand, and is followed at once.
-const JUMP_DEVIATIONS: f64 = 3.5;
-/// The noise is not judged before this many rounds.
-const FIRST_ROUNDS: f64 = 30.0;
-/// However noisy the meters, the flow follows them by this share in a round.
-const LEAST_GAIN: f64 = 0.2;
+isobar_host::tuning! {
+    /// How long a meter holds its values is forgotten by this share whenever it answers a move at
+    /// once.
+    hold_fading: f64 = 0.05,
+    /// The noise is judged over about this many rounds.
+    noise_rounds: f64 = 1000.0,
+    /// A change beyond this many standard deviations is a jump in demand, and is followed at once.
+    jump_deviations: f64 = 3.5,
+    /// The noise is not judged before this many rounds.
+    first_rounds: f64 = 30.0,
+    /// However noisy the meters, the flow follows them by this share in a round.
+    least_gain: f64 = 0.2,
+}
 
 #[derive(Debug, Clone, Default)]
-struct Meter {
+struct MeterLag {
     declared_s: f64,
     last: Duty,
     /// Since when it has held its value although its pump has changed speed.
@@ -31,7 +34,7 @@ struct Meter {
     sped_up_s: f64,
 }
 
-impl Meter {
+impl MeterLag {
     fn take(&mut self, now_s: f64, duty: Duty, shares_flow: bool) {
         let last = std::mem::replace(&mut self.last, duty);
         let is_held = duty.flow_lps == last.flow_lps && duty.flow_lps > 0.0 && shares_flow;
@@ -41,7 +44,7 @@ impl Meter {
         self.held_since_s = since_s.filter(|_| is_held);
         let held_s = self.held_since_s.map_or(0.0, |since_s| now_s - since_s);
         if duty.speed != last.speed && !is_held {
-            self.hold_s *= 1.0 - HOLD_FADING;
+            self.hold_s *= 1.0 - TUNING.hold_fading;
         }
         self.hold_s = self.hold_s.max(held_s);
         if duty.speed > last.speed {
@@ -57,7 +60,7 @@ impl Meter {
 /// The pumps' flow meters together.
 pub struct FlowMeters {
     round_s: f64,
-    meters: Vec<Meter>,
+    meters: Vec<MeterLag>,
     filter: FlowFilter,
     switched_s: f64,
 }
@@ -69,9 +72,9 @@ impl FlowMeters {
             // Damping is left out: it delays a flow, but never makes the total jump.
             let declared_s =
                 declared.map_or(0.0, |meter| meter.timing.period_s + meter.timing.delay_s);
-            Meter {
+            MeterLag {
                 declared_s,
-                ..Meter::default()
+                ..MeterLag::default()
             }
         };
         Self {
@@ -163,10 +166,10 @@ impl FlowFilter {
             self.last = measured.is_finite().then_some((measured, 0.0, measured));
             return 1.0;
         };
-        self.rounds = (self.rounds + 1.0).min(ROUNDS);
-        let is_judged = self.rounds >= FIRST_ROUNDS && self.variance > 0.0;
+        self.rounds = (self.rounds + 1.0).min(TUNING.noise_rounds);
+        let is_judged = self.rounds >= TUNING.first_rounds && self.variance > 0.0;
         let jump = if is_judged {
-            JUMP_DEVIATIONS * self.variance.sqrt()
+            TUNING.jump_deviations * self.variance.sqrt()
         } else {
             f64::INFINITY
         };
@@ -186,6 +189,6 @@ impl FlowFilter {
         let noise = (-self.covariance).max(0.0);
         let wander = (self.variance - 2.0 * noise).max(0.0);
         let predicted = (wander + (wander * wander + 4.0 * wander * noise).sqrt()) / 2.0;
-        (predicted / (predicted + noise)).max(LEAST_GAIN)
+        (predicted / (predicted + noise)).max(TUNING.least_gain)
     }
 }

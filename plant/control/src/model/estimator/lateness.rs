@@ -15,20 +15,23 @@ const DELAYS_S: [f64; 12] = [
 ];
 const LAGS: usize = 6;
 const LAGS_S: [f64; LAGS] = [0.0, 10.0, 30.0, 60.0, 120.0, 300.0];
-/// Before any evidence, a guess that is this late is a quarter as likely as none, and the odds
-/// fall with the square from there.
-const USUAL_LATENESS_S: f64 = 60.0;
-/// The odds that a declared or stamped timing leaves out any one guess.
-const MISDECLARED: f64 = 1e-3;
-/// Evidence is summed with this memory, which is about three hundred readings.
-const MEMORY: f64 = 0.997;
-/// Successive misfits are alike, so this many readings count as one piece of evidence.
-const READINGS_PER_EVIDENCE: f64 = 1.5;
-/// A reading counts against a guess by the logarithm of its squared misfit plus this. So tiny
-/// misfits decide nothing, and nor do a few wild ones.
-const LEAST_MISFIT_M2: f64 = 0.1;
-/// A guess's offset follows the readings with this time constant.
-const OFFSET_TIME_S: f64 = 100.0;
+isobar_host::tuning! {
+    /// Before any evidence, a guess that is this late is a quarter as likely as none, and the odds
+    /// fall with the square from there.
+    usual_lateness_s: f64 = 60.0,
+    /// The odds that a declared or stamped timing leaves out any one guess.
+    misdeclared_odds: f64 = 1e-3,
+    /// Evidence is summed with this memory, which is about three hundred readings.
+    memory: f64 = 0.997,
+    /// Successive misfits are alike, so this many readings count as one piece of evidence.
+    readings_per_evidence: f64 = 1.5,
+    /// A reading counts against a guess by the logarithm of its squared misfit plus this. So tiny
+    /// misfits decide nothing, and nor do a few wild ones.
+    least_misfit_m2: f64 = 0.1,
+    /// A guess's offset follows the readings with this time constant.
+    offset_time_s: f64 = 100.0,
+}
+
 /// How far back the guesses may look.
 const REACH_S: f64 = LONGEST_DELAY_S + DELAYS_S[DELAYS_S.len() - 1];
 
@@ -39,6 +42,12 @@ struct Guess {
     offset_m: f64,
     /// The evidence against it.
     against: f64,
+}
+
+impl Guess {
+    fn lateness_s(&self) -> f64 {
+        self.delay_s + LAGS_S[self.lag]
+    }
 }
 
 /// What a reading should be, by all the guesses together.
@@ -60,6 +69,7 @@ pub struct Expected {
     pub lag_s: f64,
 }
 
+#[derive(Default)]
 pub struct Lateness {
     declared_lag_s: f64,
     /// Times, with the model's value under each lag, less `shift_m`.
@@ -83,11 +93,9 @@ impl Lateness {
         let with_each_lag = |delay_s| (0..LAGS).map(move |lag| guess(delay_s, lag));
         Self {
             declared_lag_s,
-            past: VecDeque::new(),
-            shift_m: 0.0,
+
             guesses: DELAYS_S.into_iter().flat_map(with_each_lag).collect(),
-            has_read: false,
-            vouched: Vec::new(),
+            ..Self::default()
         }
     }
 
@@ -104,11 +112,8 @@ impl Lateness {
             }
         }
         self.past.push_back((now_s, damped));
-        while self
-            .past
-            .pop_front_if(|oldest| oldest.0 < now_s - REACH_S)
-            .is_some()
-        {}
+        let first_s = now_s - REACH_S;
+        while self.past.pop_front_if(|old| old.0 < first_s).is_some() {}
     }
 
     /// The model has been changed by this much. Its past changes with it.
@@ -123,24 +128,21 @@ impl Lateness {
 
     /// Scores the guesses by a new reading, and says what they expected of it.
     pub fn weigh(&mut self, news: News, is_timed: bool, sees_demand: bool) -> Expected {
-        let values: Vec<f64> = self
-            .guesses
-            .iter()
-            .map(|guess| self.value(guess, news))
-            .collect();
+        let value = |guess| self.value(guess, news);
+        let values: Vec<f64> = self.guesses.iter().map(value).collect();
         let is_first = !std::mem::replace(&mut self.has_read, true);
         // Pumps cancel a demand that the model cannot see, which would look as if they did nothing.
         // Only the change from one reading to the next is then a fair test.
         let follows = if is_first || !sees_demand {
             1.0
         } else {
-            news.gap_s / (news.gap_s + OFFSET_TIME_S)
+            news.gap_s / (news.gap_s + TUNING.offset_time_s)
         };
         for (guess, value) in self.guesses.iter_mut().zip(&values) {
             let misfit_m = news.value_m - value - guess.offset_m;
             guess.offset_m += follows * misfit_m;
             let squared = if is_first { 0.0 } else { misfit_m * misfit_m };
-            guess.against = MEMORY * guess.against + (squared + LEAST_MISFIT_M2).ln();
+            guess.against = TUNING.memory * guess.against + (squared + TUNING.least_misfit_m2).ln();
         }
 
         if is_first {
@@ -153,19 +155,15 @@ impl Lateness {
                 .sum()
         };
         let value_m = mean(&|_, value| value);
-        let lateness_s = |guess: &Guess| guess.delay_s + LAGS_S[guess.lag];
-        let mean_s = mean(&|guess, _| lateness_s(guess));
+
+        let mean_s = mean(&|guess, _| guess.lateness_s());
+        let vouched = self.vouched.iter().zip(&values);
         Expected {
             value_m: value_m + self.shift_m,
-            vouched_m: self
-                .vouched
-                .iter()
-                .zip(&values)
-                .map(|((_, chance), value)| chance * value)
-                .sum(),
+            vouched_m: vouched.map(|((_, chance), value)| chance * value).sum(),
             newly_vouched_m: value_m,
             variance_m2: mean(&|_, value| (value - value_m).powi(2)),
-            doubt_s: mean(&|guess, _| (lateness_s(guess) - mean_s).abs()),
+            doubt_s: mean(&|guess, _| (guess.lateness_s() - mean_s).abs()),
             extra_delay_s: mean(&|guess, _| guess.delay_s),
             lag_s: self.declared_lag_s + mean(&|guess, _| LAGS_S[guess.lag]),
         }
@@ -212,14 +210,14 @@ impl Lateness {
             .map(|guess| guess.against)
             .fold(f64::INFINITY, f64::min);
         let odds = |guess: &Guess| {
-            let lateness_s = guess.delay_s + LAGS_S[guess.lag];
+            let lateness_s = guess.lateness_s();
             let declared = if is_timed && lateness_s > 0.0 {
-                MISDECLARED
+                TUNING.misdeclared_odds
             } else {
                 1.0
             };
-            let fit = ((least - guess.against) / READINGS_PER_EVIDENCE).exp();
-            declared * fit / (1.0 + lateness_s / USUAL_LATENESS_S).powi(2)
+            let fit = ((least - guess.against) / TUNING.readings_per_evidence).exp();
+            declared * fit / (1.0 + lateness_s / TUNING.usual_lateness_s).powi(2)
         };
         let mut chances: Vec<f64> = self.guesses.iter().map(odds).collect();
         let total: f64 = chances.iter().sum();

@@ -8,8 +8,8 @@ mod bias;
 mod corrected;
 mod flow;
 mod lateness;
+mod liveness;
 mod models;
-mod response;
 
 use anyhow::Result;
 use isobar_hydraulics::{Metres, Solution, Speed};
@@ -27,12 +27,14 @@ use corrected::Heard;
 use flow::FlowMeters;
 use models::Models;
 
-/// A start or stop has had its effect after this long.
-const SWITCHING_S: f64 = 120.0;
-/// A model has proved itself between reports once it has met this many of them.
-const PROVING_REPORTS: u64 = 8;
-/// And its recent surprises are under this.
-const PROVEN_SURPRISE_M: f64 = 1.5;
+isobar_host::tuning! {
+    /// A start or stop has had its effect after this long.
+    switching_s: f64 = 120.0,
+    /// A model has proved itself between reports once it has met this many of them.
+    proving_reports: u64 = 8,
+    /// Its recent surprises must also be under this.
+    proven_surprise_m: f64 = 1.5,
+}
 
 /// What is known of one node's sensor.
 #[derive(Debug, Clone, Copy, Default)]
@@ -91,11 +93,9 @@ impl Estimator {
             .map(|signal| Arrivals::new(spec.instruments.declared(signal).or(ideal)))
             .collect();
         let limits = file.nodes.iter().map(|node| {
-            let limits = [
-                node.hard_min_m.unwrap_or(f64::MIN),
-                node.hard_max_m.unwrap_or(f64::MAX),
-            ];
-            (limits, f64::NEG_INFINITY)
+            let low = node.hard_min_m.unwrap_or(f64::MIN);
+            let high = node.hard_max_m.unwrap_or(f64::MAX);
+            ([low, high], f64::NEG_INFINITY)
         });
         Ok(Self {
             is_ideal: fittings.is_ideal,
@@ -126,7 +126,7 @@ impl Estimator {
         if !(self.is_ideal && self.models.twin().is_some()) {
             let heard = Heard {
                 now_s: reading.time_s,
-                has_switched: reading.time_s - self.meters.switched_s() < SWITCHING_S,
+                has_switched: reading.time_s - self.meters.switched_s() < TUNING.switching_s,
                 sensors: &self.sensors,
                 news: &news,
             };
@@ -146,13 +146,8 @@ impl Estimator {
     /// is taken to keep its speed.
     fn follow(&mut self, reading: &mut Reading, details: &Details, speeds: &[Speed]) {
         let measured = reading.values.pumps.clone();
-        for ((duty, known), speed) in reading
-            .values
-            .pumps
-            .iter_mut()
-            .zip(&mut self.speeds)
-            .zip(speeds)
-        {
+        let duties = reading.values.pumps.iter_mut();
+        for ((duty, known), speed) in duties.zip(&mut self.speeds).zip(speeds) {
             if speed.0.is_finite() {
                 *known = *speed;
             } else {
@@ -277,11 +272,11 @@ impl Estimator {
                 continue;
             }
             node.is_stuck =
-                sensor.is_overdue(reading.time_s) && bias.response.should_have_changed();
-            node.is_deaf = bias.response.is_deaf();
+                sensor.is_overdue(reading.time_s) && bias.liveness.should_have_changed();
+            node.is_deaf = bias.liveness.is_deaf();
             node.is_proven = active.model.sees_demand()
-                && bias.readings > PROVING_REPORTS
-                && bias.surprise_m2 < PROVEN_SURPRISE_M.powi(2);
+                && bias.readings > TUNING.proving_reports
+                && bias.surprise_m2 < TUNING.proven_surprise_m.powi(2);
         }
     }
 }

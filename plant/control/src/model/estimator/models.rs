@@ -11,9 +11,12 @@ use crate::model::learned::{CurveModel, GainModel};
 use crate::model::twin::Twin;
 use crate::model::{Memory, Mirror, Model};
 
-/// The curves give way while their surprises are over this, and this many times the gains'.
-const POOR_M: f64 = 1.5;
-const POORER: f64 = 1.3;
+isobar_host::tuning! {
+    /// The curves give way only while their surprises are over this.
+    poor_m: f64 = 1.5,
+    /// And this many times the gains', so that the two do not take turns.
+    poorer_factor: f64 = 1.3,
+}
 
 /// Where a twin gets the demand, the levels and the state of the valves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -96,25 +99,26 @@ impl Models {
     }
 
     pub fn twin(&self) -> Option<&Corrected> {
-        self.all
-            .first()
-            .filter(|(kind, _)| *kind == Kind::Twin)
-            .map(|(_, twin)| twin)
+        let (kind, twin) = self.all.first()?;
+        (*kind == Kind::Twin).then_some(twin)
     }
 
     pub fn twin_mut(&mut self) -> Option<&mut Corrected> {
-        self.all
-            .first_mut()
-            .filter(|(kind, _)| *kind == Kind::Twin)
-            .map(|(_, twin)| twin)
+        let (kind, twin) = self.all.first_mut()?;
+        (*kind == Kind::Twin).then_some(twin)
     }
 
     /// Takes the best model that can be used, or else the last.
     pub fn choose(&mut self, twin_is_distrusted: bool, sensors: &[Arrivals]) {
         if let [.., (Kind::Curves, curves), (Kind::Gains, gains)] = &mut self.all[..] {
             // Once they have given way, the curves must do as well as the gains to come back.
-            let factor = if self.curves_are_poor { 1.0 } else { POORER };
-            self.curves_are_poor = curves.surprise_m() > POOR_M.max(factor * gains.surprise_m());
+            let factor = if self.curves_are_poor {
+                1.0
+            } else {
+                TUNING.poorer_factor
+            };
+            self.curves_are_poor =
+                curves.surprise_m() > TUNING.poor_m.max(factor * gains.surprise_m());
             curves.adopt_timing(gains, sensors, self.curves_are_poor);
         }
         let is_usable = |(kind, corrected): &(Kind, Corrected)| {

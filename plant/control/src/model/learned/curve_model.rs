@@ -13,14 +13,19 @@ use super::{Memory, solution};
 use crate::equipment::{Details, Fittings, Reading};
 use crate::model::{Doubt, Model, Report, Trial};
 
-/// Other sets of pumps are judged only after this many reports, over this long.
-const SETTLED_LESSONS: u64 = 12;
-const SETTLED_S: f64 = 1800.0;
-/// To undo what a failed sensor taught, this many copies are kept, this far apart.
-const COPIES: usize = 12;
-const COPY_INTERVAL_S: f64 = 900.0;
-/// The curves only resemble a network, so even with sure weights a change is in doubt by this share.
-const FORM_DOUBT: f64 = 0.1;
+isobar_host::tuning! {
+    /// Other sets of pumps are judged only after this many reports.
+    settled_lessons: u64 = 12,
+    /// Those must span this long, so that demand has varied.
+    settled_s: f64 = 1800.0,
+    /// To undo what a failed sensor taught, this many copies of the curves are kept.
+    copies: usize = 12,
+    /// They are this far apart, so they reach back three hours.
+    copy_interval_s: f64 = 900.0,
+    /// The curves only resemble a network, so even with sure weights a change is in doubt by this
+    /// share.
+    form_doubt: f64 = 0.1,
+}
 
 pub struct CurveModel {
     layout: Layout,
@@ -57,14 +62,11 @@ impl CurveModel {
             let is_metered =
                 !self.without_power_meter.contains(&pump) && self.power_kw[pump].is_finite();
             if let Some(curves) = curves
-                .as_mut()
-                .filter(|_| is_metered && self.now.delivers(pump))
+                && is_metered
+                && self.now.delivers(pump)
             {
-                curves.learn_power(
-                    self.now.speeds[pump],
-                    self.now.flows_lps[pump],
-                    self.power_kw[pump],
-                );
+                let (speed, flow_lps) = (self.now.speeds[pump], self.now.flows_lps[pump]);
+                curves.learn_power(speed, flow_lps, self.power_kw[pump]);
             }
         }
     }
@@ -74,11 +76,11 @@ impl CurveModel {
         let is_due = self
             .copies
             .back()
-            .is_none_or(|last| self.now_s - last.0 >= COPY_INTERVAL_S);
+            .is_none_or(|last| self.now_s - last.0 >= TUNING.copy_interval_s);
         if is_due && !self.curves.is_blank() {
             self.copies.push_back((self.now_s, self.curves.clone()));
             self.copies
-                .drain(..self.copies.len().saturating_sub(COPIES));
+                .drain(..self.copies.len().saturating_sub(TUNING.copies));
         }
         let Some(since_s) = self.forget_since_s.take() else {
             return false;
@@ -143,14 +145,10 @@ impl Model for CurveModel {
             return Vec::new();
         }
         let reference_m = self.curves.reference_m(&self.layout.neighbours, &self.now);
-        let pressures_m = self
-            .curves
-            .pressures_m(&self.now, reference_m.unwrap_or(f64::NAN));
-        pressures_m[self.layout.nodes.len()..]
-            .iter()
-            .copied()
-            .map(Metres)
-            .collect()
+        let reference_m = reference_m.unwrap_or(f64::NAN);
+        let pressures_m = self.curves.pressures_m(&self.now, reference_m).into_iter();
+        let gauges_m = pressures_m.skip(self.layout.nodes.len());
+        gauges_m.map(Metres).collect()
     }
 
     fn sees_demand(&self) -> bool {
@@ -158,7 +156,7 @@ impl Model for CurveModel {
     }
 
     fn can_compare_lineups(&self) -> bool {
-        self.curves.lessons >= SETTLED_LESSONS && self.curves.learned_s >= SETTLED_S
+        self.curves.lessons >= TUNING.settled_lessons && self.curves.learned_s >= TUNING.settled_s
     }
 
     fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt {
@@ -169,7 +167,7 @@ impl Model for CurveModel {
         let of_weights = Balance::new(&self.curves, &self.layout.neighbours, &self.now)
             .map(|balance| balance.doubt(&then))
             .unwrap_or_default();
-        let of_form = Doubt::as_share(FORM_DOUBT, present, predicted);
+        let of_form = Doubt::as_share(TUNING.form_doubt, present, predicted);
         Doubt {
             pressure_m: of_weights.pressure_m.hypot(of_form.pressure_m),
             power_kw: of_weights.power_kw.hypot(of_form.power_kw),
@@ -178,13 +176,9 @@ impl Model for CurveModel {
 
     fn learn(&mut self, reports: &[Report]) -> bool {
         let was_undone = self.keep_or_undo();
-        self.teacher.teach(
-            &mut self.curves,
-            &self.layout,
-            &self.history,
-            self.now_s,
-            reports,
-        );
+        let (curves, layout, now_s) = (&mut self.curves, &self.layout, self.now_s);
+        self.teacher
+            .teach(curves, layout, &self.history, now_s, reports);
         was_undone || !reports.is_empty()
     }
 

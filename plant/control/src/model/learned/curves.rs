@@ -9,20 +9,21 @@ use super::history::Operation;
 use super::pump::{Load, PumpCurves};
 use crate::model::{Fit, Report};
 
-/// The zone's flow is scaled by this share of its pumps' scales, since they seldom all run flat
-/// out.
-const ZONE_SHARE: f64 = 0.6;
-/// The standard deviations of a point's offset: its constant, and its terms in the flows.
-const OFFSET_DOUBT_M: f64 = 50.0;
-const OFFSET_LOSS_DOUBT_M: f64 = 5.0;
-/// What a sum of squares cannot express of a real network's offsets.
-const OFFSET_ERROR_M: f64 = 0.15;
-
-/// Pumps whose pressure has less variance than this are about equally sure of it.
-const SURE_M2: f64 = 1.0;
-
-/// Where a curve starts if there is no other to tie it to. The first report corrects it.
-const USUAL_PRESSURE_M: f64 = 30.0;
+isobar_host::tuning! {
+    /// The zone's flow is scaled by this share of its pumps' scales, since they seldom all run flat
+    /// out.
+    zone_share: f64 = 0.6,
+    /// The standard deviation of a point's offset, since its height is not known.
+    offset_doubt_m: f64 = 50.0,
+    /// The standard deviation of each of that offset's terms in the flows.
+    offset_loss_doubt_m: f64 = 5.0,
+    /// What a sum of squares cannot express of a real network's offsets.
+    offset_error_m: f64 = 0.15,
+    /// Pumps whose pressure has less variance than this are about equally sure of it.
+    sure_m2: f64 = 1.0,
+    /// Where a curve starts if there is no other to tie it to. The first report corrects it.
+    usual_pressure_m: f64 = 30.0,
+}
 
 /// For each pump, the others whose flow may share its pipes.
 pub type Neighbours = [Vec<usize>];
@@ -54,8 +55,8 @@ pub struct Lesson<'a> {
 
 impl Curves {
     pub fn new(pumps: usize, points: usize) -> Self {
-        let flows = std::iter::repeat_n((0.0, OFFSET_LOSS_DOUBT_M), 1 + 2 * pumps);
-        let offset = Fit::new([(0.0, OFFSET_DOUBT_M)].into_iter().chain(flows));
+        let flows = std::iter::repeat_n((0.0, TUNING.offset_loss_doubt_m), 1 + 2 * pumps);
+        let offset = Fit::new([(0.0, TUNING.offset_doubt_m)].into_iter().chain(flows));
         Self {
             pumps: vec![None; pumps],
             zone_scale_lps: 1.0,
@@ -80,7 +81,7 @@ impl Curves {
         }
         let pressure_m = self
             .reference_m(neighbours, now)
-            .unwrap_or(USUAL_PRESSURE_M);
+            .unwrap_or(TUNING.usual_pressure_m);
         let known = self.pumps.iter().flatten().next().cloned();
         for &pump in &new {
             let (speed, flow_lps) = (now.speeds[pump], now.flows_lps[pump]);
@@ -92,7 +93,7 @@ impl Curves {
         if known.is_none() {
             let seen_lps: f64 = self.pumps.iter().flatten().map(|pump| pump.scale_lps).sum();
             self.zone_scale_lps =
-                ZONE_SHARE * seen_lps * self.pumps.len() as f64 / new.len() as f64;
+                TUNING.zone_share * seen_lps * self.pumps.len() as f64 / new.len() as f64;
         }
         for pump in new {
             let load = self.load(neighbours, now, pump);
@@ -138,7 +139,7 @@ impl Curves {
         for (pump, curves) in self.pumps.iter().enumerate() {
             if let Some(curves) = curves.as_ref().filter(|_| now.delivers(pump)) {
                 let load = self.load(neighbours, now, pump);
-                let weight = now.flows_lps[pump] / (SURE_M2 + curves.variance_m2(&load));
+                let weight = now.flows_lps[pump] / (TUNING.sure_m2 + curves.variance_m2(&load));
                 sum += weight * of(curves, &load);
                 weights += weight;
             }
@@ -198,11 +199,8 @@ impl Curves {
         let (now, (first, end)) = (lesson.operation, lesson.references);
         let features = self.offset_features(now);
         let (mut count, mut sum_m, mut noise_m2, mut offset_m2) = (0.0, 0.0, 0.0, 0.0);
-        for report in lesson
-            .reports
-            .iter()
-            .filter(|report| (first..end).contains(&report.point))
-        {
+        let is_reference = |report: &&Report| (first..end).contains(&report.point);
+        for report in lesson.reports.iter().filter(is_reference) {
             let offset = &self.offsets[report.point];
             count += 1.0;
             sum_m += report.value_m - offset.value(&features);
@@ -227,7 +225,7 @@ impl Curves {
         for report in lesson.reports {
             let offset = &mut self.offsets[report.point];
             let surprise_m = report.value_m - reference_m - offset.value(&features);
-            let noise_m2 = report.variance_m2 + reference_m2 + OFFSET_ERROR_M.powi(2);
+            let noise_m2 = report.variance_m2 + reference_m2 + TUNING.offset_error_m.powi(2);
             offset.update(&features, surprise_m, noise_m2 * lesson.repeats);
         }
     }
@@ -254,13 +252,12 @@ impl Curves {
 
     /// Lets everything change, as [`PumpCurves::loosen`] does.
     pub fn loosen(&mut self, share: f64, static_m2: f64) {
-        self.pumps
-            .iter_mut()
-            .flatten()
-            .for_each(|curves| curves.loosen(share, static_m2));
-        self.offsets
-            .iter_mut()
-            .for_each(|offset| offset.loosen_all(share));
+        for curves in self.pumps.iter_mut().flatten() {
+            curves.loosen(share, static_m2);
+        }
+        for offset in &mut self.offsets {
+            offset.loosen_all(share);
+        }
     }
 
     /// Whether curves that came from a file are safe to go on from.
@@ -270,13 +267,11 @@ impl Curves {
                 .as_ref()
                 .is_none_or(|curves| curves.is_sound(neighbours.len()))
         };
+        let offset_is_sound = |offset: &Fit| offset.is_sound(2 + 2 * self.pumps.len());
         self.pumps.len() == neighbours.len()
             && self.pumps.iter().zip(neighbours).all(pump_is_sound)
             && self.offsets.len() == points
-            && self
-                .offsets
-                .iter()
-                .all(|offset| offset.is_sound(2 + 2 * self.pumps.len()))
+            && self.offsets.iter().all(offset_is_sound)
             && self.learned_s >= 0.0
             && (1e-9..1e12).contains(&self.zone_scale_lps)
     }

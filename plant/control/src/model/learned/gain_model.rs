@@ -8,29 +8,31 @@ use super::{Memory, solution};
 use crate::equipment::{Details, Reading};
 use crate::model::{Doubt, Fit, Model, Report, Trial};
 
-/// What a pump adds for each unit of squared speed, if it runs alone, and the doubt about that.
-const GAIN_M: (f64, f64) = (80.0, 40.0);
-/// A pump that seems to do less than this is taken to do this, so that it is still sped up.
-const LEAST_GAIN_M: f64 = 20.0;
-/// Gains are learned only from readings this close together, and demand moves the pressure by
-/// about this much between them.
-const CLOSE_S: f64 = 60.0;
-const UNSEEN_M: f64 = 0.7;
-/// Each gain regains this share of its first variance in a second: all of it in four months.
-const DRIFT_PER_S: f64 = 1e-7;
-/// A pump is taken to deliver from this share of the running pumps' speed.
-const OPENING_SHARE: f64 = 0.85;
-/// With no flows to go by, a predicted change is only good to this share.
-const DOUBT: f64 = 0.3;
+isobar_host::tuning! {
+    /// What a pump adds for each unit of squared speed, if it runs alone, and the doubt about that.
+    gain_m: (f64, f64) = (80.0, 40.0),
+    /// A pump that seems to do less than this is taken to do this, so that it is still sped up.
+    least_gain_m: f64 = 20.0,
+    /// Gains are learned only from readings this close together.
+    close_s: f64 = 60.0,
+    /// Demand moves the pressure by about this much between two such readings.
+    unseen_m: f64 = 0.7,
+    /// Each gain regains this share of its first variance in a second: all of it in four months.
+    drift_per_s: f64 = 1e-7,
+    /// A pump is taken to deliver from this share of the running pumps' speed.
+    opening_share: f64 = 0.85,
+    /// With no flows to go by, a predicted change is only good to this share.
+    doubt_share: f64 = 0.3,
+}
 
 pub fn first_guess(pumps: usize) -> Fit {
-    Fit::new(vec![GAIN_M; pumps])
+    Fit::new(vec![TUNING.gain_m; pumps])
 }
 
 /// Each pump's part in the change from one set of speeds to another.
 fn features(from: &[f64], to: &[f64]) -> Vec<f64> {
     let fastest = from.iter().copied().fold(0.0, f64::max);
-    let lifts = |speed: f64| speed.max(OPENING_SHARE * fastest).powi(2);
+    let lifts = |speed: f64| speed.max(TUNING.opening_share * fastest).powi(2);
     let running = from.iter().filter(|speed| **speed > 0.0).count().max(1) as f64;
     from.iter()
         .zip(to)
@@ -81,25 +83,18 @@ impl GainModel {
         let mut features = features(&self.speeds, &to);
         let mut pumps = Vec::new();
         for (pump, (&speed, &from)) in speeds.iter().zip(&self.speeds).enumerate() {
+            // A pump that is started is taken to deliver enough.
+            let (mut flow_lps, mut kw) = (f64::NAN, usual_kw);
             // What a pump does beyond the usual range is not known. So slowing and stopping are
             // given their whole effect, and neither is chosen for a trifle.
             if from > 0.0 {
                 features[pump] = (speed.0.powi(2) - from.powi(2)) / count;
+                (flow_lps, kw) = (self.duties[pump].flow_lps, nominal_kw(pump));
             }
             pumps.push(Duty {
                 speed,
-                // A pump that is started is taken to deliver enough.
-                flow_lps: if from > 0.0 {
-                    self.duties[pump].flow_lps
-                } else {
-                    f64::NAN
-                },
-                power_kw: speed.0.powi(3)
-                    * if from > 0.0 {
-                        nominal_kw(pump)
-                    } else {
-                        usual_kw
-                    },
+                flow_lps,
+                power_kw: speed.0.powi(3) * kw,
             });
         }
         solution(&self.moved(&features), self.nodes, pumps)
@@ -119,20 +114,17 @@ impl GainModel {
             .iter()
             .zip(to)
             .any(|(from, to)| (*from > 0.0) != (*to > 0.0));
-        if gap_s > CLOSE_S || has_switched {
+        if gap_s > TUNING.close_s || has_switched {
             return;
         }
         let (gains, features) = (&mut self.gains[report.point], features(&from, to));
         let surprise_m = report.value_m - last.value_m - gains.value(&features);
         // A jump of demand is far more likely than a pump that is this different.
-        let noise_m2 = (2.0 * report.variance_m2 + UNSEEN_M.powi(2)).max(surprise_m.powi(2));
-        gains.loosen_all(DRIFT_PER_S * gap_s);
+        let noise_m2 = (2.0 * report.variance_m2 + TUNING.unseen_m.powi(2)).max(surprise_m.powi(2));
+        gains.loosen_all(TUNING.drift_per_s * gap_s);
         gains.update(&features, surprise_m, noise_m2);
-        gains.keep_above(
-            &(0..from.len())
-                .map(|pump| (pump, LEAST_GAIN_M))
-                .collect::<Vec<_>>(),
-        );
+        let floors = (0..from.len()).map(|pump| (pump, TUNING.least_gain_m));
+        gains.keep_above(&Vec::from_iter(floors));
     }
 }
 
@@ -141,15 +133,10 @@ impl Model for GainModel {
         let speeds: Vec<f64> = speeds.iter().map(|speed| speed.0).collect();
         self.pressures_m = self.moved(&features(&self.speeds, &speeds));
         let flows_lps = vec![f64::NAN; speeds.len()];
-        self.history.add(
-            reading.time_s,
-            Operation {
-                speeds: speeds.clone(),
-                flows_lps,
-            },
-        );
+        self.speeds.clone_from(&speeds);
+        let operation = Operation { speeds, flows_lps };
+        self.history.add(reading.time_s, operation);
         self.duties.clone_from(&reading.values.pumps);
-        self.speeds = speeds;
     }
 
     fn is_ready(&self) -> bool {
@@ -164,11 +151,8 @@ impl Model for GainModel {
     }
 
     fn gauges(&self) -> Vec<Metres> {
-        self.pressures_m[self.nodes..]
-            .iter()
-            .copied()
-            .map(Metres)
-            .collect()
+        let gauges_m = &self.pressures_m[self.nodes..];
+        gauges_m.iter().copied().map(Metres).collect()
     }
 
     fn sees_demand(&self) -> bool {
@@ -184,7 +168,7 @@ impl Model for GainModel {
     }
 
     fn doubt(&self, present: &Solution, predicted: &Solution) -> Doubt {
-        Doubt::as_share(DOUBT, present, predicted)
+        Doubt::as_share(TUNING.doubt_share, present, predicted)
     }
 
     fn learn(&mut self, reports: &[Report]) -> bool {

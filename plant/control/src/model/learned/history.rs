@@ -6,16 +6,18 @@ use isobar_scenario::spec::LONGEST_DELAY_S;
 
 use crate::model::Report;
 
-/// A damped reading remembers this many of its time constants.
-const LAGS_REMEMBERED: f64 = 4.0;
-
-/// A mean over speeds that differ by d is off by about this times d²: 0.3 m for 0.03.
-const BLUR_M: f64 = 300.0;
-
-/// A report whose time is in doubt by this long may show all of a change of speed or none, and a
-/// unit of speed is worth about this much.
-const MISTIMED_S: f64 = 60.0;
-const MISTIMED_M: f64 = 100.0;
+isobar_host::tuning! {
+    /// A damped reading remembers this many of its time constants.
+    lags_remembered: f64 = 4.0,
+    /// A mean over speeds that differ by d is off by about this times d²: 0.3 m for 0.03.
+    blur_m: f64 = 300.0,
+    /// A report whose time is in doubt by this long may show all of a change of speed, or none.
+    mistimed_s: f64 = 60.0,
+    /// A unit of speed is worth about this much.
+    mistimed_m: f64 = 100.0,
+    /// Under this share of the zone's flow, a meter may be showing only its own noise.
+    least_flow_share: f64 = 0.002,
+}
 
 /// Each pump's speed and flow. A flow that is not known is NaN.
 #[derive(Debug, Clone, Default)]
@@ -31,10 +33,8 @@ impl Operation {
 
     /// Whether this pump's check valve is open.
     pub fn delivers(&self, pump: usize) -> bool {
-        /// Under this share of the zone's flow, a meter may be showing only its own noise.
-        const LEAST_SHARE: f64 = 0.002;
         let flow_lps = self.flows_lps[pump];
-        flow_lps > 0.0 && flow_lps > LEAST_SHARE * self.total_lps()
+        flow_lps > 0.0 && flow_lps > TUNING.least_flow_share * self.total_lps()
     }
 }
 
@@ -51,43 +51,29 @@ pub struct History(VecDeque<(f64, Operation)>);
 impl History {
     pub fn add(&mut self, time_s: f64, operation: Operation) {
         self.0.push_back((time_s, operation));
-        while self
-            .0
-            .pop_front_if(|oldest| oldest.0 < time_s - LONGEST_DELAY_S)
-            .is_some()
-        {}
+        let first_s = time_s - LONGEST_DELAY_S;
+        while self.0.pop_front_if(|old| old.0 < first_s).is_some() {}
     }
 
     /// The place of the round nearest to when a report was measured.
     pub fn place(&self, report: &Report) -> usize {
-        let after = self
-            .0
-            .partition_point(|moment| moment.0 < report.measured_s);
-        let distance = |place: usize| {
-            self.0
-                .get(place)
-                .map_or(f64::INFINITY, |moment| (moment.0 - report.measured_s).abs())
-        };
+        let time_s = report.measured_s;
+        let after = self.0.partition_point(|moment| moment.0 < time_s);
+        let distance = |place| self.0.get(place).map(|moment| (moment.0 - time_s).abs());
         let before = after.saturating_sub(1);
-        if distance(before) <= distance(after) {
-            before
-        } else {
-            after
-        }
+        let is_after = distance(after).is_some() && distance(after) < distance(before);
+        if is_after { after } else { before }
     }
 
     /// What a report shows. `None` if a pump began or ceased to deliver at about that time.
     pub fn behind(&self, report: &Report) -> Option<Behind> {
         let (latest_s, latest) = self.0.get(self.place(report))?;
-        let from_s = latest_s - LAGS_REMEMBERED * report.lag_s - report.doubt_s;
+        let from_s = latest_s - TUNING.lags_remembered * report.lag_s - report.doubt_s;
         let until_s = latest_s + report.doubt_s;
         let (mut mean, mut total, mut change) = (latest.clone(), 1.0, 0.0_f64);
         let first = self.0.partition_point(|moment| moment.0 < from_s);
-        for (time_s, other) in self
-            .0
-            .range(first..)
-            .take_while(|moment| moment.0 <= until_s)
-        {
+        let since = self.0.range(first..);
+        for (time_s, other) in since.take_while(|moment| moment.0 <= until_s) {
             let weight = if time_s < latest_s {
                 ((time_s - latest_s) / report.lag_s).exp()
             } else {
@@ -107,10 +93,10 @@ impl History {
                 blend(&mut mean.flows_lps[pump], other.flows_lps[pump]);
             }
         }
-        let mistimed_m = MISTIMED_M * change * (report.doubt_s / MISTIMED_S).min(1.0);
+        let mistimed_m = TUNING.mistimed_m * change * (report.doubt_s / TUNING.mistimed_s).min(1.0);
         Some(Behind {
             operation: mean,
-            blur_m2: (BLUR_M * change * change + mistimed_m).powi(2),
+            blur_m2: (TUNING.blur_m * change * change + mistimed_m).powi(2),
         })
     }
 }

@@ -22,32 +22,38 @@ const OWN_LOSS: usize = 2;
 const ZONE_LOSS: usize = 3;
 const FIRST_NEIGHBOUR: usize = 4;
 
-/// First guesses in metres, each with its standard deviation. A head that is too high makes the
-/// first moves too small, which is the safe way to be wrong.
-const STATIC_DOUBT_M: f64 = 100.0;
-const HEAD_M: (f64, f64) = (80.0, 40.0);
-const OWN_LOSS_M: (f64, f64) = (20.0, 20.0);
-const ZONE_LOSS_M: (f64, f64) = (10.0, 15.0);
-const NEIGHBOUR_LOSS_M: (f64, f64) = (0.0, 4.0);
+isobar_host::tuning! {
+    /// The static pressure could be anything, so it starts with this standard deviation.
+    static_doubt_m: f64 = 100.0,
+    /// A first guess and its deviation. A high head makes the first moves small, which is safe.
+    head_m: (f64, f64) = (80.0, 40.0),
+    /// A first guess at how far the curve falls by its rated flow, and its deviation.
+    own_loss_m: (f64, f64) = (20.0, 20.0),
+    /// A first guess at the loss in the zone's mains, and its deviation.
+    zone_loss_m: (f64, f64) = (10.0, 15.0),
+    /// Two pumps are at first taken to share no pipe, with this deviation.
+    neighbour_loss_m: (f64, f64) = (0.0, 4.0),
+    /// How far a squared flow may be from what the equation needs, as a share.
+    flow_error: f64 = 0.02,
+    /// How far a squared speed may be, as a share.
+    speed_error: f64 = 0.004,
+    /// Beyond this many standard deviations, a surprise counts for less.
+    outlier_deviations: f64 = 3.0,
+    /// The misfit is a mean over this many independent reports.
+    misfit_reports: f64 = 20.0,
+    /// At 45 m and 70% efficiency, a pump delivers this many L/s for each kW.
+    lps_per_kw: f64 = 1.6,
+    /// A radial pump draws about half its rated power at no flow, and the rest in proportion to
+    /// flow.
+    power_shares: [(f64, f64); 3] = [(0.5, 0.5), (0.5, 0.7), (0.0, 0.3)],
+    /// How far one round's power may be from the curve, as a share.
+    power_error: f64 = 0.05,
+    /// Under this share of its scale, a flow says little about the pump's working range.
+    least_telling_flow: f64 = 0.08,
+}
+
 /// No centrifugal pump has a lower head or a flatter curve.
 const FLOORS: [(usize, f64); 3] = [(HEAD, 10.0), (OWN_LOSS, 1.0), (ZONE_LOSS, 0.0)];
-/// How far a squared flow, and a squared speed, may be from what the equation needs.
-const FLOW_ERROR: f64 = 0.02;
-const SPEED_ERROR: f64 = 0.004;
-/// Beyond this many standard deviations, a surprise counts for less.
-const OUTLIER_DEVIATIONS: f64 = 3.0;
-
-/// The misfit is a mean over this many independent reports.
-const MISFIT_REPORTS: f64 = 20.0;
-
-/// At 45 m and 70% efficiency, a pump delivers this many L/s for each kW.
-const LPS_PER_KW: f64 = 1.6;
-/// A radial pump draws about half its rated power at no flow, and the rest in proportion to flow.
-const POWER_SHARES: [(f64, f64); 3] = [(0.5, 0.5), (0.5, 0.7), (0.0, 0.3)];
-/// How far one round's power may be from the curve, as a share.
-const POWER_ERROR: f64 = 0.05;
-/// Under this share of its scale, a flow says little about the pump's working range.
-const LEAST_TELLING_FLOW: f64 = 0.08;
 
 /// The flows that one pump's pressure depends on, as shares of their scales.
 #[derive(Debug, Clone)]
@@ -60,18 +66,13 @@ pub struct Load {
 
 impl Load {
     fn features(&self) -> Vec<f64> {
-        let mut features = vec![
-            1.0,
-            self.speed.powi(2),
-            -self.own.powi(2),
-            -self.zone.powi(2),
-        ];
-        features.extend(
-            self.neighbours
-                .iter()
-                .flat_map(|other| [-other * other, -self.own * other]),
-        );
-        features
+        let [speed, own, zone] = [self.speed, self.own, self.zone].map(|share| share.powi(2));
+        let neighbours = self.neighbours.iter();
+        let shared = neighbours.flat_map(|other| [-other * other, -self.own * other]);
+        [1.0, speed, -own, -zone]
+            .into_iter()
+            .chain(shared)
+            .collect()
     }
 }
 
@@ -116,18 +117,23 @@ impl PumpCurves {
     /// From one look at a pump that delivers. Its pressure is not yet tied to any reading.
     pub fn first_guess(speed: f64, flow_lps: f64, power_kw: f64, neighbours: usize) -> Self {
         let nominal_kw = (power_kw / speed.powi(3)).max(0.0);
-        let scale_lps = (LPS_PER_KW * nominal_kw).max(flow_lps / speed);
-        let own = [(0.0, STATIC_DOUBT_M), HEAD_M, OWN_LOSS_M, ZONE_LOSS_M];
-        let shared = std::iter::repeat_n(NEIGHBOUR_LOSS_M, 2 * neighbours);
+        let scale_lps = (TUNING.lps_per_kw * nominal_kw).max(flow_lps / speed);
+        let own = [
+            (0.0, TUNING.static_doubt_m),
+            TUNING.head_m,
+            TUNING.own_loss_m,
+            TUNING.zone_loss_m,
+        ];
+        let shared = std::iter::repeat_n(TUNING.neighbour_loss_m, 2 * neighbours);
         Self {
             scale_lps,
             scale_kw: if nominal_kw > 0.0 {
                 nominal_kw
             } else {
-                scale_lps / LPS_PER_KW
+                scale_lps / TUNING.lps_per_kw
             },
             pressure: Fit::new(own.into_iter().chain(shared)),
-            power: Fit::new(POWER_SHARES),
+            power: Fit::new(TUNING.power_shares),
             misfit_m2: 0.0,
         }
     }
@@ -153,13 +159,7 @@ impl PumpCurves {
     }
 
     pub fn pressure_m(&self, load: &Load) -> f64 {
-        let (top_m, slope_m, bend_m) = self.terms(load);
-        Parabola {
-            top_m,
-            slope_m,
-            bend_m,
-        }
-        .pressure_at(load.own)
+        self.terms(load).pressure_at(load.own)
     }
 
     /// The variance of [`Self::pressure_m`].
@@ -169,15 +169,13 @@ impl PumpCurves {
 
     /// Its curve about this load. It never rises with flow.
     pub fn parabola(&self, load: &Load) -> Parabola {
-        let (top_m, slope_m, bend_m) = self.terms(load);
-        Parabola {
-            top_m: top_m - slope_m.min(0.0) * load.own,
-            slope_m: slope_m.max(0.0),
-            bend_m,
-        }
+        let mut curve = self.terms(load);
+        curve.top_m -= curve.slope_m.min(0.0) * load.own;
+        curve.slope_m = curve.slope_m.max(0.0);
+        curve
     }
 
-    fn terms(&self, load: &Load) -> (f64, f64, f64) {
+    fn terms(&self, load: &Load) -> Parabola {
         let weights = &self.pressure.weights;
         let mut top_m = weights[STATIC] + weights[HEAD] * load.speed.powi(2)
             - weights[ZONE_LOSS] * load.zone.powi(2);
@@ -187,7 +185,11 @@ impl PumpCurves {
             top_m -= pair[0] * other * other;
             slope_m += pair[1] * other;
         }
-        (top_m, slope_m, weights[OWN_LOSS])
+        Parabola {
+            top_m,
+            slope_m,
+            bend_m: weights[OWN_LOSS],
+        }
     }
 
     /// Learns that this load gave this pressure. `repeats` is how many such reports are worth one.
@@ -200,8 +202,8 @@ impl PumpCurves {
         let surprise_m = pressure_m - self.pressure.value(&features);
         let error = |(index, feature): (usize, &f64)| match index {
             STATIC => 0.0,
-            HEAD => (SPEED_ERROR * feature).powi(2),
-            _ => (FLOW_ERROR * feature).powi(2),
+            HEAD => (TUNING.speed_error * feature).powi(2),
+            _ => (TUNING.flow_error * feature).powi(2),
         };
         let errors: Vec<f64> = features.iter().enumerate().map(error).collect();
         let weights = &self.pressure.weights;
@@ -214,8 +216,8 @@ impl PumpCurves {
         let noise_m2 = (noise_m2 + carried.sum::<f64>()).max(self.misfit_m2);
         let total_m2 = noise_m2 + doubt_m2;
         let unexplained_m2 = surprise_m.powi(2) * noise_m2 / total_m2;
-        self.misfit_m2 += (unexplained_m2 - self.misfit_m2) / (MISFIT_REPORTS * repeats);
-        let excess = (surprise_m.powi(2) / total_m2 / OUTLIER_DEVIATIONS.powi(2)).max(1.0);
+        self.misfit_m2 += (unexplained_m2 - self.misfit_m2) / (TUNING.misfit_reports * repeats);
+        let excess = (surprise_m.powi(2) / total_m2 / TUNING.outlier_deviations.powi(2)).max(1.0);
         for ((feature, error), weight) in features.iter_mut().zip(errors).zip(weights) {
             *feature += error * weight * surprise_m / (total_m2 * excess);
         }
@@ -232,7 +234,7 @@ impl PumpCurves {
     pub fn power_kw(&self, speed: f64, flow_lps: f64) -> f64 {
         let features = self.power_features(speed, flow_lps);
         // Far outside what was seen, the curve must still never promise power for nothing.
-        let least = LEAST_TELLING_FLOW * features[0];
+        let least = TUNING.least_telling_flow * features[0];
         self.scale_kw * self.power.value(&features).max(least)
     }
 
@@ -257,17 +259,15 @@ impl PumpCurves {
     }
 
     pub fn learn_power(&mut self, speed: f64, flow_lps: f64, power_kw: f64) {
-        if flow_lps < LEAST_TELLING_FLOW * self.scale_lps * speed || power_kw <= 0.0 {
+        if flow_lps < TUNING.least_telling_flow * self.scale_lps * speed || power_kw <= 0.0 {
             return;
         }
-        let (features, share) = (
-            self.power_features(speed, flow_lps),
-            power_kw / self.scale_kw,
-        );
+        let features = self.power_features(speed, flow_lps);
+        let share = power_kw / self.scale_kw;
         let surprise = share - self.power.value(&features);
-        let noise = (POWER_ERROR * share).powi(2);
+        let noise = (TUNING.power_error * share).powi(2);
         let total = noise + self.power.variance(&features);
-        let excess = (surprise.powi(2) / total / OUTLIER_DEVIATIONS.powi(2)).max(1.0);
+        let excess = (surprise.powi(2) / total / TUNING.outlier_deviations.powi(2)).max(1.0);
         self.power.update(&features, surprise, noise * excess);
     }
 
@@ -286,7 +286,7 @@ impl PumpCurves {
             && is_scale(self.scale_kw)
             && self.pressure.is_sound(FIRST_NEIGHBOUR + 2 * neighbours)
             && (0.0..1e12).contains(&self.misfit_m2)
-            && self.power.is_sound(POWER_SHARES.len())
+            && self.power.is_sound(TUNING.power_shares.len())
             && FLOORS
                 .iter()
                 .all(|&(index, floor)| self.pressure.weights[index] >= floor)

@@ -1,26 +1,31 @@
 //! Which reports the model learns from, and how fast it lets go of what it knew.
 
+use isobar_scenario::values::Time;
+
 use super::curves::{Curves, Lesson};
 use super::history::{Behind, History};
 use super::memory::Layout;
 use crate::model::Report;
 
-const DAY_S: f64 = 86_400.0;
-/// Wear and the seasons: each weight regains this share of its first variance in a day.
-const DAILY_DRIFT: f64 = 1e-3;
-/// The level at a source, and where the water is drawn: the variance that they add in a second.
-const STATIC_DRIFT_M2_PER_S: f64 = 1e-5;
-/// The model's errors last about this long, so reports that come closer together repeat each other.
-const INDEPENDENT_S: f64 = 60.0;
-/// A report is suspect if it is off by this many standard deviations, and by this much.
-const SUSPECT_DEVIATIONS: f64 = 4.0;
-const SUSPECT_M: f64 = 2.0;
-/// Suspect reports show a real change, such as a burst, once they have gone on for this long.
-const CONFIRMED_S: f64 = 60.0;
-/// Such a change gives each weight back this share of its first variance.
-const CHANGE_SHARE: f64 = 0.003;
-/// The gauges are the reference while one has reported within this long.
-const GAUGES_LIVE_S: f64 = 300.0;
+isobar_host::tuning! {
+    /// Wear and the seasons: each weight regains this share of its first variance in a day.
+    daily_drift: f64 = 1e-3,
+    /// The level at a source, and where the water is drawn: the variance that they add in a second.
+    static_drift_m2_per_s: f64 = 1e-5,
+    /// The model's errors last about this long, so reports that come closer together repeat each
+    /// other.
+    independent_s: f64 = 60.0,
+    /// A report is suspect if it is off by this many standard deviations.
+    suspect_deviations: f64 = 4.0,
+    /// It must also be off by this much, however sure the model is.
+    suspect_m: f64 = 2.0,
+    /// Suspect reports show a real change, such as a burst, once they have gone on for this long.
+    confirmed_s: f64 = 60.0,
+    /// Such a change gives each weight back this share of its first variance.
+    change_share: f64 = 0.003,
+    /// The gauges are the reference while one has reported within this long.
+    gauges_live_s: f64 = 300.0,
+}
 
 #[derive(Clone, Default)]
 struct PointState {
@@ -57,14 +62,14 @@ impl Teacher {
         let elapsed_s = now_s - self.taught_s.replace(now_s).unwrap_or(now_s);
         curves.learned_s += elapsed_s;
         curves.loosen(
-            DAILY_DRIFT * elapsed_s / DAY_S,
-            STATIC_DRIFT_M2_PER_S * elapsed_s,
+            TUNING.daily_drift * elapsed_s / Time::DAY_S,
+            TUNING.static_drift_m2_per_s * elapsed_s,
         );
         let (nodes, points) = (layout.nodes.len(), layout.points());
         if reports.iter().any(|report| report.point >= nodes) {
             self.gauge_heard_s = now_s;
         }
-        let has_gauges = now_s - self.gauge_heard_s <= GAUGES_LIVE_S;
+        let has_gauges = now_s - self.gauge_heard_s <= TUNING.gauges_live_s;
         let references = if has_gauges {
             (nodes, points)
         } else {
@@ -74,7 +79,7 @@ impl Teacher {
         let mut reports = reports.to_vec();
         reports.sort_by_key(|report| history.place(report));
         for group in reports.chunk_by_mut(|a, b| history.place(a) == history.place(b)) {
-            let repeats = (INDEPENDENT_S / self.least_gap_s(now_s, group)).max(1.0);
+            let repeats = (TUNING.independent_s / self.least_gap_s(now_s, group)).max(1.0);
             let Some(Behind { operation, blur_m2 }) = history.behind(&group[0]) else {
                 continue;
             };
@@ -116,11 +121,15 @@ impl Teacher {
         let mut believed = Vec::new();
         for (report, &(surprise_m, variance_m2)) in group.iter().zip(surprises) {
             let since_s = &mut self.points[report.point].suspect_since_s;
-            if surprise_m.abs() > SUSPECT_M.max(SUSPECT_DEVIATIONS * variance_m2.sqrt()) {
-                if now_s - *since_s.get_or_insert(now_s) < CONFIRMED_S {
+            if surprise_m.abs()
+                > TUNING
+                    .suspect_m
+                    .max(TUNING.suspect_deviations * variance_m2.sqrt())
+            {
+                if now_s - *since_s.get_or_insert(now_s) < TUNING.confirmed_s {
                     continue;
                 }
-                curves.loosen(CHANGE_SHARE, surprise_m.powi(2));
+                curves.loosen(TUNING.change_share, surprise_m.powi(2));
             }
             *since_s = None;
             believed.push(*report);

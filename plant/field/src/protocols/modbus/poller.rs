@@ -12,17 +12,19 @@ use super::Request;
 use super::blocks::{Block, Slot};
 use crate::{Board, Failure};
 
-/// A unit is silent after this many requests in a row with no reply.
-const TRIES: u32 = 2;
-/// The least pause between tries of a silent unit.
-const RETRY: Duration = Duration::from_millis(50);
-/// After this many heartbeats with no write, a drive's watchdog may have acted.
-const WATCHDOG_BEATS: u32 = 3;
-/// A block that failed is read point by point for this many readings. Some units allow no other
-/// way.
-const SPLIT_READINGS: u64 = 30;
-/// How long to wait when nothing is due.
-const IDLE: Duration = Duration::from_secs(60);
+isobar_host::tuning! {
+    /// A unit is silent after this many requests in a row with no reply.
+    tries: u32 = 2,
+    /// The least pause between tries of a silent unit.
+    retry: Duration = Duration::from_millis(50),
+    /// After this many heartbeats with no write, a drive's watchdog may have acted.
+    watchdog_beats: u32 = 3,
+    /// A block that failed is read point by point for this many readings. Some units allow no other
+    /// way.
+    split_readings: u64 = 30,
+    /// How long to wait when nothing is due.
+    idle: Duration = Duration::from_secs(60),
+}
 
 /// What the device's connection is to do.
 #[derive(Debug)]
@@ -154,7 +156,7 @@ impl Poller {
         if let Err(failure @ Failure::Unreachable(_)) = &reply {
             (unit.misses, unit.missed, unit.late_until) =
                 (unit.misses.saturating_add(1), now, now + self.lateness);
-            if unit.misses >= TRIES {
+            if unit.misses >= TUNING.tries {
                 board
                     .silent
                     .insert((self.device, exchange.unit_id), failure.clone());
@@ -199,7 +201,7 @@ impl Poller {
             let silent = self.units.iter().filter(|(_, unit)| unit.is_silent());
             self.probes = (
                 silent.map(|(&unit_id, _)| unit_id).collect(),
-                now + (board.period / 2).max(RETRY),
+                now + (board.period / 2).max(TUNING.retry),
             );
         }
     }
@@ -207,7 +209,7 @@ impl Poller {
     /// Gives up on silent units for this reading, and says when the reading is finished.
     fn review_units(&mut self, board: &mut Board, now: Duration) {
         for (&unit_id, unit) in self.units.iter_mut().filter(|(_, unit)| unit.is_silent()) {
-            if now > unit.fed + board.heartbeat * WATCHDOG_BEATS {
+            if now > unit.fed + board.heartbeat * TUNING.watchdog_beats {
                 unit.void_through = Some(board.reading);
                 let written = self
                     .writes
@@ -239,7 +241,7 @@ impl Poller {
         self.writes.iter().filter_map(|slot| {
             let unit = &self.units[&slot.register.unit_id];
             let earliest = if unit.is_silent() {
-                unit.missed + RETRY
+                unit.missed + TUNING.retry
             } else {
                 Duration::ZERO
             };
@@ -256,7 +258,7 @@ impl Poller {
                     .filter(|write| write.0.max(earliest) <= now)?;
                 let urgency = match unit.misses {
                     0 if !due.is_zero() => Urgency::InTurn,
-                    ..TRIES => Urgency::Now,
+                    misses if misses < TUNING.tries => Urgency::Now,
                     _ => Urgency::WhenIdle,
                 };
                 let last_tried = if unit.is_silent() { unit.missed } else { due };
@@ -323,7 +325,7 @@ impl Poller {
         let is_lost = matches!(reply, Err(Failure::Unreachable(_)));
         let parts = if is_whole { Vec::new() } else { block.parts() };
         if parts.len() > 1 || (is_lost && !is_retry) {
-            self.blocks[whole].1 = self.reading + SPLIT_READINGS;
+            self.blocks[whole].1 = self.reading + TUNING.split_readings;
             for block in parts.into_iter().rev() {
                 self.reads.push_front(Read {
                     whole,
@@ -355,7 +357,7 @@ impl Poller {
             .chain(reads)
             .chain(probes)
             .min()
-            .unwrap_or(now + IDLE)
+            .unwrap_or(now + TUNING.idle)
     }
 }
 
@@ -368,6 +370,6 @@ enum Urgency {
 
 impl Unit {
     fn is_silent(&self) -> bool {
-        self.misses >= TRIES
+        self.misses >= TUNING.tries
     }
 }

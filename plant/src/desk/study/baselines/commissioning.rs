@@ -16,17 +16,20 @@ use isobar_scenario::ZoneSpec;
 use isobar_scenario::values::Time;
 use isobar_wire::Round;
 
-/// How many demands are tried, and how far beyond the day's least and greatest.
-const DEMANDS: usize = 48;
-const BEYOND: f64 = 0.15;
-/// The day's demand is sampled this often.
-const SAMPLE_S: usize = 900;
-/// Halving the range of speeds this often finds one to a few parts in ten thousand.
-const HALVINGS: usize = 11;
-/// A stage must hold the pressure this far under its top speed, as the agents' lineups must.
-const RESERVE: f64 = 0.005;
-/// The gain is measured over this change of speed.
-const NUDGE: f64 = 0.01;
+isobar_host::tuning! {
+    /// How many demands are tried.
+    demands: usize = 48,
+    /// They reach this far beyond the day's least and greatest.
+    beyond_share: f64 = 0.15,
+    /// The day's demand is sampled this often.
+    sample_s: usize = 900,
+    /// Halving the range of speeds this often finds one to a few parts in ten thousand.
+    halvings: usize = 11,
+    /// A stage must hold the pressure this far under its top speed, as the agents' lineups must.
+    speed_reserve: f64 = 0.005,
+    /// The gain is measured over this change of speed.
+    speed_nudge: f64 = 0.01,
+}
 
 /// One set of running pumps.
 #[derive(Debug, Clone)]
@@ -91,7 +94,7 @@ impl Commissioning {
 /// The network at the hour of its greatest demand, scaled over the whole day's range.
 fn demands(spec: &ZoneSpec) -> Result<Vec<(Conditions, f64)>> {
     let network = spec.network()?;
-    let times = (0..Time::DAY_S as u64).step_by(SAMPLE_S);
+    let times = (0..Time::DAY_S as u64).step_by(TUNING.sample_s);
     let day: Vec<(u64, f64)> = times
         .map(|time_s| (time_s, network.demand_lps(time_s)))
         .collect();
@@ -104,8 +107,8 @@ fn demands(spec: &ZoneSpec) -> Result<Vec<(Conditions, f64)>> {
         .iter()
         .map(|(_, demand_lps)| demand_lps / peak_lps.max(f64::MIN_POSITIVE))
         .collect();
-    let lowest = (1.0 - BEYOND) * shares.iter().copied().fold(1.0, f64::min);
-    let step = (1.0 + BEYOND - lowest) / (DEMANDS - 1) as f64;
+    let lowest = (1.0 - TUNING.beyond_share) * shares.iter().copied().fold(1.0, f64::min);
+    let step = (1.0 + TUNING.beyond_share - lowest) / (TUNING.demands - 1) as f64;
 
     let first = Simulator::of(spec, 0, Some(spec.initial_speeds()))?.read(Round(0))?;
     let conditions = first
@@ -121,7 +124,7 @@ fn demands(spec: &ZoneSpec) -> Result<Vec<(Conditions, f64)>> {
             shares.iter().filter(is_nearest).count() as f64 / shares.len() as f64,
         )
     };
-    Ok((0..DEMANDS).map(demand).collect())
+    Ok((0..TUNING.demands).map(demand).collect())
 }
 
 impl Bench<'_> {
@@ -202,15 +205,17 @@ impl Bench<'_> {
             let points = &table[first.saturating_sub(1)..=last];
             let (low, high) = speed_range(self.spec, &running);
             // A point at either end of the range is not on the line.
-            let is_free =
-                |point: &&Point| (low + NUDGE / 10.0..high - NUDGE / 10.0).contains(&point.speed);
+            let is_free = |point: &&Point| {
+                (low + TUNING.speed_nudge / 10.0..high - TUNING.speed_nudge / 10.0)
+                    .contains(&point.speed)
+            };
             let any_free = points.iter().filter(is_free).count() > 1;
             for point in points.iter().filter(|point| !any_free || is_free(point)) {
                 let features = [1.0, (point.flow_lps / scale_lps).powi(2)];
                 line.update(
                     &features,
                     point.speed.powi(2) - line.value(&features),
-                    NUDGE.powi(2),
+                    TUNING.speed_nudge.powi(2),
                 );
             }
             Some(Stage {
@@ -239,14 +244,14 @@ impl Bench<'_> {
             gain_m: 0.0,
         };
         let point = |place| self.hold(running, place).unwrap_or(unsolved);
-        let points: Vec<Point> = (0..DEMANDS).map(point).collect();
+        let points: Vec<Point> = (0..TUNING.demands).map(point).collect();
         self.solved.insert(running.to_vec(), points.clone());
         points
     }
 
     fn hold(&mut self, running: &[bool], place: usize) -> Option<Point> {
         let (mut low, mut high) = speed_range(self.spec, running);
-        for _ in 0..HALVINGS {
+        for _ in 0..TUNING.halvings {
             let middle = low.midpoint(high);
             let state = self.solve(running, middle, place)?;
             *(if self.pricing.surplus_m(&state) < 0.0 {
@@ -257,14 +262,14 @@ impl Bench<'_> {
         }
         let (state, slower) = (
             self.solve(running, high, place)?,
-            self.solve(running, high - NUDGE, place)?,
+            self.solve(running, high - TUNING.speed_nudge, place)?,
         );
         let fall_m = self.pricing.surplus_m(&state) - self.pricing.surplus_m(&slower);
         Some(Point {
             speed: high,
             flow_lps: state.pumps.iter().map(|duty| duty.flow_lps).sum(),
             cost: self.pricing.zone(&state),
-            gain_m: fall_m / (high.powi(2) - (high - NUDGE).powi(2)),
+            gain_m: fall_m / (high.powi(2) - (high - TUNING.speed_nudge).powi(2)),
         })
     }
 
@@ -276,7 +281,7 @@ impl Bench<'_> {
                 limits.ladder[limits.top()].0,
             );
             if runs {
-                Speed(speed.clamp(low - NUDGE, high))
+                Speed(speed.clamp(low - TUNING.speed_nudge, high))
             } else {
                 Speed::OFF
             }
@@ -300,7 +305,7 @@ fn speed_range(spec: &ZoneSpec, running: &[bool]) -> (f64, f64) {
         .map(|limits| limits.ladder[limits.slowest()].0)
         .fold(f64::MAX, f64::min);
     let high = members()
-        .map(|limits| limits.ladder[limits.top()].0 - RESERVE)
+        .map(|limits| limits.ladder[limits.top()].0 - TUNING.speed_reserve)
         .fold(low, f64::max);
     (low, high)
 }

@@ -18,20 +18,24 @@ use isobar_wire::Cost;
 use super::commissioning::Commissioning;
 use super::{Baseline, declared_lateness_s, mean, nearest, worst_shortfall_m};
 
-/// How far the commissioned line may be off, how far it drifts in a second, and how far one
-/// report may be from it, all as errors of pressure.
-const FIRST_DOUBT_M: f64 = 0.5;
-const DRIFT_M2_PER_S: f64 = 3e-5;
-const REPORT_ERROR_M: f64 = 0.6;
-/// A stage is left only this share beyond its flow, and for a smaller one only after so long.
-const HYSTERESIS: f64 = 0.03;
-const STAGE_DOWN_S: f64 = 120.0;
-/// A pump joins at this share of the common speed, at which it barely delivers.
-const JOINING_SHARE: f64 = 0.92;
-/// A pump that leaves slows down until it has this share of the zone's flow, and then stops.
-const LEAVING_SHARE: f64 = 0.08;
-/// While the stage changes, the line says little, so the pressure is not learned from.
-const SETTLING_S: f64 = 90.0;
+isobar_host::tuning! {
+    /// How far the commissioned line may be off, as an error of pressure.
+    first_doubt_m: f64 = 0.5,
+    /// The variance that this error gains in a second.
+    drift_m2_per_s: f64 = 3e-5,
+    /// How far one report may be from the line.
+    report_error_m: f64 = 0.6,
+    /// A stage is left only this share beyond its flow, so that pumps do not hunt.
+    hysteresis: f64 = 0.03,
+    /// It is left for a smaller one only after so long.
+    stage_down_s: f64 = 120.0,
+    /// A pump joins at this share of the common speed, at which it barely delivers.
+    joining_share: f64 = 0.92,
+    /// A pump that leaves slows down until it has this share of the zone's flow, and then stops.
+    leaving_share: f64 = 0.08,
+    /// While the stage changes, the line says little, so the pressure is not learned from.
+    settling_s: f64 = 90.0,
+}
 
 pub struct FlowPi {
     spec: ZoneSpec,
@@ -78,7 +82,7 @@ impl FlowPi {
         );
         Ok(Self {
             spec: spec.clone(),
-            trims: vec![Fit::new([(0.0, FIRST_DOUBT_M); 2]); plan.stages.len()],
+            trims: vec![Fit::new([(0.0, TUNING.first_doubt_m); 2]); plan.stages.len()],
             plan,
             stage: None,
             settled_from_s: 0.0,
@@ -121,13 +125,13 @@ impl FlowPi {
         };
         let present = self.stage.unwrap_or_else(|| suited(flow_lps));
         let (at_least, at_most) = (
-            suited(flow_lps / (1.0 + HYSTERESIS)),
-            suited(flow_lps / (1.0 - HYSTERESIS)),
+            suited(flow_lps / (1.0 + TUNING.hysteresis)),
+            suited(flow_lps / (1.0 - TUNING.hysteresis)),
         );
         self.low_since_s = (at_most < present).then(|| self.low_since_s.unwrap_or(now_s));
         let is_long_low = self
             .low_since_s
-            .is_some_and(|since_s| now_s - since_s >= STAGE_DOWN_S);
+            .is_some_and(|since_s| now_s - since_s >= TUNING.stage_down_s);
         let stage = if is_long_low {
             at_most
         } else {
@@ -142,7 +146,7 @@ impl FlowPi {
         if ours.any(|((&runs, duty), _)| runs != duty.speed.is_running())
             || self.stage != Some(stage)
         {
-            self.settled_from_s = now_s + SETTLING_S;
+            self.settled_from_s = now_s + TUNING.settling_s;
         }
         *self.stage.insert(stage)
     }
@@ -163,10 +167,12 @@ impl FlowPi {
         let elapsed_s = now_s - std::mem::replace(&mut self.refitted_s, now_s);
         let features = self.features(flow_lps);
         // A large surprise is a change in the network, and is followed sooner.
-        let drift_m2 = DRIFT_M2_PER_S * elapsed_s * (surprise_m / REPORT_ERROR_M).powi(2).max(1.0);
+        let drift_m2 = TUNING.drift_m2_per_s
+            * elapsed_s
+            * (surprise_m / TUNING.report_error_m).powi(2).max(1.0);
         self.trims[stage].loosen(0, drift_m2);
         self.trims[stage].loosen(1, drift_m2);
-        self.trims[stage].update(&features, surprise_m, REPORT_ERROR_M.powi(2));
+        self.trims[stage].update(&features, surprise_m, TUNING.report_error_m.powi(2));
     }
 
     /// What one pump should do now.
@@ -178,8 +184,10 @@ impl FlowPi {
             duty.speed.is_running(),
         ) {
             (true, true) => Speed(self.speed),
-            (true, false) => Speed((JOINING_SHARE * self.speed).max(slowest.0)),
-            (false, true) if duty.flow_lps > LEAVING_SHARE * flow_lps && duty.speed > slowest => {
+            (true, false) => Speed((TUNING.joining_share * self.speed).max(slowest.0)),
+            (false, true)
+                if duty.flow_lps > TUNING.leaving_share * flow_lps && duty.speed > slowest =>
+            {
                 // One step a round, which the others can make up for.
                 limits.ladder[limits
                     .nearest(duty.speed)

@@ -1,5 +1,6 @@
 //! Reasons not to believe a comparison.
 
+use isobar_scenario::values::Time;
 use isobar_scenario::values::some_of;
 
 use super::harms::{is_owed, short_reservoirs};
@@ -49,7 +50,7 @@ pub fn doubts(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String> 
             some_of(unpriced.into_iter())
         ));
     }
-    if seconds < 86_400.0 {
+    if seconds < Time::DAY_S {
         doubts.push("The run is shorter than a day, so it misses part of the demand.".to_owned());
     }
     doubts

@@ -18,10 +18,12 @@ import { drawPlan } from "./plan.js";
 /** @typedef {{plant: Plant, alarms: {count: number, text: string}, node: HeldNode[], pump: Pump[], tank: {id: string}[], agent: Agent[]}} Now */
 /** @typedef {"pressure" | "estimate" | "setpoint" | "speed" | "power" | "level" | "regret" | "gap"} Quantity */
 /** @typedef {{round: number, x: number} & Record<Quantity, (number | null)[]>} Moment */
-/** @typedef {{now: Now, map: number[], plan: import("./plan.js").Plan | null, history: Moment[], kept: number, age_s: number, stale: boolean}} State */
+/** @typedef {{clock_s: number, kind: string, text: string}} Decision */
+/** @typedef {{now: Now, map: number[], plan: import("./plan.js").Plan | null, history: Moment[], decisions: Decision[], kept: number, age_s: number, stale: boolean}} State */
 
 const POLL_MS = 500;
 const TOLERANCE_M = 2;
+const MOST_DECISIONS = 200;
 /** @type {Record<string, string>} */
 const MODES = { sim: "Simulation", bridge: "Live", shadow: "Shadow mode: nothing is written", game: "Matrix game" };
 /** @type {Record<string, string>} */
@@ -176,6 +178,17 @@ function drawCharts({ plant, node, pump, tank, agent }) {
   byId("main").dataset.points = String(history.length);
 }
 
+/**
+ * @param {Decision[]} decisions
+ * @returns {void}
+ */
+function addDecisions(decisions) {
+  const list = byId("decisions");
+  for (const { clock_s, kind, text } of decisions) list.prepend(make("li", kind, make("span", "soft", clock(clock_s)), text));
+  while (list.children.length > MOST_DECISIONS) list.lastElementChild?.remove();
+  byId("card-decisions").hidden = !list.children.length;
+}
+
 /** @returns {void} */
 function draw() {
   if (!state || !layout || !history.length) return;
@@ -208,8 +221,10 @@ async function poll() {
         layout = /** @type {import("./map.js").Layout} */ (await load("api/layout"));
         byId("site").textContent = layout.site;
         history = [];
+        byId("decisions").replaceChildren();
       }
       [state, history, heardAt] = [next, [...history, ...next.history].slice(-next.kept), Date.now() - next.age_s * 1000];
+      addDecisions(next.decisions);
       draw();
     }
     if (!next || next.stale) trouble = next ? "The rounds have stalled." : "The plant is waiting for its first round.";

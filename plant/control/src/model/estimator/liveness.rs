@@ -3,21 +3,24 @@
 use super::arrivals::News;
 use super::lateness::Expected;
 
-/// Readings are flat while they stay within this of each other, plus some of their noise.
-const FLAT_M: f64 = 0.5;
-const FLAT_DEVIATIONS: f64 = 7.0;
-/// Flat readings are suspect once the model has ranged over this many times their allowance.
-const SUSPECT_RANGES: f64 = 2.0;
-/// Between slow reports, the loop itself may have kept the pressure flat while
-/// demand moved unseen. Such readings must be flatter, and the model must range over this much.
-const SLOW_DEVIATIONS: f64 = 5.0;
-const SLOW_SUSPECT_M: f64 = 9.0;
-/// A sensor that answers shows at least this share of each change that is expected of it.
-const LEAST_ANSWER: f64 = 0.2;
-/// That is judged over about thirty readings.
-const MEMORY: f64 = 0.97;
-/// A value that repeats is stuck, if it is overdue, once the model has ranged over this much.
-const STUCK_RANGE_M: f64 = 2.0;
+isobar_host::tuning! {
+    /// Readings are flat while they stay within this of each other, besides their noise.
+    flat_m: f64 = 0.5,
+    /// Noise alone may spread many readings over this many standard deviations.
+    flat_deviations: f64 = 7.0,
+    /// Flat readings are suspect once the model has ranged over this many times their allowance.
+    suspect_ranges: f64 = 2.0,
+    /// Between slow reports, the loop may itself have kept pressure flat. So they must be flatter.
+    slow_deviations: f64 = 5.0,
+    /// For the same reason, the model must range over this much before they are suspect.
+    slow_suspect_m: f64 = 9.0,
+    /// A sensor that answers shows at least this share of each change that is expected of it.
+    least_answer_share: f64 = 0.2,
+    /// That share is judged with this memory, which is about thirty readings.
+    memory: f64 = 0.97,
+    /// A value that repeats is stuck, if it is overdue, once the model has ranged over this much.
+    stuck_range_m: f64 = 2.0,
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Range {
@@ -48,7 +51,7 @@ impl Range {
 
 /// The present stretch of flat readings.
 #[derive(Debug, Clone, Default)]
-pub struct Response {
+pub struct Liveness {
     /// When it began.
     pub since_s: f64,
     read: Range,
@@ -63,7 +66,7 @@ pub struct Response {
     unreported: Range,
 }
 
-impl Response {
+impl Liveness {
     /// Takes the model's value in this round.
     pub fn follow(&mut self, model_m: f64) {
         self.unreported.widen(model_m);
@@ -86,9 +89,9 @@ impl Response {
     ) -> bool {
         let is_slow = news.is_slow();
         let allowance_m = if is_slow {
-            SLOW_DEVIATIONS * noise_m
+            TUNING.slow_deviations * noise_m
         } else {
-            FLAT_M + FLAT_DEVIATIONS * noise_m
+            TUNING.flat_m + TUNING.flat_deviations * noise_m
         };
         let shows_life = self.read.widen(news.value_m) > allowance_m;
         let mut expected_m = expected.vouched_m;
@@ -105,13 +108,19 @@ impl Response {
         if let Some((read_before, expected_before)) = self.last.replace((news.value_m, expected_m))
         {
             let change_m = expected_m - expected_before;
-            self.products_m2 = MEMORY * self.products_m2 + change_m * (news.value_m - read_before);
-            self.squares_m2 = MEMORY * self.squares_m2 + change_m * change_m;
+            self.products_m2 =
+                TUNING.memory * self.products_m2 + change_m * (news.value_m - read_before);
+            self.squares_m2 = TUNING.memory * self.squares_m2 + change_m * change_m;
         }
-        let least_m = if may_mislead { SLOW_SUSPECT_M } else { 0.0 };
+        let least_m = if may_mislead {
+            TUNING.slow_suspect_m
+        } else {
+            0.0
+        };
         let is_suspect =
-            self.expected.widen(expected_m) > least_m.max(SUSPECT_RANGES * allowance_m);
-        self.is_deaf |= is_suspect && self.products_m2 < LEAST_ANSWER * self.squares_m2;
+            self.expected.widen(expected_m) > least_m.max(TUNING.suspect_ranges * allowance_m);
+        self.is_deaf |=
+            is_suspect && self.products_m2 < TUNING.least_answer_share * self.squares_m2;
         shows_life
     }
 
@@ -122,6 +131,6 @@ impl Response {
 
     /// Whether the pressure should have changed since the last news.
     pub fn should_have_changed(&self) -> bool {
-        self.unreported.width() > STUCK_RANGE_M
+        self.unreported.width() > TUNING.stuck_range_m
     }
 }

@@ -9,14 +9,14 @@ use tokio::time::Instant;
 use crate::site::round::{Announcement, PlantState, Seniority, Status};
 
 /// The link's task and the round loop share it.
-pub struct Herald {
+pub struct Announcer {
     run: u64,
     pub start: Instant,
     connection: AtomicU64,
     commanding: AtomicBool,
 }
 
-impl Herald {
+impl Announcer {
     /// A live plant repeats its announcement this often, so that a viewer need trust nothing
     /// retained.
     pub const INTERVAL: Duration = Duration::from_secs(1);

@@ -18,12 +18,12 @@ fn values(state: &mut Solution) -> impl Iterator<Item = &mut f64> {
 
 /// The changes that some of a pump's actions were found to make. Those between are interpolated.
 #[derive(Default)]
-pub struct Response {
+pub struct SpeedEffects {
     /// By action: its speed, and the change from the action in force.
     known: BTreeMap<usize, (Speed, Change)>,
 }
 
-impl Response {
+impl SpeedEffects {
     /// Counts the changes from the action that is now in force. If that cannot be done, all is
     /// forgotten.
     pub fn rest_on(&mut self, action: usize, speed: Speed, state: &Solution) {
@@ -51,7 +51,8 @@ impl Response {
     pub fn estimate(
         &self,
         pump: usize,
-        (action, speed): (usize, Speed),
+        action: usize,
+        speed: Speed,
         present: &Solution,
     ) -> Option<Solution> {
         let mut state = present.clone();
@@ -60,11 +61,8 @@ impl Response {
         }
         state.pumps[pump].speed = speed;
         for duty in &mut state.pumps {
-            let most = if duty.speed.is_running() {
-                f64::MAX
-            } else {
-                0.0
-            };
+            let runs = duty.speed.is_running();
+            let most = if runs { f64::MAX } else { 0.0 };
             duty.flow_lps = duty.flow_lps.clamp(0.0, most);
             duty.power_kw = duty.power_kw.clamp(0.0, most);
         }

@@ -14,11 +14,11 @@ const MOST_MOMENTS: usize = 800;
 /// The totals of one control.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
-pub struct Conduct {
+pub struct ControlTotals {
     /// For each pump.
-    pub pumps: Vec<PumpConduct>,
+    pub pumps: Vec<PumpTotals>,
     /// For each node.
-    pub nodes: Vec<NodeConduct>,
+    pub nodes: Vec<NodeTotals>,
     #[serde(skip)]
     hours: f64,
 }
@@ -26,7 +26,7 @@ pub struct Conduct {
 /// What one pump does.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
-pub struct PumpConduct {
+pub struct PumpTotals {
     /// Its id.
     pub pump: String,
     /// How long it runs.
@@ -42,7 +42,7 @@ pub struct PumpConduct {
 /// What one node gets.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
-pub struct NodeConduct {
+pub struct NodeTotals {
     /// Its id.
     pub node: String,
     /// Its mean pressure.
@@ -53,15 +53,15 @@ pub struct NodeConduct {
     pub low_h: f64,
 }
 
-impl Conduct {
+impl ControlTotals {
     pub(super) fn new(spec: &ZoneSpec) -> Self {
-        let pumps = spec.file.pumps.iter().map(|pump| PumpConduct {
+        let pumps = spec.file.pumps.iter().map(|pump| PumpTotals {
             pump: pump.id.clone(),
-            ..PumpConduct::default()
+            ..PumpTotals::default()
         });
-        let nodes = spec.file.nodes.iter().map(|node| NodeConduct {
+        let nodes = spec.file.nodes.iter().map(|node| NodeTotals {
             node: node.id.clone(),
-            ..NodeConduct::default()
+            ..NodeTotals::default()
         });
         Self {
             pumps: pumps.collect(),

@@ -6,29 +6,65 @@
 
 use isobar_hydraulics::{Metres, Solution};
 
-use super::what_ifs::{Outcome, Situation};
+use super::pricer::{Allowed, Move, Outcome, Predicted, Pricer, on_top_of_paid};
+use crate::cost::Situation;
 
-/// A move is priced as if this share of the other running pumps made it too.
-const JOINING_IN: f64 = 0.5;
-/// One step towards the best split is credited with this share of the cost of a move.
-const FAVOUR: f64 = 0.5;
+isobar_host::tuning! {
+    /// A move is priced as if this share of the other running pumps made it too.
+    joining_in_share: f64 = 0.5,
+    /// One step towards the best split is credited with this share of the cost of a move.
+    favour_share: f64 = 0.5,
+    /// A step that moves less than this share of the flow moves none: the pump runs alone.
+    least_moved_share: f64 = 1e-3,
+    /// A pump starts at this share of the others' speed: enough to deliver, and too little to
+    /// surge.
+    start_speed_share: f64 = 0.85,
+}
 
-/// A step that moves less than this share of the flow moves none: the pump runs alone.
-const LEAST_MOVED: f64 = 1e-3;
+pub(crate) struct Sharing<'a> {
+    /// The running pumps' best state, if the model can tell.
+    pub best: Option<&'a Solution>,
+    /// A pump that is to start all the same. No other start or stop is offered.
+    pub reinforcement: Option<usize>,
+}
 
-/// For each outcome, how much more than the present state it is to cost its pump.
-pub(super) fn price(
+impl Pricer for Sharing<'_> {
+    fn describe(&self) -> &'static str {
+        "sharing: the pumps that run share the work, as no others are known to be cheaper"
+    }
+
+    fn why_switch(&self) -> &str {
+        "the pumps that run are at their top speeds"
+    }
+
+    fn offers(&self, now: Situation<'_>, allowed: Allowed<'_>) -> Vec<Move> {
+        allowed.led(now, |pump| self.reinforcement == Some(pump))
+    }
+
+    fn may_screen(&self) -> bool {
+        true
+    }
+
+    fn costs(
+        &self,
+        now: Situation<'_>,
+        offers: &[Move],
+        predicted: &Predicted,
+    ) -> Vec<(Move, f64)> {
+        costs(now, self.best, &Outcome::all(now, offers, predicted))
+    }
+}
+
+fn costs(
     now: Situation<'_>,
     best: Option<&Solution>,
     outcomes: &[Outcome<'_>],
-) -> Vec<Option<f64>> {
-    let credit = FAVOUR * now.spec.file.cost.move_cost / step_lps(now, outcomes);
+) -> Vec<(Move, f64)> {
+    let credit = TUNING.favour_share * now.spec.file.cost.move_cost / step_lps(now, outcomes);
     let movers = now
-        .speeds
-        .iter()
-        .zip(now.is_free)
-        .filter(|(speed, free)| speed.is_running() && **free);
-    let times = (1.0 + JOINING_IN * (movers.count() as f64 - 2.0)).max(1.0);
+        .free_pumps()
+        .filter(|&pump| now.speeds[pump].is_running());
+    let times = (1.0 + TUNING.joining_in_share * (movers.count() as f64 - 2.0)).max(1.0);
     let pricing = now.pricing;
     // With no best state to go by, spare pressure may be all that keeps a pump delivering.
     let needed_m = best.map_or(f64::INFINITY, |best| pricing.surplus_m(best).max(0.0));
@@ -42,11 +78,11 @@ pub(super) fn price(
         };
         pricing.pressure_error(state) + pricing.metre() * spare_charge(spare_m)
     };
-    let price = |outcome: &Outcome<'_>| {
+    let extra = |outcome: &Outcome<'_>| {
         if outcome.switches {
             // It is offered only where pressure is short, and is paid as if it cured that.
             let reward = pricing.pressure_error(now.state) + 2.0 * now.spec.file.cost.move_cost;
-            return (Some(outcome.action) == joining).then_some(-reward);
+            return (Some(outcome.offer.action) == joining).then_some(-reward);
         }
         let mut joined = outcome.state.clone();
         for (pressure, before) in joined.pressures.iter_mut().zip(&now.state.pressures) {
@@ -59,19 +95,20 @@ pub(super) fn price(
         };
         Some(pressure + rest(outcome.state) - rest(now.state))
     };
-    outcomes.iter().map(price).collect()
+    on_top_of_paid(now, outcomes, extra)
 }
 
 /// The speed at which to start a pump that the model may know nothing about: the nearest on offer
 /// to a little under the others', from where its agent can go on.
 fn joining_action(now: Situation<'_>, outcomes: &[Outcome<'_>]) -> Option<usize> {
-    const JOINING_SHARE: f64 = 0.85;
-    let wanted = JOINING_SHARE * now.speeds.iter().map(|speed| speed.0).fold(0.0, f64::max);
-    let distance = |start: &Outcome<'_>| (start.state.pumps[start.pump].speed.0 - wanted).abs();
+    let wanted =
+        TUNING.start_speed_share * now.speeds.iter().map(|speed| speed.0).fold(0.0, f64::max);
+    let distance =
+        |start: &Outcome<'_>| (start.state.pumps[start.offer.pump].speed.0 - wanted).abs();
     let starts = outcomes.iter().filter(|outcome| outcome.switches);
     starts
         .min_by(|a, b| distance(a).total_cmp(&distance(b)))
-        .map(|start| start.action)
+        .map(|start| start.offer.action)
 }
 
 /// Inside a band, spare pressure costs only power, which is too little to repay the moves that
@@ -84,37 +121,25 @@ fn spare_charge(spare_m: f64) -> f64 {
 /// How much flow has to change pumps to get from a state to a goal.
 pub(super) fn distance_lps(state: &Solution, goal: &Solution) -> f64 {
     let pumps = state.pumps.iter().zip(&goal.pumps);
-    pumps
-        .map(|(duty, goal)| (duty.flow_lps - goal.flow_lps).abs())
-        .sum::<f64>()
-        / 2.0
+    let gaps_lps = pumps.map(|(duty, goal)| (duty.flow_lps - goal.flow_lps).abs());
+    gaps_lps.sum::<f64>() / 2.0
 }
 
 /// How much of that one step of one pump moves, on average.
 pub(super) fn step_lps(now: Situation<'_>, outcomes: &[Outcome<'_>]) -> f64 {
     let moved = |outcome: &Outcome<'_>| {
-        (outcome.state.pumps[outcome.pump].flow_lps - now.state.pumps[outcome.pump].flow_lps).abs()
+        let pump = outcome.offer.pump;
+        (outcome.state.pumps[pump].flow_lps - now.state.pumps[pump].flow_lps).abs()
     };
-    let steps: Vec<f64> = outcomes
-        .iter()
-        .filter(|outcome| is_one_step(now, outcome))
-        .map(moved)
-        .collect();
+    let steps = outcomes.iter().filter(|outcome| is_one_step(now, outcome));
+    let steps: Vec<f64> = steps.map(moved).collect();
     let mean_lps = steps.iter().sum::<f64>() / steps.len() as f64;
-    let total_lps: f64 = now
-        .state
-        .pumps
-        .iter()
-        .map(|duty| duty.flow_lps.max(0.0))
-        .sum();
-    if mean_lps > LEAST_MOVED * total_lps {
-        mean_lps
-    } else {
-        f64::INFINITY
-    }
+    let flows_lps = now.state.pumps.iter().map(|duty| duty.flow_lps.max(0.0));
+    let moves_any = mean_lps > TUNING.least_moved_share * flows_lps.sum::<f64>();
+    if moves_any { mean_lps } else { f64::INFINITY }
 }
 
 pub(super) fn is_one_step(now: Situation<'_>, outcome: &Outcome<'_>) -> bool {
-    let at = now.spec.limits[outcome.pump].nearest(now.speeds[outcome.pump]);
-    !outcome.switches && outcome.action.abs_diff(at) == 1
+    let Move { pump, action } = outcome.offer;
+    !outcome.switches && action.abs_diff(now.applied(pump)) == 1
 }
