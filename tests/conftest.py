@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from harness import ROOT, TARGET, Lab
+from playwright.sync_api import expect, sync_playwright
 
 
 @pytest.fixture(scope="session")
@@ -34,3 +35,16 @@ def shared():
 @pytest.fixture
 def built_in():
     return (ROOT / "examples/two-stations.toml").read_text()
+
+
+@pytest.fixture
+def page():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
+        page, errors = browser.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+        assert errors == []

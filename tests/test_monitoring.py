@@ -12,12 +12,11 @@ import urllib.request
 from pathlib import Path
 
 import jsonschema
-import pytest
 import yaml
 from clients import SITE, Peer
 from harness import ROOT, free_port, rows, wait_for
 from paho.mqtt.client import topic_matches_sub
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 TANK = "[TANKS]\nT 45 2 0 4 6 0\n[PIPES]\nPT D T 100 100 120"
 NAMES = ["<b>x</b>", "=1+1", "a/+/#"]
@@ -39,19 +38,6 @@ def start(lab, *flags):
     return plant, url, viewer
 
 
-@pytest.fixture
-def page():
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-        page, errors = browser.new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        expect.set_options(timeout=30_000)
-        yield page
-        browser.close()
-        assert errors == []
-
-
 def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, built_in):
     lab.write("tank.inp", (lab.folder / "two-stations.inp").read_text().replace("[PIPES]", TANK))
     published, metrics = {}, set()
@@ -71,7 +57,7 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
 
     manual, documented = (ROOT / "docs/monitoring.md").read_text(), {}
     for topics, fields, kind in re.findall(r"(?m)^\| ([a-z, ]+) \| (`.*?) \| (number|text) \|", manual):
-        for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent").split(", "):
+        for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent, decision").split(", "):
             documented |= {(topic, field): kind for field in re.findall(r"`(\w+)`", fields)}
     kinds = re.findall(r"(?m)^\| `(\w+)` \| [A-Z]", (ROOT / "docs/alarms.md").read_text())
     documented |= {("alarms", kind): "number" for kind in kinds}

@@ -83,11 +83,8 @@ impl<'a> Fields<'a> {
                 .ok_or_else(|| mismatch(key, value, &wanted))?;
             Self::new(table, format!("{key} {}: ", index + 1), known)
         };
-        self.list(key, &wanted)?
-            .iter()
-            .enumerate()
-            .map(read)
-            .collect()
+        let items = self.list(key, &wanted)?.iter();
+        items.enumerate().map(read).collect()
     }
 }
 

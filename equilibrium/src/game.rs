@@ -157,11 +157,8 @@ impl Game {
     #[inline]
     pub fn index(&self, profile: &[usize]) -> usize {
         debug_assert_eq!(profile.len(), self.players.len());
-        profile
-            .iter()
-            .zip(&self.strides)
-            .map(|(action, stride)| action * stride)
-            .sum()
+        let places = profile.iter().zip(&self.strides);
+        places.map(|(action, stride)| action * stride).sum()
     }
 
     /// Each player's action at a joint index.

@@ -227,11 +227,8 @@ impl Network {
         let default = engine.option(sys::EN_Option_EN_DEMANDPATTERN)?;
         // By pattern: its factors, and the consumers' base demands on it.
         let mut patterns = BTreeMap::<i32, (Pattern, f64)>::new();
-        let junctions = self
-            .nodes
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, node)| node.is_junction);
+        let all = self.nodes.iter_mut().enumerate();
+        let junctions = all.filter(|(_, node)| node.is_junction);
         for (place, node) in junctions {
             for (number, (base, pattern)) in (1..).zip(engine.demands(place)?) {
                 let (factors, total) = match patterns.entry(pattern) {

@@ -60,11 +60,8 @@ impl Prices {
 
     /// Into how many parts the file's pattern step must be cut for each to have one price.
     fn parts(&self, step_s: u64, start_s: u64) -> u64 {
-        let changes = self
-            .by_minute
-            .windows(2)
-            .zip(1_u64..)
-            .filter(|(pair, _)| pair[0] != pair[1]);
+        let pairs = self.by_minute.windows(2).zip(1_u64..);
+        let changes = pairs.filter(|(pair, _)| pair[0] != pair[1]);
         let times_s = changes.map(|(_, minute)| start_s + minute * 60);
         step_s / times_s.fold(step_s, common_divisor)
     }

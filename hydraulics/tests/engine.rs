@@ -343,3 +343,21 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn odd_lines_that_the_first_release_read_still_give_the_same_pressures() {
+    let plain = hill(TWO_STATIONS, &["west", "east"]);
+    let long_comment = format!("[OPTIONS]\nTrials 200 ;{}", "x".repeat(1500));
+    for sections in [
+        "[ENERGY]\nGLOBAL PATTERN \"\"",
+        "[ENERGY]\nGlobal Price 0.1\nGlobal Pattern \"\"  ; none",
+        "[ENERGY]\nPUMP west PATTERN \"\"",
+        "[ENERGY]\nGLOBAL PRICE 0.1€",
+        "[PATTERNS]\n\"two words\" 1 2\n[ENERGY]\nGLOBAL PATTERN \"two words\"",
+        "[CONTROLS]\nLINK west CLOSED IF NODE Hill ABOVE 1e999",
+        "[COORDINATES]\nHill nan nan",
+        &long_comment,
+    ] {
+        assert_close(&hill(&with(sections), &["west", "east"]), &plain);
+    }
+}

@@ -109,11 +109,8 @@ impl Process for Zone {
 
 impl Process for Match {
     fn players(&self) -> Vec<String> {
-        self.game()
-            .players()
-            .iter()
-            .map(|player| player.name.clone())
-            .collect()
+        let players = self.game().players().iter();
+        players.map(|player| player.name.clone()).collect()
     }
 
     fn measure(&mut self, round: Round) -> Result<()> {

@@ -45,12 +45,8 @@ impl fmt::Display for Table {
                 true => format!("{cell:>width$}"),
                 false => format!("{cell:<width$}"),
             };
-            let line = row
-                .iter()
-                .zip(&layout)
-                .map(pad)
-                .collect::<Vec<_>>()
-                .join("  ");
+            let cells = row.iter().zip(&layout).map(pad);
+            let line = cells.collect::<Vec<_>>().join("  ");
             writeln!(f, "{}", line.trim_end().replace(char::is_control, " "))?;
         }
         Ok(())

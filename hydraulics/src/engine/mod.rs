@@ -79,11 +79,8 @@ fn check(code: c_int) -> Result<c_int> {
 }
 
 fn text(buffer: &[c_char]) -> String {
-    let bytes: Vec<u8> = buffer
-        .iter()
-        .map(|c| c.to_ne_bytes()[0])
-        .take_while(|&byte| byte != 0)
-        .collect();
+    let padded = buffer.iter().map(|c| c.to_ne_bytes()[0]);
+    let bytes: Vec<u8> = padded.take_while(|&byte| byte != 0).collect();
     String::from_utf8_lossy(&bytes).into_owned()
 }
 

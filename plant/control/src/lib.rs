@@ -27,4 +27,6 @@ pub mod regret;
 mod released;
 pub mod shadow;
 pub mod simulator;
+#[cfg(test)]
+mod tests;
 pub mod zone;

@@ -163,11 +163,8 @@ impl Registers {
                 ..Command::default()
             }
         };
-        self.drives
-            .iter_mut()
-            .zip(&spec.file.pumps)
-            .map(command)
-            .collect()
+        let drives = self.drives.iter_mut().zip(&spec.file.pumps);
+        drives.map(command).collect()
     }
 }
 
@@ -233,11 +230,8 @@ pub async fn serve(
             let demand = conditions.map_or(0.0, |now| {
                 now.demand.factor * network.demand_lps(now.time_s)
             });
-            let gauges: Vec<_> = gauged_pumps
-                .iter()
-                .copied()
-                .zip(details.discharges)
-                .collect();
+            let gauged = gauged_pumps.iter().copied();
+            let gauges: Vec<_> = gauged.zip(details.discharges).collect();
             panel.lock().show(&reading, demand, &gauges);
             if round == Round(0) {
                 tracing::info!(

@@ -1,4 +1,4 @@
-//! A game's agents, hearing their costs with no broker.
+//! Agents that hear their costs with no broker.
 
 use anyhow::{Context, Result};
 use isobar_agent::{Agent, Rule};
@@ -11,11 +11,16 @@ use crate::Match;
 pub struct Agents(Vec<Agent>);
 
 impl Agents {
-    /// The rules are for the players in turn, and are repeated if they run out.
+    /// For a game. The rules are for the players in turn, and are repeated if they run out.
     pub fn new(played: &Match, rules: &[Rule], seed: u64) -> Self {
-        let players = played.game().players().iter().zip(rules.iter().cycle());
-        let agents =
-            players.map(|(player, &rule)| Agent::with_rule(&player.name, Some(rule), seed));
+        let names = played.game().players().iter().map(|player| &player.name);
+        Self::of(names, rules, seed)
+    }
+
+    /// For the players with these ids, who take the rules in turn.
+    pub fn of<'a>(ids: impl IntoIterator<Item = &'a String>, rules: &[Rule], seed: u64) -> Self {
+        let players = ids.into_iter().zip(rules.iter().cycle());
+        let agents = players.map(|(id, &rule)| Agent::with_rule(id, Some(rule), seed));
         Self(agents.collect())
     }
 
@@ -29,9 +34,13 @@ impl Agents {
         // Over a broker, an agent asks for advice when it hears its first cost.
         let is_asked = played.round() > Round(0) && self.0.iter().any(Agent::wants_advice);
         let advice = if is_asked { played.advise(costs) } else { &[] };
-        for (player, ((agent, cost), choice)) in
-            self.0.iter_mut().zip(costs).zip(choices).enumerate()
-        {
+        self.hear(costs, advice, choices)
+    }
+
+    /// Answers a round's costs, with each player's advice if there is any.
+    pub fn hear(&mut self, costs: &[Cost], advice: &[u16], choices: &mut [Choice]) -> Result<()> {
+        let players = self.0.iter_mut().zip(costs).zip(choices);
+        for (player, ((agent, cost), choice)) in players.enumerate() {
             let answer = agent.handle_advised(cost, advice.get(player).copied());
             *choice = Choice::Act(answer.context("an agent refused a fresh cost")?.action);
         }

@@ -107,12 +107,8 @@ impl Descent<'_> {
     /// The same schedule with few enough starts to leave the spare ones.
     pub fn mended(self, at: &Rehearsal) -> Result<Rehearsal> {
         let mut schedule = at.schedule.clone();
-        for (pump, rungs) in schedule
-            .0
-            .iter_mut()
-            .enumerate()
-            .filter(|(pump, _)| self.problem.is_free(*pump))
-        {
+        let pumps = schedule.0.iter_mut().enumerate();
+        for (pump, rungs) in pumps.filter(|(pump, _)| self.problem.is_free(*pump)) {
             StartRules::of(self.problem, pump)
                 .sparing(self.problem)
                 .mend_starts(rungs);

@@ -93,11 +93,8 @@ impl Merit {
 /// From some window on, the first in which water or pressure is past a limit, or within its margin.
 pub fn first_trouble(problem: &Problem<'_>, windows: &[Arc<Window>], from: usize) -> Option<usize> {
     let is_past = |window: &Arc<Window>| {
-        let mut all = window
-            .reserves
-            .iter()
-            .chain(&window.interlocks)
-            .chain([&window.pressure]);
+        let of_tanks = window.reserves.iter().chain(&window.interlocks);
+        let mut all = of_tanks.chain([&window.pressure]);
         all.any(|closest| closest.room_m < 0.0)
     };
     let unmet = problem
@@ -105,11 +102,8 @@ pub fn first_trouble(problem: &Problem<'_>, windows: &[Arc<Window>], from: usize
         .iter()
         .filter(|due| lacking_m3(due, windows) > 0.0);
     let past = (from..windows.len()).find(|&window| is_past(&windows[window]));
-    unmet
-        .map(|due| due.window)
-        .filter(|window| *window >= from)
-        .chain(past)
-        .min()
+    let windows = unmet.map(|due| due.window);
+    windows.filter(|window| *window >= from).chain(past).min()
 }
 
 pub fn peak_kw(windows: &[Arc<Window>]) -> f64 {

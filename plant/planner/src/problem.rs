@@ -134,12 +134,8 @@ impl<'a> Problem<'a> {
             let ahead_s = (window * self.window_ticks) as u64 * self.tick_s;
             let clock_s = (self.start.time_s + ahead_s + self.rules.network.start_clock_s) as f64;
             targets.advance(&spec.file, run_s + ahead_s as f64, clock_s % Time::DAY_S);
-            let nodes = spec
-                .file
-                .nodes
-                .iter()
-                .zip(&spec.places.nodes)
-                .zip(targets.current());
+            let placed = spec.file.nodes.iter().zip(&spec.places.nodes);
+            let nodes = placed.zip(targets.current());
             let bounds = nodes.map(|((keys, &node), target)| {
                 let wanted_m = (keys.weight > 0.0).then_some(target.low.0);
                 // A set point counts as a floor: power alone keeps a plan from going over it.

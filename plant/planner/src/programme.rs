@@ -317,11 +317,8 @@ impl<'a> Programme<'a> {
         }
         let Closest { room_m, time_s, .. } = happened.pressure;
         if room_m.abs() < NEAR_M {
-            let slopes = self
-                .slopes(window)
-                .iter()
-                .enumerate()
-                .filter(|(_, slope)| slope.room_m != 0.0);
+            let all = self.slopes(window).iter().enumerate();
+            let slopes = all.filter(|(_, slope)| slope.room_m != 0.0);
             let mut terms: Terms = slopes
                 .flat_map(|(tank, slope)| self.water_at(window, tank, time_s, slope.room_m))
                 .collect();

@@ -102,12 +102,8 @@ impl Rehearsal {
 /// The node that is closest to one of its bounds in a window.
 pub fn closest_pressure(problem: &Problem<'_>, window: usize, now: &Snapshot) -> Closest {
     let mut closest = Closest::FAR;
-    for bounds in problem
-        .rules
-        .floors
-        .iter()
-        .chain(&problem.node_bounds[window])
-    {
+    let floors = problem.rules.floors.iter();
+    for bounds in floors.chain(&problem.node_bounds[window]) {
         let pressure_m = now.pressures_m[bounds.node];
         let (over_m, under_m) = (pressure_m - bounds.low_m, bounds.high_m - pressure_m);
         if over_m.min(under_m) < closest.room_m {
@@ -139,11 +135,8 @@ pub fn strain(problem: &Problem<'_>, now: &Snapshot) -> f64 {
 
 /// What an hour like this instant costs, at the mean prices between two times.
 pub fn cost_per_hour(problem: &Problem<'_>, now: &Snapshot, from_s: u64, to_s: u64) -> f64 {
-    let running = now
-        .pumps
-        .iter()
-        .enumerate()
-        .filter(|(_, duty)| duty.power_kw > 0.0);
+    let duties = now.pumps.iter().enumerate();
+    let running = duties.filter(|(_, duty)| duty.power_kw > 0.0);
     running
         .map(|(place, duty)| duty.power_kw * problem.price(place, from_s, to_s))
         .sum()

@@ -191,11 +191,8 @@ impl PlanMemory {
                 .map_or(f64::INFINITY, |lowest_m| (lowest_m - 0.01).max(wanted_m));
             *reserve_m = (wanted_m + if is_kept { margin_m(tank, false) } else { 0.0 }).min(most_m);
         }
-        for (interlock, room_m) in rules
-            .interlocks
-            .iter()
-            .zip(&mut problem.interlock_margins_m)
-        {
+        let interlocks = rules.interlocks.iter();
+        for (interlock, room_m) in interlocks.zip(&mut problem.interlock_margins_m) {
             if let Watched::Tank(tank) = interlock.watched {
                 *room_m = margin_m(tank, interlock.is_upper);
             }
@@ -215,11 +212,8 @@ impl PlanMemory {
         );
         let mut problem = self.problem(outlook, &paces_m);
         problem.dues = dues(&problem, 0.0);
-        for due in problem
-            .dues
-            .iter_mut()
-            .filter(|due| due.store < rules.tanks.len())
-        {
+        let dues = problem.dues.iter_mut();
+        for due in dues.filter(|due| due.store < rules.tanks.len()) {
             let margins = rules.interlocks.iter().zip(&problem.interlock_margins_m);
             let tops = margins
                 .filter(|(lock, _)| lock.is_upper && lock.watched == Watched::Tank(due.store));

@@ -199,11 +199,8 @@ impl Rules {
 
 fn pump_rules(spec: &ZoneSpec, network: &Network, pump: usize) -> Pump {
     let (keys, limits) = (&spec.file.pumps[pump], &spec.limits[pump]);
-    let running = limits
-        .ladder
-        .iter()
-        .copied()
-        .filter(|speed| speed.is_running());
+    let rungs = limits.ladder.iter().copied();
+    let running = rungs.filter(|speed| speed.is_running());
     let mut rules = Pump {
         id: keys.id.clone(),
         place: network

@@ -92,12 +92,8 @@ pub fn linearise(
     rehearsal: &Rehearsal,
     freedom: Freedom,
 ) -> Result<Vec<Linear>> {
-    let all: Vec<Vec<Stretch>> = rehearsal
-        .schedule
-        .0
-        .iter()
-        .map(|rungs| stretches(rungs))
-        .collect();
+    let pumps = rehearsal.schedule.0.iter();
+    let all: Vec<Vec<Stretch>> = pumps.map(|rungs| stretches(rungs)).collect();
     let of_window = |window| {
         engines.what_if(|what_if| {
             let (base, other) = Default::default();
@@ -185,13 +181,8 @@ impl Probe<'_> {
         if ticks.end <= problem.frozen {
             return changes;
         }
-        for (pump, rules) in problem
-            .rules
-            .pumps
-            .iter()
-            .enumerate()
-            .filter(|(pump, _)| problem.is_free(*pump))
-        {
+        let pumps = problem.rules.pumps.iter().enumerate();
+        for (pump, rules) in pumps.filter(|(pump, _)| problem.is_free(*pump)) {
             let rungs = &self.rehearsal.schedule.0[pump];
             let rung = rungs[ticks.start];
             if let Some(change) = self.switch(pump, ticks).filter(|_| rules.can_stop) {

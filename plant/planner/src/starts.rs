@@ -53,11 +53,8 @@ impl<'a> StartRules<'a> {
 
     /// The starts that are one too many.
     pub fn excess(&self, all: &[Stretch]) -> Vec<usize> {
-        let earlier = self
-            .past
-            .iter()
-            .flat_map(|past| &past.starts)
-            .map(|&ago| -(ago as i64));
+        let ticks_ago = self.past.iter().flat_map(|past| &past.starts);
+        let earlier = ticks_ago.map(|&ago| -(ago as i64));
         let starts: Vec<i64> = earlier
             .chain(self.starts(all).into_iter().map(|tick| tick as i64))
             .collect();
@@ -155,12 +152,8 @@ impl<'a> StartRules<'a> {
 
 /// Mends every pump's short runs and rests and, with `limits_starts`, its starts.
 pub fn mend(problem: &Problem<'_>, schedule: &mut Schedule, limits_starts: bool) {
-    for (pump, rungs) in schedule
-        .0
-        .iter_mut()
-        .enumerate()
-        .filter(|(pump, _)| problem.is_free(*pump))
-    {
+    let pumps = schedule.0.iter_mut().enumerate();
+    for (pump, rungs) in pumps.filter(|(pump, _)| problem.is_free(*pump)) {
         let rules = StartRules::of(problem, pump);
         rules.mend_lengths(rungs);
         if limits_starts {

@@ -46,11 +46,8 @@ impl ZoneSpec {
 
     pub(crate) fn of_file(path: &Path, file: ZoneFile) -> Result<Self> {
         let attempt = || {
-            let given = file
-                .encoding
-                .as_deref()
-                .map(str::parse::<CodePage>)
-                .transpose();
+            let named = file.encoding.as_deref();
+            let given = named.map(str::parse::<CodePage>).transpose();
             let given = given.map_err(anyhow::Error::msg).context("encoding")?;
             Self::check(path, file, Files::Detected(given))
         };

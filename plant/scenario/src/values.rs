@@ -118,11 +118,8 @@ impl Time {
 
     /// Reads `HH:MM` or `HH:MM:SS`.
     pub fn from_clock(text: &str) -> Option<Self> {
-        let parts: Vec<u32> = text
-            .trim()
-            .split(':')
-            .map(|part| part.parse().ok())
-            .collect::<Option<_>>()?;
+        let numbers = text.trim().split(':').map(|part| part.parse().ok());
+        let parts: Vec<u32> = numbers.collect::<Option<_>>()?;
         let (hours, minutes, seconds) = match parts[..] {
             [hours, minutes] => (hours, minutes, 0),
             [hours, minutes, seconds] => (hours, minutes, seconds),

@@ -24,11 +24,8 @@ impl ZoneSpec {
         if let Some(network) = &self.network {
             let name = &network.name;
             readings.extend_from_slice(network.notices());
-            let has_fire = self
-                .file
-                .events
-                .iter()
-                .any(|event| event.kind == EventType::Fire);
+            let mut events = self.file.events.iter();
+            let has_fire = events.any(|event| event.kind == EventType::Fire);
             if let Some(required) = network.required_pressure().filter(|_| has_fire) {
                 readings.push(format!(
                     "demand in {name} depends on pressure, so a fire flow shrinks too while its \

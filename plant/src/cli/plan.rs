@@ -46,11 +46,8 @@ pub fn run(flags: Flags, environment: &Settings) -> Result<()> {
         .starts
         .map_or(settings.starts_per_day, |starts| starts as usize);
     spec.network()?;
-    let folder = flags
-        .out
-        .or(environment.path("out"))
-        .map(|out| free_folder(&out, &FILES))
-        .transpose()?;
+    let asked = flags.out.or(environment.path("out"));
+    let folder = asked.map(|out| free_folder(&out, &FILES)).transpose()?;
 
     let progress = Progress::new("planning", STEPS);
     let schedule = Schedule::find(spec, settings, &|share| {

@@ -21,12 +21,8 @@ fn connection(
     spec: &ZoneSpec,
     broker: Option<&Connection>,
 ) -> Result<Option<Connection>> {
-    let config = spec
-        .file
-        .bridge
-        .scada_config
-        .as_ref()
-        .map(|config| path.with_file_name(config));
+    let named = spec.file.bridge.scada_config.as_ref();
+    let config = named.map(|config| path.with_file_name(config));
     let own = config.map(|config| config.with_file_name(PROBE).join(format!("{PROBE}.toml")));
     if let Some(own) = own.filter(|own| own.exists()) {
         return Settings::from_file(&own, &[])?.connection().map(Some);

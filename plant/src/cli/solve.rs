@@ -112,11 +112,8 @@ fn rest(length: usize) -> String {
 
 fn find(game: &Game, objective: Objective) -> Result<(String, Value)> {
     let solution = solve(game, objective)?;
-    let conflict: Vec<&str> = solution
-        .conflict
-        .iter()
-        .map(|&d| game.disturbances()[d].as_str())
-        .collect();
+    let places = solution.conflict.iter();
+    let conflict: Vec<&str> = places.map(|&d| game.disturbances()[d].as_str()).collect();
     let mut words = match solution.exists {
         true => "A robust correlated equilibrium exists.\n".to_owned(),
         false => format!(

@@ -45,11 +45,8 @@ pub(crate) fn game_at(spec: &ZoneSpec, at: Time) -> Result<Game> {
     } else {
         &file.demand.regimes
     };
-    let counts: Vec<usize> = spec
-        .limits
-        .iter()
-        .map(|limits| limits.ladder.len())
-        .collect();
+    let limits = spec.limits.iter();
+    let counts: Vec<usize> = limits.map(|limits| limits.ladder.len()).collect();
     Game::check_size(&counts, regimes.len())
         .with_context(|| format!("{}: use fewer pumps or a larger step", spec.name))?;
 

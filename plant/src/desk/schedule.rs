@@ -75,13 +75,8 @@ impl Schedule {
 
     /// Time 0, and each time at which any pump changes.
     fn times_s(&self) -> Vec<u64> {
-        let mut times_s: Vec<u64> = self
-            .timetable
-            .changes
-            .iter()
-            .flatten()
-            .map(|change| change.0)
-            .collect();
+        let changes = self.timetable.changes.iter().flatten();
+        let mut times_s: Vec<u64> = changes.map(|change| change.0).collect();
         times_s.sort_unstable();
         times_s.dedup();
         times_s
@@ -93,11 +88,8 @@ impl Schedule {
 
     /// When each pump runs, by the clock.
     fn runs(&self) -> Table {
-        let start_s = self
-            .spec
-            .network
-            .as_ref()
-            .map_or(0, |network| network.start_clock_s);
+        let network = self.spec.network.as_ref();
+        let start_s = network.map_or(0, |network| network.start_clock_s);
         let is_long = self.timetable.end_s > DAY_S;
         let clock = |time_s: u64| {
             let (day, clock) = (
@@ -154,22 +146,15 @@ impl Schedule {
 
     /// What a terminal shows.
     pub fn text(&self) -> String {
-        let broken: String = self
-            .broken()
-            .iter()
-            .map(|line| format!("  - {line}\n"))
-            .collect();
+        let faults = self.broken().into_iter();
+        let broken: String = faults.map(|line| format!("  - {line}\n")).collect();
         let warning = if broken.is_empty() {
             broken
         } else {
             format!("Do not use this plan. It breaks these limits:\n{broken}\n")
         };
-        let verdict: String = self
-            .results
-            .verdicts()
-            .iter()
-            .map(ToString::to_string)
-            .collect();
+        let verdicts = self.results.verdicts().into_iter();
+        let verdict: String = verdicts.map(|verdict| verdict.to_string()).collect();
         format!("{warning}{verdict}\n{}", self.runs())
     }
 

@@ -182,10 +182,7 @@ impl Bill {
 
     /// The most starts of one pump in one day of the run.
     pub fn most_starts_in_a_day(&self) -> u64 {
-        self.starts
-            .iter()
-            .map(|starts| starts.most_in_a_day)
-            .max()
-            .unwrap_or(0)
+        let counts = self.starts.iter().map(|starts| starts.most_in_a_day);
+        counts.max().unwrap_or(0)
     }
 }

@@ -156,11 +156,8 @@ impl WaterAccount {
 
     /// The consumer that has had the lowest pressure.
     pub fn lowest(&self) -> Option<Lowest> {
-        let solved = self
-            .consumers
-            .iter()
-            .copied()
-            .filter(|consumer| consumer.pressure_m.is_finite());
+        let all = self.consumers.iter().copied();
+        let solved = all.filter(|consumer| consumer.pressure_m.is_finite());
         solved.min_by(|a, b| a.pressure_m.total_cmp(&b.pressure_m))
     }
 

@@ -170,11 +170,44 @@ impl<'a> Pricing<'a> {
 
     /// What an error of 1 m costs at the node that counts most.
     pub(crate) fn metre(&self) -> f64 {
-        self.spec
-            .file
-            .nodes
-            .iter()
-            .map(|node| node.weight)
-            .fold(0.0, f64::max)
+        let nodes = self.spec.file.nodes.iter();
+        nodes.map(|node| node.weight).fold(0.0, f64::max)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::tests::{assert_near, at, state, two_pumps};
+
+    #[test]
+    fn a_pump_pays_for_squared_error_for_power_and_for_any_pump_that_is_starved() {
+        let cases = [
+            ("", 25.0, 10.0, 8.0),
+            ("", 26.0, 10.0, 8.0 + 2.0),
+            ("", 23.0, 10.0, 8.0 + 8.0),
+            ("shared_power = true", 25.0, 10.0, 8.0 + 5.0),
+            ("no_flow = 40", 25.0, 0.5, 8.0 + 30.0),
+            ("no_flow = 40", 25.0, 2.0, 8.0),
+        ];
+        for (keys, hill_m, east_lps, west_pays) in cases {
+            let mut state = state(hill_m, [0.8, 0.5]);
+            state.pumps[1].flow_lps = east_lps;
+            assert_near(
+                at(&two_pumps(keys), &state, 0.0, |now| {
+                    now.pricing.cost(0, &state)
+                }),
+                west_pays,
+            );
+        }
+    }
+
+    #[test]
+    fn a_dead_power_meter_leaves_only_its_own_pump_without_a_cost() {
+        let mut state = state(25.0, [0.8, 0.5]);
+        state.pumps[1].power_kw = f64::NAN;
+        at(&two_pumps("shared_power = true"), &state, 0.0, |now| {
+            assert_near(now.pricing.cost(0, &state), 8.0);
+            assert!(now.pricing.cost(1, &state).is_nan());
+        });
     }
 }

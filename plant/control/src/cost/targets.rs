@@ -113,21 +113,12 @@ impl Targets {
         let event = events
             .max_by(|a, b| a.start.0.total_cmp(&b.start.0))
             .and_then(|event| event.setpoint_m);
-        let scheduled = keys
-            .schedule
-            .iter()
-            .rfind(|step| step.at.0 <= clock_s)
-            .map(|step| step.setpoint_m);
-        let setpoint = self.operator[node]
-            .map(|value| value.0)
-            .or(event)
-            .or(scheduled)
-            .or(keys.setpoint_m);
-        let [low, high] = setpoint
-            .map(|setpoint| [setpoint; 2])
-            .or(keys.band_m)
-            .unwrap_or_default()
-            .map(Metres);
+        let last_step = keys.schedule.iter().rfind(|step| step.at.0 <= clock_s);
+        let scheduled = last_step.map(|step| step.setpoint_m);
+        let ordered = self.operator[node].map(|value| value.0);
+        let setpoint = ordered.or(event).or(scheduled).or(keys.setpoint_m);
+        let narrow = setpoint.map(|setpoint| [setpoint; 2]);
+        let [low, high] = narrow.or(keys.band_m).unwrap_or_default().map(Metres);
         Target { low, high }
     }
 }

@@ -6,6 +6,8 @@
 //! flow, the hard minimum pressure, the fallback, the agent.
 
 mod command;
+#[cfg(test)]
+mod tests;
 mod turns;
 
 use std::collections::VecDeque;
@@ -106,11 +108,8 @@ impl Guard {
     pub fn observe(&mut self, now_s: f64, duty: &Duty, mode: Mode, pressure: Pressure) {
         (self.now_s, self.mode, self.pressure) = (now_s, mode, pressure);
         self.starts_s.retain(|start| now_s - start < HOUR_S);
-        let read_back = duty
-            .speed
-            .0
-            .is_finite()
-            .then(|| self.limits.nearest(duty.speed));
+        let is_read = duty.speed.0.is_finite();
+        let read_back = is_read.then(|| self.limits.nearest(duty.speed));
         let strayed = self
             .read_back
             .zip(read_back)

@@ -43,10 +43,6 @@ pub fn decide_in_turn(
             guard.decide(request)
         }
     };
-    guards
-        .iter_mut()
-        .zip(requests)
-        .enumerate()
-        .map(decide)
-        .collect()
+    let pumps = guards.iter_mut().zip(requests);
+    pumps.enumerate().map(decide).collect()
 }

@@ -195,11 +195,8 @@ fn reinforcement(now: Situation<'_>, short_since_s: &mut Option<f64>) -> Option<
 
 /// Such as `2 pumps hold Hill for 11% less power`.
 fn why_better(now: Situation<'_>, found: &Settled, present: &Settled) -> String {
-    let running = found
-        .state
-        .pumps
-        .iter()
-        .filter(|duty| duty.speed.is_running());
+    let duties = found.state.pumps.iter();
+    let running = duties.filter(|duty| duty.speed.is_running());
     let pumps = match running.count() {
         1 => "one pump holds".to_owned(),
         count => format!("{count} pumps hold"),
@@ -236,4 +233,83 @@ fn adds_one(from: &[bool], to: &[bool]) -> bool {
         (changed.next(), changed.next()),
         (Some((false, true)), None)
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::{assert_near, at, state, two_pumps};
+
+    #[test]
+    fn another_pump_is_called_only_once_those_that_run_have_been_flat_out_and_short_for_a_while() {
+        let cases = [
+            (20.0, [1.0, 0.0], 20.0, Some(1)),
+            (20.0, [0.9, 0.0], 20.0, Some(1)),
+            (20.0, [1.0, 0.0], 19.0, None),
+            (20.0, [0.8, 0.0], 20.0, None),
+            (24.0, [1.0, 0.0], 20.0, None),
+            (20.0, [1.0, 1.0], 20.0, None),
+        ];
+        for (hill_m, speeds, lasted_s, right) in cases {
+            let (spec, state, mut since_s) = (two_pumps(""), state(hill_m, speeds), None);
+            at(&spec, &state, 100.0, |now| reinforcement(now, &mut since_s));
+            let called = at(&spec, &state, 100.0 + lasted_s, |now| {
+                reinforcement(now, &mut since_s)
+            });
+            assert_eq!(called, right, "{hill_m} m at {speeds:?} for {lasted_s} s");
+        }
+    }
+
+    #[test]
+    fn a_saving_adds_up_over_time_and_a_loss_takes_it_back_to_nothing() {
+        let (spec, state) = (two_pumps(""), state(25.0, [0.8, 0.8]));
+        let mut staging = Staging::default();
+        // The first review stands for a round, and none for over five minutes.
+        let reviews = [
+            (100.0, 1.0, 10.0),
+            (130.0, 2.0, 70.0),
+            (9000.0, 1.0, 370.0),
+            (9010.0, -99.0, 0.0),
+        ];
+        for (time_s, saving, sum) in reviews {
+            assert_near(
+                at(&spec, &state, time_s, |now| {
+                    staging.candidate(&[true, false], now).add(saving, now)
+                }),
+                sum,
+            );
+        }
+    }
+
+    #[test]
+    fn a_choice_is_explained_with_its_figures() {
+        let settled = |speeds, is_short| Settled {
+            state: state(25.0, speeds),
+            cost: 0.0,
+            is_short,
+        };
+        let cases = [
+            (
+                [0.5, 0.5],
+                false,
+                [0.9, 0.0],
+                "one pump holds Hill for 10.0% less power",
+            ),
+            (
+                [1.0, 0.0],
+                true,
+                [0.6, 0.6],
+                "2 pumps hold Hill better, for 20.0% more power",
+            ),
+        ];
+        for (from, is_short, to, right) in cases {
+            let (present, found) = (settled(from, is_short), settled(to, false));
+            assert_eq!(
+                at(&two_pumps(""), &present.state, 0.0, |now| why_better(
+                    now, &found, &present
+                )),
+                right
+            );
+        }
+    }
 }

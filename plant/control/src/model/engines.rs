@@ -120,11 +120,8 @@ impl Engines {
     pub fn solve(&mut self, conditions: &Conditions, trials: &[Trial]) -> Vec<Option<Solution>> {
         let mut answers = vec![None; trials.len()];
         let count = self.lanes.len();
-        let mut work: Vec<_> = self
-            .lanes
-            .iter_mut()
-            .map(|lane| (lane, Vec::new()))
-            .collect();
+        let lanes = self.lanes.iter_mut();
+        let mut work: Vec<_> = lanes.map(|lane| (lane, Vec::new())).collect();
         for (trial, answer) in trials.iter().zip(&mut answers) {
             work[trial.lane % count].1.push((trial, answer));
         }

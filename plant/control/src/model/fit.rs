@@ -103,11 +103,8 @@ impl Fit {
     /// Whether a fit that came from a file has this many weights, and is safe to go on from.
     pub fn is_sound(&self, size: usize) -> bool {
         const LARGEST: f64 = 1e15;
-        let mut numbers = self
-            .weights
-            .iter()
-            .chain(&self.covariance)
-            .chain(&self.first_variances);
+        let fitted = self.weights.iter().chain(&self.covariance);
+        let mut numbers = fitted.chain(&self.first_variances);
         self.weights.len() == size
             && self.first_variances.len() == size
             && self.covariance.len() == size * size

@@ -40,11 +40,8 @@ impl InstrumentedSimulator {
         // Apart from the demand's own generator, so that sensors never change the disturbances.
         let mut seeds = Pcg64Mcg::seed_from_u64(!seed);
         let sensor = |signal| {
-            let described = instruments
-                .sensors
-                .get(&signal)
-                .copied()
-                .unwrap_or_default();
+            let given = instruments.sensors.get(&signal);
+            let described = given.copied().unwrap_or_default();
             let rng = Pcg64Mcg::from_rng(&mut seeds);
             (
                 signal,
@@ -69,12 +66,8 @@ impl InstrumentedSimulator {
     /// Moves each drive towards its reference for one round.
     fn ramp_drives(&mut self) {
         let round_s = self.spec.file.round_s as f64;
-        let drives = self
-            .simulator
-            .speeds
-            .iter_mut()
-            .flatten()
-            .zip(&self.references);
+        let speeds = self.simulator.speeds.iter_mut();
+        let drives = speeds.flatten().zip(&self.references);
         for (pump, (speed, reference)) in drives.enumerate() {
             let Some(reference) = reference else { continue };
             let reach = round_s / self.ramps_s.get(&pump).copied().unwrap_or(0.0);

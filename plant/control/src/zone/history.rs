@@ -46,11 +46,8 @@ impl Zone {
     pub fn history(&self) -> BTreeMap<String, PumpHistory> {
         let now_s = self.reading.time_s;
         let of = |(pump, guard): (usize, &crate::guard::Guard)| {
-            let resets_s = self
-                .resets
-                .get(&pump)
-                .into_iter()
-                .flat_map(|resets| &resets.attempts_s);
+            let attempts = self.resets.get(&pump).into_iter();
+            let resets_s = attempts.flat_map(|resets| &resets.attempts_s);
             let history = PumpHistory {
                 running: guard.is_running(),
                 switch_age_s: now_s - guard.switched_s(),
@@ -66,14 +63,8 @@ impl Zone {
     /// Before the first round: goes on from a history that was taken `absence_s` ago.
     pub fn resume(&mut self, histories: &BTreeMap<String, PumpHistory>, absence_s: f64) {
         let time_s = |age_s: &f64| -(age_s + absence_s);
-        for (pump, (keys, guard)) in self
-            .spec
-            .file
-            .pumps
-            .iter()
-            .zip(&mut self.guards)
-            .enumerate()
-        {
+        let pumps = self.spec.file.pumps.iter();
+        for (pump, (keys, guard)) in pumps.zip(&mut self.guards).enumerate() {
             let Some(history) = histories.get(&keys.id) else {
                 continue;
             };

@@ -115,12 +115,8 @@ pub fn pressures(
     targets: &[Target],
     estimator: &Estimator,
 ) -> Vec<Pressure> {
-    let nodes = spec
-        .file
-        .nodes
-        .iter()
-        .enumerate()
-        .filter(|_| reading.values.converged);
+    let all_nodes = spec.file.nodes.iter().enumerate();
+    let nodes = all_nodes.filter(|_| reading.values.converged);
     let nodes = nodes.map(|(index, node)| {
         (
             at_node(node, index, reading, targets[index], estimator),
@@ -142,11 +138,8 @@ pub fn pressures(
         )
     });
     let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
-    for (found, pumps) in nodes
-        .chain(tanks)
-        .chain(full)
-        .filter(|limit| limit.0 != Pressure::default())
-    {
+    let all = nodes.chain(tanks).chain(full);
+    for (found, pumps) in all.filter(|limit| limit.0 != Pressure::default()) {
         for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
             if pumps.is_empty() || pumps.contains(&pump.id) {
                 *worst = Pressure {

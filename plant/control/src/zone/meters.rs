@@ -83,11 +83,8 @@ pub struct MeterCheck {
 impl MeterCheck {
     pub fn new(spec: &ZoneSpec, fittings: &Fittings) -> Self {
         let meter = |(pump, limits): (usize, &crate::guard::Limits)| {
-            let timing = spec
-                .instruments
-                .declared(Signal::Flow(pump))
-                .unwrap_or_default()
-                .timing;
+            let meter = spec.instruments.declared(Signal::Flow(pump));
+            let timing = meter.unwrap_or_default().timing;
             DeadMeterCheck {
                 slowest: limits.ladder[limits.slowest()].0,
                 least_lps: limits.min_flow_lps.unwrap_or(0.0),

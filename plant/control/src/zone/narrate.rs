@@ -187,11 +187,8 @@ impl Zone {
             .listed_tanks()
             .filter(|(keys, _)| keys.acts_on(&file.pumps[pump].id));
         let levels = tanks.map(|(keys, tank)| (&keys.id, state.tanks[tank].level.0, keys.target_m));
-        let nodes = file
-            .nodes
-            .iter()
-            .zip(&state.pressures)
-            .zip(self.targets.current());
+        let measured = file.nodes.iter().zip(&state.pressures);
+        let nodes = measured.zip(self.targets.current());
         let pressures = nodes.map(|((node, at), target)| (&node.id, at.0, target.low.0));
         let by_room = |a: &(_, f64, f64), b: &(_, f64, f64)| (a.1 - a.2).total_cmp(&(b.1 - b.2));
         match levels.min_by(by_room).or_else(|| pressures.min_by(by_room)) {

@@ -101,14 +101,10 @@ impl Bridge {
         for &(tank, channel) in &self.wiring.tanks {
             tanks[tank].level = Metres(values.get(channel));
         }
+        let nodes = self.wiring.nodes.iter();
         Solution {
             converged: true,
-            pressures: self
-                .wiring
-                .nodes
-                .iter()
-                .map(|&channel| Metres(values.get(channel)))
-                .collect(),
+            pressures: nodes.map(|&channel| Metres(values.get(channel))).collect(),
             pumps: self.pumps.iter().map(|pump| pump.seen.duty).collect(),
             tanks,
         }
@@ -145,20 +141,10 @@ impl Bridge {
         details.discharges = gauges()
             .map(|channel| Metres(values.get(channel)))
             .collect();
-        details.stamps = self
-            .wiring
-            .nodes
-            .iter()
-            .copied()
-            .chain(gauges())
-            .map(stamp)
-            .collect();
-        details.links = self
-            .wiring
-            .links
-            .iter()
-            .map(|link| link_state(link, values))
-            .collect();
+        let at_nodes = self.wiring.nodes.iter().copied();
+        details.stamps = at_nodes.chain(gauges()).map(stamp).collect();
+        let links = self.wiring.links.iter();
+        details.links = links.map(|link| link_state(link, values)).collect();
         details.tripped = (0..self.pumps.len()).filter(is_resettable).collect();
         details
     }
@@ -189,13 +175,8 @@ impl Equipment for Bridge {
         }
         self.details = self.gather_details(&values);
         let levels = self.wiring.tanks.iter().map(|tank| tank.1);
-        let mut shared_sensors = self
-            .wiring
-            .nodes
-            .iter()
-            .copied()
-            .chain(levels)
-            .chain(self.wiring.demand);
+        let at_nodes = self.wiring.nodes.iter().copied();
+        let mut shared_sensors = at_nodes.chain(levels).chain(self.wiring.demand);
         Ok(Reading {
             time_s,
             clock_s,
@@ -209,29 +190,20 @@ impl Equipment for Bridge {
     }
 
     fn reset(&mut self, pump: usize) {
-        tracing::warn!(
-            "pump {}: resetting its fault",
-            self.spec.file.pumps[pump].id
-        );
+        let id = &self.spec.file.pumps[pump].id;
+        tracing::warn!("pump {id}: resetting its fault");
         self.pumps[pump].resets = true;
     }
 
     fn write(&mut self, commands: &[Command]) -> Result<()> {
-        ensure!(
-            self.spec.file.bridge.write,
-            "{}: bridge.write is not true",
-            self.spec.name
-        );
+        let (name, may_write) = (&self.spec.name, self.spec.file.bridge.write);
+        ensure!(may_write, "{name}: bridge.write is not true");
         self.commands = true;
         let mut orders = BTreeMap::new();
         for (pump, command) in self.pumps.iter_mut().zip(commands) {
             let resets = std::mem::take(&mut pump.resets);
-            orders.extend(pump.sequencer.orders(
-                &self.wiring.channels,
-                &pump.seen,
-                command.speed,
-                resets,
-            ));
+            let (channels, speed) = (&self.wiring.channels, command.speed);
+            orders.extend(pump.sequencer.orders(channels, &pump.seen, speed, resets));
         }
         self.points.order(orders);
         Ok(())

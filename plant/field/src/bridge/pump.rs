@@ -64,35 +64,23 @@ impl PumpReader {
         time_s: f64,
         is_told_on: Option<bool>,
     ) -> DriveReading {
-        let (is_tripped, is_in_hand) = (
-            values.flag(pump.fault) == Some(true),
-            values.flag(pump.hand) == Some(true),
-        );
-        self.check_speed(
-            pump,
-            values,
-            is_told_on == Some(true) && !is_tripped && !is_in_hand,
-        );
+        let is_tripped = values.flag(pump.fault) == Some(true);
+        let is_in_hand = values.flag(pump.hand) == Some(true);
+        let should_run = is_told_on == Some(true) && !is_tripped && !is_in_hand;
+        self.check_speed(pump, values, should_run);
         let speed = values.get(pump.speed) * pump.speed_factor;
         let speed = if speed < STANDSTILL { 0.0 } else { speed };
         let is_cut_out = self.cut_out.update(pump, values, time_s);
         let is_unready =
             speed == 0.0 && values.flag(pump.ready) == Some(false) && !is_tripped && !is_in_hand;
         // Someone may be at the panel of a pump whose mode cannot be read.
-        let has_flags = !pump
-            .hand
-            .iter()
-            .chain(&pump.fault)
-            .any(|&flag| values.has_failed(flag));
+        let mut flags = pump.hand.iter().chain(&pump.fault);
+        let has_flags = !flags.any(|&flag| values.has_failed(flag));
         // A refused speed must not let the guard's ramp run ahead of the drive. A stop stands.
-        let is_refused = is_told_on != Some(false)
-            && pump
-                .command
-                .is_some_and(|command| values.has_failed(command));
-        let is_silent = pump
-            .written()
-            .chain([pump.speed])
-            .any(|channel| values.is_silent(channel));
+        let has_failed = |channel| values.has_failed(channel);
+        let is_refused = is_told_on != Some(false) && pump.command.is_some_and(has_failed);
+        let mut on_drive = pump.written().chain([pump.speed]);
+        let is_silent = on_drive.any(|channel| values.is_silent(channel));
         let is_settling =
             speed > 0.0 && !is_in_hand && self.is_settling(speed, is_silent, is_told_on);
         let mut sensors = [pump.speed].into_iter().chain(pump.flow).chain(pump.power);

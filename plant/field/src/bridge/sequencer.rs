@@ -109,11 +109,8 @@ impl Sequencer {
             self.starting_s = None;
         }
         self.is_told_on = Some(true);
-        let off = self
-            .pump
-            .run
-            .filter(|_| self.starting_s.is_some())
-            .map(|run| writer.0[run].raw(0.0));
+        let run_point = self.pump.run.filter(|_| self.starting_s.is_some());
+        let off = run_point.map(|run| writer.0[run].raw(0.0));
         let gate = Gate {
             reference: self.pump.command,
             off,

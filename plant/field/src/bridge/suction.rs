@@ -19,30 +19,22 @@ impl CutOut {
     /// Whether the pump must not run. A sensor that has failed changes nothing.
     pub fn update(&mut self, pump: &PumpWiring, values: &Values, time_s: f64) -> bool {
         let rule = pump.cut_out;
-        let gauge = pump
-            .suction
-            .map(|channel| values.get(channel))
-            .zip(rule.min_m);
+        let head_m = pump.suction.map(|channel| values.get(channel));
+        let gauge = head_m.zip(rule.min_m);
         let switch = values.flag(pump.low_suction);
         let (is_called_for, delay_s) = if self.is_out {
             let is_high = gauge.is_none_or(|(head_m, min_m)| {
                 head_m >= rule.restart_m.unwrap_or(min_m + USUAL_MARGIN_M)
             });
-            (
-                is_high && (pump.low_suction.is_none() || switch == Some(false)),
-                rule.rest_s,
-            )
+            let is_closed = pump.low_suction.is_none() || switch == Some(false);
+            (is_high && is_closed, rule.rest_s)
         } else {
-            (
-                switch == Some(true) || gauge.is_some_and(|(head_m, min_m)| head_m < min_m),
-                rule.after_s,
-            )
+            let is_low = gauge.is_some_and(|(head_m, min_m)| head_m < min_m);
+            (switch == Some(true) || is_low, rule.after_s)
         };
         self.since_s = is_called_for.then(|| self.since_s.unwrap_or(time_s));
-        self.is_out ^= self
-            .since_s
-            .take_if(|since_s| time_s - *since_s >= delay_s)
-            .is_some();
+        let has_lasted = |since_s: &mut f64| time_s - *since_s >= delay_s;
+        self.is_out ^= self.since_s.take_if(has_lasted).is_some();
         self.is_out
     }
 }

@@ -118,11 +118,8 @@ impl Wiring {
     /// Checks everything that a site file adds to a scenario.
     pub fn of(scenario: &Scenario) -> Result<Self> {
         let whole = FieldWiring::of_site(&scenario.into())?;
-        let channels = whole
-            .channels
-            .iter()
-            .map(Channel::of)
-            .collect::<Result<_>>()?;
+        let converted = whole.channels.iter().map(Channel::of);
+        let channels = converted.collect::<Result<_>>()?;
         Ok(Self { channels, whole })
     }
 

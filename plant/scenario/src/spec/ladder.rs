@@ -39,13 +39,8 @@ impl Limits {
         let speeds = (0..=steps)
             .map(|n| ((min + n as f64 * step) * 1e9).round() / 1e9)
             .filter(|&speed| !forbidden(speed));
-        let ladder: Vec<Speed> = pump
-            .off
-            .map(|_| 0.0)
-            .into_iter()
-            .chain(speeds)
-            .map(Speed)
-            .collect();
+        let off = pump.off.map(|_| 0.0).into_iter();
+        let ladder: Vec<Speed> = off.chain(speeds).map(Speed).collect();
         let slowest = usize::from(pump.off.is_some());
         ensure!(ladder.len() > slowest, "the forbidden bands leave no speed");
 
@@ -93,11 +88,8 @@ impl Limits {
         pump.initial_speed
             .map(|speed| action("initial_speed", speed))
             .transpose()?;
-        limits.fallback = pump
-            .fallback
-            .0
-            .map(|speed| action("fallback", speed.0))
-            .transpose()?;
+        let rung = pump.fallback.0.map(|speed| action("fallback", speed.0));
+        limits.fallback = rung.transpose()?;
         Ok(limits)
     }
 }

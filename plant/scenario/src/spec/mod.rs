@@ -95,12 +95,8 @@ impl ZoneSpec {
             let wanted = pump.initial_speed.unwrap_or(slowest.midpoint(fastest));
             limits.ladder[limits.nearest(Speed(wanted))]
         };
-        self.file
-            .pumps
-            .iter()
-            .zip(&self.limits)
-            .map(speed)
-            .collect()
+        let pumps = self.file.pumps.iter();
+        pumps.zip(&self.limits).map(speed).collect()
     }
 
     /// Whether predictions come from the measurements alone.
@@ -162,11 +158,8 @@ impl ZoneSpec {
         let nodes = file.node_ids().map(|id| find_junction(&network, id));
         self.places.nodes = nodes.collect::<Result<_>>()?;
         let draws = [EventType::Burst, EventType::Fire];
-        for event in file
-            .events
-            .iter()
-            .filter(|event| draws.contains(&event.kind))
-        {
+        let events = file.events.iter();
+        for event in events.filter(|event| draws.contains(&event.kind)) {
             let node = find_junction(&network, &event.node)?;
             if !self.places.draws.contains(&node) {
                 self.places.draws.push(node);

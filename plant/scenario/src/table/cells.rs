@@ -62,11 +62,8 @@ pub fn number(cell: &str, comma_separated: bool) -> Result<f64> {
         (Some(_), _) => digits.replace('.', "").replace(',', "."),
         (None, _) => digits,
     };
-    plain
-        .parse()
-        .ok()
-        .filter(|value: &f64| value.is_finite())
-        .with_context(|| format!("{cell:?} is not a number"))
+    let finite = plain.parse().ok().filter(|value: &f64| value.is_finite());
+    finite.with_context(|| format!("{cell:?} is not a number"))
 }
 
 /// What a cell says about time.

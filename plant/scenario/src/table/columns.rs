@@ -122,11 +122,8 @@ impl Top<'_> {
         }
         if let Some(date) = find(|cell| matches!(cell, When::Local(..))) {
             let is_hour = |&column: &usize| unit_in(self.title(column)) == Some(TimeUnit::Hours);
-            let hour = numbers
-                .iter()
-                .copied()
-                .find(is_hour)
-                .filter(|_| numbers.len() > 1);
+            let first = numbers.iter().copied().find(is_hour);
+            let hour = first.filter(|_| numbers.len() > 1);
             return Ok((date, clock.or(hour)));
         }
         if let Some(odd) = self

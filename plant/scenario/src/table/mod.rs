@@ -105,11 +105,8 @@ impl Table {
                 cells.join(" ")
             );
         }
-        let titles: Vec<String> = header
-            .iter()
-            .flat_map(|row| &row.1)
-            .map(|cell| cell.to_lowercase())
-            .collect();
+        let cells = header.iter().flat_map(|row| &row.1);
+        let titles: Vec<String> = cells.map(|cell| cell.to_lowercase()).collect();
         let top = Top {
             titles: &titles,
             cells: &data[0].1,
@@ -194,11 +191,8 @@ impl Reader<'_> {
         );
         let read = when(time)?;
         self.first.get_or_insert(read);
-        let clock = self
-            .columns
-            .clock
-            .map(|clock| when(cell(clock)))
-            .transpose()?;
+        let time_of_day = self.columns.clock.map(|clock| when(cell(clock)));
+        let clock = time_of_day.transpose()?;
         let time_s = match self.seconds(read, clock) {
             // The hour that the clocks skip has a row with no value in some markets' files.
             Err(_) if is_gap => return Ok(()),

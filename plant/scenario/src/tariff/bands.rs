@@ -60,12 +60,8 @@ impl Bands {
                 )
             })
         };
-        owners
-            .into_iter()
-            .enumerate()
-            .map(price)
-            .collect::<Result<_>>()
-            .map(Self)
+        let prices = owners.into_iter().enumerate().map(price);
+        prices.collect::<Result<_>>().map(Self)
     }
 
     pub fn at(&self, civil: DateTime) -> f64 {

@@ -57,11 +57,8 @@ impl Launch {
         let (mode, http) = (self.mode(), self.settings.http);
         let mut monitor = Monitor::new(&self.site, process.state(), mode, timing.period, http)?;
         monitor.watch(Expiry::of(remote.iter().chain(&scada)));
-        let mut local = self
-            .flags
-            .local
-            .then(|| self.start_local(&players))
-            .transpose()?;
+        let started = self.flags.local.then(|| self.start_local(&players));
+        let mut local = started.transpose()?;
         let connection = remote.or_else(|| Some(local.as_ref()?.connection.clone()));
         let options = self.options(connection.context("there is no broker")?, &timing)?;
         let Some(mut rounds) = self

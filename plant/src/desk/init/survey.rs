@@ -80,11 +80,8 @@ impl Survey {
 
     /// A pump's place among all of them.
     pub fn place(&self, link: usize) -> usize {
-        self.plan
-            .pumps
-            .iter()
-            .position(|&other| other == link)
-            .unwrap_or(0)
+        let mut links = self.plan.pumps.iter();
+        links.position(|&other| other == link).unwrap_or(0)
     }
 
     /// What a pump did at each instant.

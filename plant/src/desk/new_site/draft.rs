@@ -28,11 +28,8 @@ impl Draft<'_> {
         let pumps = (1..).zip(&self.flags.pumps);
         let pumps = pumps.map(|(unit_id, id)| self.pump(id, unit_id));
         let parts = [self.head(), self.device(), self.node()];
-        parts
-            .into_iter()
-            .chain(pumps)
-            .collect::<Vec<_>>()
-            .join("\n")
+        let paragraphs = parts.into_iter().chain(pumps);
+        paragraphs.collect::<Vec<_>>().join("\n")
     }
 
     fn head(&self) -> String {

@@ -13,11 +13,8 @@ const ACTIONS: usize = 8;
 /// Every controller on the same axes.
 pub fn compared(results: &Results) -> Result<String> {
     let each = |value: fn(&Sample) -> f64| -> Vec<Curve> {
-        let runs = results
-            .0
-            .iter()
-            .map(|runs| &runs[0])
-            .filter(|run| !run.trace.samples.is_empty());
+        let firsts = results.0.iter().map(|runs| &runs[0]);
+        let runs = firsts.filter(|run| !run.trace.samples.is_empty());
         runs.map(|run| learning(&run.summary.heading.controller, &run.trace, value))
             .collect()
     };

@@ -82,12 +82,8 @@ pub fn pressure_change(ours: Side<'_>, file: Side<'_>) -> Result<String> {
              fill=\"#{colour:06x}\"><title>{title}</title></circle>"
         )?;
     }
-    for (node, (x, y)) in network
-        .nodes
-        .iter()
-        .zip(&places)
-        .filter_map(|(node, place)| Some((node, (*place)?)))
-    {
+    let nodes = network.nodes.iter().zip(&places);
+    for (node, (x, y)) in nodes.filter_map(|(node, place)| Some((node, (*place)?))) {
         if !node.is_junction {
             write!(
                 svg,
@@ -184,12 +180,8 @@ fn by_distance(network: &Network) -> Vec<Place> {
         vec![None; network.nodes.len()],
         vec![0.0; network.nodes.len() + 1],
     );
-    for source in network
-        .reservoirs()
-        .iter()
-        .copied()
-        .chain(network.tanks.iter().map(|tank| tank.node))
-    {
+    let reservoirs = network.reservoirs().iter().copied();
+    for source in reservoirs.chain(network.tanks.iter().map(|tank| tank.node)) {
         let mut queue = VecDeque::from([(source, 0)]);
         while let Some((node, column)) = queue.pop_front() {
             if places[node].is_none() {

@@ -11,10 +11,8 @@ use crate::site::record::trace::{Point, Spread, Totals, Trace};
 
 /// The first seed of each controller.
 fn runs(results: &Results) -> impl Iterator<Item = (&str, &Outcome)> {
-    results
-        .0
-        .iter()
-        .map(|runs| (runs[0].summary.heading.controller.as_str(), &runs[0]))
+    let firsts = results.0.iter().map(|runs| &runs[0]);
+    firsts.map(|run| (run.summary.heading.controller.as_str(), run))
 }
 
 /// Each point's time in hours, and the price then.
@@ -35,42 +33,41 @@ fn whole(trace: &Trace) -> Stretch<'_> {
 
 /// A dashed line across a run.
 fn level(trace: &Trace, name: &str, value: f64) -> Curve {
-    let ends = trace
-        .timeline
-        .first()
-        .into_iter()
-        .chain(trace.timeline.last());
+    let first = trace.timeline.first().into_iter();
+    let ends = first.chain(trace.timeline.last());
     Curve::line(name, ends.map(|point| (point.time_s / 3600.0, value))).marked(Mark::Reference)
+}
+
+/// One curve for each controller, of a value at each point.
+fn curves(results: &Results, value: impl Fn(&Point) -> Spread) -> Vec<Curve> {
+    let curve = |(name, run): (&str, &Outcome)| whole(&run.trace).curve(name, &value);
+    runs(results).map(curve).collect()
+}
+
+/// One line for each controller, of one of its totals.
+fn totals_lines(results: &Results, value: fn(&Totals) -> f64) -> Vec<Curve> {
+    let line = |(name, run): (&str, &Outcome)| {
+        let hours = run.trace.timeline.iter().map(|point| point.time_s / 3600.0);
+        Curve::line(name, hours.zip(run.trace.totals.iter().map(value)))
+    };
+    runs(results).map(line).collect()
+}
+
+/// A chart through the run, over its prices.
+fn over_prices(results: &Results, title: &str, unit: &str, curves: &[Curve]) -> Result<String> {
+    let prices = prices(&results.0[0][0].trace);
+    figure_over(&prices, title, Axis::Hours, unit, curves)
 }
 
 /// The bill and the energy as they mount up.
 pub fn spending(results: &Results) -> Result<String> {
-    let first = &results.0[0][0];
-    let chart = |title, unit: &str, value: fn(&Totals) -> f64| {
-        let curve = |(name, run): (&str, &Outcome)| {
-            let points = run.trace.timeline.iter().zip(&run.trace.totals);
-            Curve::line(
-                name,
-                points.map(|(point, totals)| (point.time_s / 3600.0, value(totals))),
-            )
-        };
-        figure_over(
-            &prices(&first.trace),
-            title,
-            Axis::Hours,
-            unit,
-            &runs(results).map(curve).collect::<Vec<_>>(),
-        )
-    };
-    let currency = first
-        .audit()
-        .map(|audit| audit.currency.as_str())
-        .filter(|name| name.chars().all(char::is_alphabetic) && !name.is_empty());
-    Ok(chart(
-        "Cost of energy so far",
-        currency.unwrap_or("money"),
-        |totals| totals.cost,
-    )? + &chart("Energy used", "kWh", |totals| totals.kwh)?)
+    let currency = results.0[0][0].audit().map(|audit| audit.currency.as_str());
+    let is_word = |name: &&str| name.chars().all(char::is_alphabetic) && !name.is_empty();
+    let currency = currency.filter(is_word).unwrap_or("money");
+    let bill = totals_lines(results, |totals| totals.cost);
+    let kwh = totals_lines(results, |totals| totals.kwh);
+    let html = over_prices(results, "Cost of energy so far", currency, &bill)?;
+    Ok(html + &over_prices(results, "Energy used", "kWh", &kwh)?)
 }
 
 /// The speed of each pump that has more than one.
@@ -80,24 +77,12 @@ pub fn speeds(results: &Results) -> Result<String> {
         .audit()
         .into_iter()
         .flat_map(|audit| &audit.spec.limits);
-    let variable = first
-        .trace
-        .players
-        .iter()
-        .zip(limits)
-        .enumerate()
-        .filter(|(_, (_, limits))| limits.is_variable());
+    let players = first.trace.players.iter().zip(limits).enumerate();
+    let variable = players.filter(|(_, (_, limits))| limits.is_variable());
     for (pump, ((id, _), _)) in variable.take(CHARTED) {
-        let curves: Vec<Curve> = runs(results)
-            .map(|(name, run)| whole(&run.trace).curve(name, |point| point.speeds[pump]))
-            .collect();
-        html += &figure_over(
-            &prices(&first.trace),
-            &format!("Realised actions: speed of {id}"),
-            Axis::Hours,
-            "speed",
-            &curves,
-        )?;
+        let curves = curves(results, |point| point.speeds[pump]);
+        let title = format!("Realised actions: speed of {id}");
+        html += &over_prices(results, &title, "speed", &curves)?;
     }
     Ok(html)
 }
@@ -112,34 +97,21 @@ pub fn tanks(results: &Results) -> Result<String> {
         return Ok(html);
     };
     for (place, (id, tank)) in first.trace.tanks.iter().zip(&network.tanks).enumerate() {
-        let mut curves: Vec<Curve> = runs(results)
-            .map(|(name, run)| whole(&run.trace).curve(name, |point| point.levels[place]))
-            .collect();
+        let mut curves = curves(results, |point| point.levels[place]);
         let keys = audit.spec.file.tanks.iter().find(|keys| keys.id == *id);
         let limits = [
             ("reserve", keys.and_then(|keys| keys.hard_min_m)),
             ("pumps stop", audit.tank_tops_m[place]),
         ];
-        for (name, level_m) in limits
-            .into_iter()
-            .filter_map(|(name, level_m)| Some((name, level_m?)))
-        {
-            curves.push(
-                level(&first.trace, &format!("{name} at {level_m:.2} m"), level_m)
-                    .marked(Mark::Limit),
-            );
+        for (name, level_m) in limits {
+            let line = |at_m| level(&first.trace, &format!("{name} at {at_m:.2} m"), at_m);
+            curves.extend(level_m.map(|at_m| line(at_m).marked(Mark::Limit)));
         }
         curves.extend([
             level(&first.trace, "empty and full", tank.min_level.0),
             level(&first.trace, "", tank.max_level.0),
         ]);
-        html += &figure_over(
-            &prices(&first.trace),
-            &format!("Level of tank {id}"),
-            Axis::Hours,
-            "m",
-            &curves,
-        )?;
+        html += &over_prices(results, &format!("Level of tank {id}"), "m", &curves)?;
     }
     Ok(html)
 }
@@ -147,27 +119,15 @@ pub fn tanks(results: &Results) -> Result<String> {
 /// The lowest pressure of all, and that at the first few nodes.
 pub fn pressures(results: &Results) -> Result<String> {
     let first = &results.0[0][0].trace;
-    let lowest = |(name, run): (&str, &Outcome)| {
-        let points = run.trace.timeline.iter().zip(&run.trace.totals);
-        Curve::line(
-            name,
-            points.map(|(point, totals)| (point.time_s / 3600.0, totals.lowest_m.min)),
-        )
-    };
-    let mut curves: Vec<Curve> = runs(results).map(lowest).collect();
-    let mut html = String::new();
-    if first
-        .totals
-        .iter()
-        .any(|totals| totals.lowest_m.min.is_finite())
-    {
+    let (mut html, mut totals) = (String::new(), first.totals.iter());
+    if totals.any(|totals| totals.lowest_m.min.is_finite()) {
+        let mut curves = totals_lines(results, |totals| totals.lowest_m.min);
         curves.push(level(first, &format!("{LOW_M} m"), LOW_M).marked(Mark::Limit));
         html = figure("Lowest pressure of any consumer", Axis::Hours, "m", &curves)?;
     }
     for (node, id) in first.nodes.iter().enumerate().take(CHARTED) {
-        let each = runs(results)
-            .map(|(name, run)| whole(&run.trace).curve(name, |point| point.nodes[node][0]));
-        let curves: Vec<Curve> = each.chain(whole(first).target(node)).collect();
+        let mut curves = curves(results, |point| point.nodes[node][0]);
+        curves.extend(whole(first).target(node));
         html += &figure(&format!("Pressure at {id}"), Axis::Hours, "m", &curves)?;
     }
     Ok(html)
@@ -188,12 +148,8 @@ impl Stretch<'_> {
             60.0
         };
         let point = |point: &Point| {
-            [
-                (point.time_s - self.origin_s) / unit_s,
-                value(point).mean(),
-                value(point).min,
-                value(point).max,
-            ]
+            let (time, value) = ((point.time_s - self.origin_s) / unit_s, value(point));
+            [time, value.mean(), value.min, value.max]
         };
         Curve {
             name: name.to_owned(),
@@ -213,11 +169,8 @@ impl Stretch<'_> {
         });
         let is_reached = is_band && any(|[pressure, _, high]| pressure.max + 2.0 > high.min);
         let high = is_reached.then(|| self.curve("", |point| point.nodes[node][2]));
-        [low]
-            .into_iter()
-            .chain(high)
-            .map(|curve| curve.marked(Mark::Reference))
-            .collect()
+        let ends = [low].into_iter().chain(high);
+        ends.map(|curve| curve.marked(Mark::Reference)).collect()
     }
 }
 
@@ -242,23 +195,12 @@ pub fn changes(trace: &Trace) -> Result<String> {
         let when = format!("through the set-point change at {}", Time(origin_s));
         let pressure = [change.curve("pressure", |point| point.nodes[node][0])];
         let curves: Vec<Curve> = pressure.into_iter().chain(change.target(node)).collect();
-        html += &figure(
-            &format!("Pressure at {} {when}", trace.nodes[node]),
-            change.axis,
-            "m",
-            &curves,
-        )?;
-        let speeds = trace
-            .players
-            .iter()
-            .enumerate()
-            .map(|(pump, (name, _))| change.curve(name, |point| point.speeds[pump]));
-        html += &figure(
-            &format!("Pump speeds {when}"),
-            change.axis,
-            "speed",
-            &speeds.collect::<Vec<_>>(),
-        )?;
+        let title = format!("Pressure at {} {when}", trace.nodes[node]);
+        html += &figure(&title, change.axis, "m", &curves)?;
+        let pumps = trace.players.iter().enumerate();
+        let speeds = pumps.map(|(pump, (name, _))| change.curve(name, |point| point.speeds[pump]));
+        let title = format!("Pump speeds {when}");
+        html += &figure(&title, change.axis, "speed", &Vec::from_iter(speeds))?;
     }
     Ok(html)
 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, Objective, security_strategy};
 use isobar_games::Agents;
@@ -15,7 +15,7 @@ use rand_pcg::Pcg64Mcg;
 use rayon::prelude::*;
 
 use super::baselines::{self, Baseline};
-use super::{Contender, Entrant, Results, learners_by, play, simulated_zone};
+use super::{Contender, Entrant, Results, play, simulated_zone};
 use crate::game::{Disturbances, Match};
 use crate::process::{Choice, FeedbackMode, Process};
 use crate::progress::Progress;
@@ -45,11 +45,10 @@ impl Comparison {
         seeds: &[u64],
         folder: Option<&Path>,
     ) -> Result<Results> {
-        if let (Input::Game(..), Some(odd)) = (
-            &self.input,
-            entrants.iter().find(|entrant| entrant.needs_water()),
-        ) {
-            bail!("the controller {odd} needs a water network");
+        if let Input::Game(..) = self.input
+            && let Some(odd) = entrants.iter().find(|entrant| entrant.needs_water())
+        {
+            return Err(needs_water(odd));
         }
         let run = |entrant: Entrant, seed: u64| {
             let mut folder = folder.map(|folder| folder.join(entrant.to_string()));
@@ -85,8 +84,10 @@ impl Comparison {
                     ..ZoneOptions::default()
                 };
                 let zone = simulated_zone(spec, seed, options)?;
-                let agents = learners_by(&zone, rule, seed);
-                self.play(zone, heading, folder, agents)
+                let mut agents = Agents::of(&zone.players(), &[rule], seed);
+                self.play(zone, heading, folder, |_, costs, choices| {
+                    agents.hear(costs, &[], choices)
+                })
             }
             (Input::Water(spec), _) => self.run_baseline(spec, entrant, heading, folder),
             (Input::Game(game, _), Entrant::Learner(rule)) => {
@@ -100,7 +101,7 @@ impl Comparison {
             (Input::Game(game, _), Entrant::Baseline(contender)) => {
                 self.run_game(game, contender, heading, folder)
             }
-            (Input::Game(..), _) => bail!("the controller {entrant} needs a water network"),
+            (Input::Game(..), _) => Err(needs_water(entrant)),
         }
     }
 
@@ -112,19 +113,14 @@ impl Comparison {
         mut choose: impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()>,
     ) -> Result<Outcome> {
         let (mut rounds, batch) = (0_u64, self.rounds.div_ceil(1000));
-        play(
-            process,
-            heading,
-            self.rounds,
-            folder,
-            |process, costs, choices| {
-                rounds += 1;
-                if rounds.is_multiple_of(batch) {
-                    self.progress.add(batch);
-                }
-                choose(process, costs, choices)
-            },
-        )
+        let counted = |process: &mut P, costs: &[Cost], choices: &mut [Choice]| {
+            rounds += 1;
+            if rounds.is_multiple_of(batch) {
+                self.progress.add(batch);
+            }
+            choose(process, costs, choices)
+        };
+        play(process, heading, self.rounds, folder, counted)
     }
 
     /// A baseline has the same sensors and drives as the agents, and always has the network file.
@@ -182,33 +178,23 @@ impl Comparison {
             Contender::Minimax => {
                 let mixes =
                     players.map(|player| Ok(WeightedIndex::new(security_strategy(game, player)?)?));
-                let (mixes, mut rng) = (
-                    mixes.collect::<Result<Vec<_>>>()?,
-                    Pcg64Mcg::seed_from_u64(!heading.seed),
-                );
+                let mixes = mixes.collect::<Result<Vec<_>>>()?;
+                let mut rng = Pcg64Mcg::seed_from_u64(!heading.seed);
                 Box::new(move |_| mixes.iter().map(|mix| mix.sample(&mut rng)).collect())
             }
             Contender::Optimum => {
-                let total = |d, joint| {
-                    players
-                        .clone()
-                        .map(|player| game.cost(d, joint, player))
-                        .sum::<f64>()
-                };
+                let cost = |d, joint| move |player| game.cost(d, joint, player);
+                let total = |d, joint| players.clone().map(cost(d, joint)).sum::<f64>();
                 let best = |d| {
-                    (0..game.joint_count())
-                        .min_by(|&a, &b| total(d, a).total_cmp(&total(d, b)))
-                        .unwrap_or(0)
+                    let joints = 0..game.joint_count();
+                    let cheapest = joints.min_by(|&a, &b| total(d, a).total_cmp(&total(d, b)));
+                    game.profile(cheapest.unwrap_or(0))
                 };
-                let best: Vec<Vec<usize>> = (0..game.disturbances().len())
-                    .map(|d| game.profile(best(d)))
-                    .collect();
+                let best: Vec<Vec<usize>> = (0..game.disturbances().len()).map(best).collect();
                 Box::new(move |played| best[played.upcoming()].clone())
             }
             Contender::Fixed | Contender::Learner(_) => Box::new(move |_| vec![0; players.len()]),
-            Contender::Pi | Contender::File => {
-                bail!("the controller {contender} needs a water network")
-            }
+            Contender::Pi | Contender::File => return Err(needs_water(contender)),
         };
         self.play(played, heading, folder, |played, _, choices| {
             choices
@@ -218,4 +204,8 @@ impl Comparison {
             Ok(())
         })
     }
+}
+
+fn needs_water(controller: impl std::fmt::Display) -> anyhow::Error {
+    anyhow!("the controller {controller} needs a water network")
 }

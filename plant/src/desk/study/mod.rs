@@ -9,10 +9,11 @@ mod verdict;
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use isobar_agent::{Agent, Controller, Rule};
+use anyhow::Result;
+use isobar_agent::Controller;
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::Objective;
+use isobar_games::Agents;
 use isobar_planner::Rolling;
 use isobar_scenario::ZoneSpec;
 use isobar_wire::{Cost, Round};
@@ -66,30 +67,8 @@ pub fn learners<P: Process>(
     controller: Controller,
     seed: u64,
 ) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
-    learners_by(process, controller.into(), seed)
-}
-
-fn learners_by<P: Process>(
-    process: &P,
-    rule: Rule,
-    seed: u64,
-) -> impl FnMut(&mut P, &[Cost], &mut [Choice]) -> Result<()> + use<P> {
-    let mut agents: Vec<Agent> = process
-        .players()
-        .iter()
-        .map(|id| Agent::with_rule(id, Some(rule), seed))
-        .collect();
-    move |_, costs, choices| {
-        for ((agent, cost), choice) in agents.iter_mut().zip(costs).zip(choices) {
-            *choice = Choice::Act(
-                agent
-                    .handle(cost)
-                    .context("an agent refused a fresh cost")?
-                    .action,
-            );
-        }
-        Ok(())
-    }
+    let mut agents = Agents::of(&process.players(), &[controller.into()], seed);
+    move |_, costs, choices| agents.hear(costs, &[], choices)
 }
 
 /// Runs a process for some rounds under a rule that turns costs into choices.

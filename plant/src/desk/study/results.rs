@@ -93,11 +93,8 @@ impl Results {
 
     /// What each tank and reservoir gains under each controller, with the first seed.
     pub(crate) fn stores(&self) -> Option<Table> {
-        let sides: Vec<Side<'_>> = self
-            .0
-            .iter()
-            .map(|runs| Side::of(&runs[0]))
-            .collect::<Option<_>>()?;
+        let firsts = self.0.iter().map(|runs| Side::of(&runs[0]));
+        let sides: Vec<Side<'_>> = firsts.collect::<Option<_>>()?;
         let network = &sides.first()?.water.network;
         let names = sides
             .iter()
@@ -134,11 +131,8 @@ impl Results {
             .into_iter()
             .chain(self.stores())
             .map(|table| table.to_string());
-        verdict
-            .into_iter()
-            .chain(tables)
-            .collect::<Vec<_>>()
-            .join("\n")
+        let parts = verdict.into_iter().chain(tables);
+        parts.collect::<Vec<_>>().join("\n")
     }
 
     /// One row for each controller: the means over its seeds and, for a game, the worst seed too.

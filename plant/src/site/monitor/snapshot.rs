@@ -263,11 +263,8 @@ fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
                 ))
             })
             .collect();
-        let chance = last
-            .strategy
-            .iter()
-            .find(|entry| entry.0 == last.action)
-            .map(|entry| entry.1);
+        let taken = last.strategy.iter().find(|entry| entry.0 == last.action);
+        let chance = taken.map(|entry| entry.1);
         fields
             .number("regret", last.regret)
             .with("action", last.action)
@@ -278,11 +275,8 @@ fn agents(stamp: &Fields, view: &View<'_>) -> Vec<Fields> {
 }
 
 fn alarms(stamp: Fields, alarms: &[Alarm]) -> Fields {
-    let lines: Vec<String> = alarms
-        .iter()
-        .take(MAX_ALARM_LINES)
-        .map(Alarm::to_string)
-        .collect();
+    let shown = alarms.iter().take(MAX_ALARM_LINES);
+    let lines: Vec<String> = shown.map(Alarm::to_string).collect();
     let count = |kind| alarms.iter().filter(|alarm| alarm.kind == kind).count();
     let fields = stamp
         .with("count", alarms.len())

@@ -174,12 +174,8 @@ impl Authority {
 
     /// Revokes every certificate of an identity, and sets its key and certificate aside.
     pub fn revoke(&mut self, folder: &Path, identity: &str) -> Result<()> {
-        for issued in self
-            .ledger
-            .issued
-            .iter_mut()
-            .filter(|issued| issued.identity == identity)
-        {
+        let all = self.ledger.issued.iter_mut();
+        for issued in all.filter(|issued| issued.identity == identity) {
             issued
                 .revoked_at
                 .get_or_insert(OffsetDateTime::now_utc().unix_timestamp());

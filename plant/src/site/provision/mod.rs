@@ -186,11 +186,8 @@ impl<'a> Provisioner<'a> {
     /// What an identity needs beside its certificate.
     fn write_files(&self, folder: &Path, identity: &Identity) -> Result<()> {
         let (spec, broker) = (self.spec, &self.order.broker);
-        let role = identity
-            .folder
-            .rsplit('/')
-            .next()
-            .filter(|_| identity.pump.is_none());
+        let last = identity.folder.rsplit('/').next();
+        let role = last.filter(|_| identity.pump.is_none());
         match role.unwrap_or("agent") {
             "grafana" => grafana::write_grafana(folder, spec, broker),
             "telegraf" => Ok(files::replace(

@@ -57,11 +57,8 @@ impl Span {
         self.rounds += 1;
         figures.hours = self.rounds as f64 * hours;
         let errors = || {
-            zone.targets
-                .current()
-                .iter()
-                .zip(&values.pressures)
-                .map(|(target, &p)| target.error(p).0)
+            let nodes = zone.targets.current().iter().zip(&values.pressures);
+            nodes.map(|(target, &p)| target.error(p).0)
         };
         for error in errors().filter(|error| error.is_finite() && values.converged) {
             self.squares = (self.squares.0 + error * error, self.squares.1 + 1);
@@ -157,12 +154,8 @@ impl Tally {
         self.pumps.resize_with(file.pumps.len(), PumpTally::default);
         self.demand_charge = zone.bill().demand_charge();
         let (mut moves, mut starts) = (0, 0);
-        for (index, (pump, duty)) in self
-            .pumps
-            .iter_mut()
-            .zip(&zone.truth().values.pumps)
-            .enumerate()
-        {
+        let tallies = self.pumps.iter_mut();
+        for (index, (pump, duty)) in tallies.zip(&zone.truth().values.pumps).enumerate() {
             pump.kwh += zone.used(index).kwh;
             pump.overrides += u64::from(zone.commands[index].reason.is_override());
             pump.starts_s.retain(|start| time_s - start < 3600.0);

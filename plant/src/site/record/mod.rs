@@ -187,11 +187,8 @@ impl Recorder {
     /// Why the record cannot be written, if it cannot.
     pub fn alarm(&self) -> Option<Alarm> {
         let files = self.files.as_ref()?;
-        files
-            .rounds
-            .failure()
-            .or(files.events.failure())
-            .map(|cause| Alarm::plant(Kind::Record, cause))
+        let failure = files.rounds.failure().or(files.events.failure());
+        failure.map(|cause| Alarm::plant(Kind::Record, cause))
     }
 
     /// Ends the record. The error, if any, is that of writing it; the outcome stands all the same.

@@ -16,36 +16,22 @@ pub fn header(state: State<'_>) -> Vec<String> {
     match state {
         State::Water(zone) => {
             let file = &zone.spec().file;
-            let pumps: Vec<&str> = file.pumps.iter().map(|pump| pump.id.as_str()).collect();
+            let pumps: Vec<&str> = file.pump_ids().collect();
+            let nodes: Vec<&str> = file.node_ids().collect();
             each(&[""], &["time_s", "demand_factor"]);
-            each(
-                &["setpoint_m.", "pressure_m."],
-                &file
-                    .nodes
-                    .iter()
-                    .map(|node| node.id.as_str())
-                    .collect::<Vec<_>>(),
-            );
+            each(&["setpoint_m.", "pressure_m."], &nodes);
             each(&["speed.", "flow_lps.", "power_kw."], &pumps);
             each(&["level_m."], &zone.spec().tank_ids());
             each(&["cost.", "command.", "reason."], &pumps);
             each(&[""], &["converged", "clock_s"]);
             if !zone.is_ideal() {
-                let nodes: Vec<&str> = file.nodes.iter().map(|node| node.id.as_str()).collect();
                 each(&["reading_m.", "estimate_m.", "age_s."], &nodes);
             }
         }
         State::Game(game) => {
             each(&[""], &["disturbance"]);
-            each(
-                &["action.", "cost."],
-                &game
-                    .game()
-                    .players()
-                    .iter()
-                    .map(|player| player.name.as_str())
-                    .collect::<Vec<_>>(),
-            );
+            let names = game.game().players().iter().map(|player| &player.name[..]);
+            each(&["action.", "cost."], &Vec::from_iter(names));
         }
         State::Opaque => {}
     }
@@ -68,14 +54,8 @@ fn sensed(zone: &Zone, line: &mut String) {
     for state in [&zone.reading.values, estimator.state()] {
         numbers(line, 3, state.pressures.iter().map(|pressure| pressure.0));
     }
-    numbers(
-        line,
-        0,
-        estimator
-            .nodes()
-            .iter()
-            .map(|node| node.age_s.unwrap_or(f64::NAN)),
-    );
+    let ages_s = estimator.nodes().iter().map(|node| node.age_s);
+    numbers(line, 0, ages_s.map(|age_s| age_s.unwrap_or(f64::NAN)));
 }
 
 pub fn row(state: State<'_>, line: &mut String) {
@@ -83,57 +63,35 @@ pub fn row(state: State<'_>, line: &mut String) {
         State::Water(zone) => {
             let (reading, values) = (zone.truth(), &zone.truth().values);
             let _ = write!(line, "{},{:.0}", zone.round, reading.time_s);
-            let conditions = reading.conditions.as_ref();
-            numbers(
-                line,
-                6,
-                [conditions.map_or(f64::NAN, |now| now.demand.factor)],
-            );
-            numbers(
-                line,
-                3,
-                zone.targets
-                    .current()
-                    .iter()
-                    .zip(&values.pressures)
-                    .map(|(target, &p)| target.nearest(p).0),
-            );
+            let factor = reading.conditions.as_ref().map(|now| now.demand.factor);
+            numbers(line, 6, [factor.unwrap_or(f64::NAN)]);
+            let nodes = zone.targets.current().iter().zip(&values.pressures);
+            numbers(line, 3, nodes.map(|(target, &at)| target.nearest(at).0));
             numbers(line, 3, values.pressures.iter().map(|pressure| pressure.0));
             numbers(line, 4, values.pumps.iter().map(|duty| duty.speed.0));
             numbers(line, 3, values.pumps.iter().map(|duty| duty.flow_lps));
             numbers(line, 3, values.pumps.iter().map(|duty| duty.power_kw));
             numbers(line, 4, values.tanks.iter().map(|tank| tank.level.0));
             numbers(line, 3, zone.costs.iter().copied());
-            numbers(
-                line,
-                4,
-                zone.commands
-                    .iter()
-                    .map(|command| command.speed.map_or(f64::NAN, |speed| speed.0)),
-            );
-            line.extend(
-                zone.commands
-                    .iter()
-                    .flat_map(|command| [",", command.reason.name()]),
-            );
-            let _ = write!(
-                line,
-                ",{},{:.0}",
-                u8::from(values.converged),
-                reading.clock_s.floor()
-            );
+            let speeds = zone.commands.iter().map(|command| command.speed);
+            numbers(line, 4, speeds.map(|sent| sent.map_or(f64::NAN, |at| at.0)));
+            for command in &zone.commands {
+                line.extend([",", command.reason.name()]);
+            }
+            let (converged, clock_s) = (u8::from(values.converged), reading.clock_s.floor());
+            let _ = write!(line, ",{converged},{clock_s:.0}");
             if !zone.is_ideal() {
                 sensed(zone, line);
             }
         }
         State::Game(game) => {
             let _ = write!(line, "{},{}", game.round(), game.disturbance());
-            let _ = game
-                .played()
-                .iter()
-                .try_for_each(|action| write!(line, ",{action}"));
-            let _ = (0..game.played().len())
-                .try_for_each(|player| write!(line, ",{}", game.cost(player)));
+            for action in game.played() {
+                let _ = write!(line, ",{action}");
+            }
+            for player in 0..game.played().len() {
+                let _ = write!(line, ",{}", game.cost(player));
+            }
         }
         State::Opaque => {}
     }

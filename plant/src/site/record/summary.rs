@@ -147,76 +147,60 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Heading {
-            site,
-            controller,
-            feedback,
-            seed,
-        } = &self.heading;
-        let ended = if self.complete { "" } else { ", stopped" };
-        writeln!(
-            f,
-            "{site}: {} rounds{ended} ({controller}, {feedback} feedback, seed {seed})",
-            self.rounds
-        )?;
-        if let Some(figures) = self.figures.as_ref().filter(|_| self.rounds > 0) {
-            writeln!(
-                f,
-                "  pressure error  {} m RMS, {:.2} m at worst",
-                figure(figures.rms_error_m, 2),
-                figures.max_error_m
-            )?;
-            writeln!(
-                f,
-                "  within 2 m      {:.1}% of {:.1} h",
-                figures.within_2m_pct, figures.hours
-            )?;
-            write!(f, "  energy          {:.1} kWh", figures.kwh)?;
-            match (figures.full_speed_kwh, figures.kwh_per_m3) {
-                (Some(full), _) if full > 0.0 => {
-                    // A whole number, since a float can print as -0.
-                    let pct = (100.0 * (figures.kwh / full - 1.0)).round() as i64;
-                    writeln!(f, " against {full:.1} kWh at full speed ({pct:+}%)")?;
-                }
-                (_, Some(specific)) => writeln!(f, ", {specific:.3} kWh per m³")?,
-                _ => writeln!(f)?,
-            }
-            if let Some(cost) = figures.energy_cost {
-                writeln!(f, "  bill            {cost:.2}")?;
-            }
-            writeln!(
-                f,
-                "  moves           {:.1} per pump-hour",
-                figures.moves_per_pump_hour
-            )?;
-            if let Some(stored) = figures.stored_m3 {
-                writeln!(
-                    f,
-                    "  tanks           {stored:.0} m³ at the end, one empty in {} rounds",
-                    figures.tank_empty_rounds
-                )?;
-            }
-            if figures.overrides + figures.unconverged_rounds > 0 {
-                writeln!(
-                    f,
-                    "  guard           {} overrides, {} rounds unsolved",
-                    figures.overrides, figures.unconverged_rounds
-                )?;
-            }
-        }
+        let (run, ended) = (&self.heading, if self.complete { "" } else { ", stopped" });
+        let how = format!("{}, {} feedback", run.controller, run.feedback);
+        let (site, rounds, seed) = (&run.site, self.rounds, run.seed);
+        writeln!(f, "{site}: {rounds} rounds{ended} ({how}, seed {seed})")?;
+        let figures = self.figures.as_ref().filter(|_| rounds > 0);
+        let mut rows = figures.map(rows_of).unwrap_or_default();
         if let Some(gap) = self.gap {
-            writeln!(f, "  regret          {}", figure(self.regret, 5))?;
-            writeln!(f, "  gap to an RCE   {gap:.5}")?;
+            rows.push(("regret", figure(self.regret, 5)));
+            rows.push(("gap to an RCE", format!("{gap:.5}")));
         }
         if let Some(counts) = self.actions {
-            writeln!(
-                f,
-                "  actions         {} taken, {} missed, {} ignored",
-                counts.accepted,
-                counts.missed,
-                counts.ignored()
-            )?;
+            let (taken, missed, ignored) = (counts.accepted, counts.missed, counts.ignored());
+            let text = format!("{taken} taken, {missed} missed, {ignored} ignored");
+            rows.push(("actions", text));
+        }
+        for (title, text) in rows {
+            writeln!(f, "  {title:<16}{text}")?;
         }
         Ok(())
     }
+}
+
+/// A network's figures, each with its title.
+fn rows_of(figures: &Figures) -> Vec<(&'static str, String)> {
+    let (rms_m, worst_m) = (figure(figures.rms_error_m, 2), figures.max_error_m);
+    let (within_pct, hours, kwh) = (figures.within_2m_pct, figures.hours, figures.kwh);
+    let compared = match (figures.full_speed_kwh, figures.kwh_per_m3) {
+        (Some(full), _) if full > 0.0 => {
+            // A whole number, since a float can print as -0.
+            let pct = (100.0 * (kwh / full - 1.0)).round() as i64;
+            format!(" against {full:.1} kWh at full speed ({pct:+}%)")
+        }
+        (_, Some(specific)) => format!(", {specific:.3} kWh per m³"),
+        _ => String::new(),
+    };
+    let error = format!("{rms_m} m RMS, {worst_m:.2} m at worst");
+    let mut rows = vec![
+        ("pressure error", error),
+        ("within 2 m", format!("{within_pct:.1}% of {hours:.1} h")),
+        ("energy", format!("{kwh:.1} kWh{compared}")),
+    ];
+    if let Some(cost) = figures.energy_cost {
+        rows.push(("bill", format!("{cost:.2}")));
+    }
+    let (moves, empty) = (figures.moves_per_pump_hour, figures.tank_empty_rounds);
+    rows.push(("moves", format!("{moves:.1} per pump-hour")));
+    if let Some(stored_m3) = figures.stored_m3 {
+        let text = format!("{stored_m3:.0} m³ at the end, one empty in {empty} rounds");
+        rows.push(("tanks", text));
+    }
+    let (overrides, unsolved) = (figures.overrides, figures.unconverged_rounds);
+    if overrides + unsolved > 0 {
+        let text = format!("{overrides} overrides, {unsolved} rounds unsolved");
+        rows.push(("guard", text));
+    }
+    rows
 }

@@ -73,11 +73,8 @@ impl Point {
     fn of(zone: &Zone, kwh: f64) -> Self {
         let values = &zone.truth().values;
         let pressure = |pressure: f64| if values.converged { pressure } else { f64::NAN };
-        let nodes = values
-            .pressures
-            .iter()
-            .zip(zone.targets.current())
-            .take(SHOWN);
+        let pressures = values.pressures.iter();
+        let nodes = pressures.zip(zone.targets.current()).take(SHOWN);
         Self {
             time_s: zone.reading.time_s,
             kwh,
@@ -101,18 +98,10 @@ impl Point {
 
     fn absorb(&mut self, later: &Self) {
         self.kwh = later.kwh;
-        let ours = self
-            .nodes
-            .iter_mut()
-            .flatten()
-            .chain(&mut self.speeds)
-            .chain(&mut self.levels);
-        let theirs = later
-            .nodes
-            .iter()
-            .flatten()
-            .chain(&later.speeds)
-            .chain(&later.levels);
+        let at_nodes = self.nodes.iter_mut().flatten();
+        let ours = at_nodes.chain(&mut self.speeds).chain(&mut self.levels);
+        let later_nodes = later.nodes.iter().flatten();
+        let theirs = later_nodes.chain(&later.speeds).chain(&later.levels);
         ours.zip(theirs)
             .for_each(|(ours, theirs)| ours.absorb(*theirs));
     }
@@ -203,19 +192,10 @@ impl Trace {
                 trace.players = pumps
                     .map(|(pump, limits)| (pump.id.clone(), limits.labels()))
                     .collect();
-                trace.nodes = spec
-                    .file
-                    .nodes
-                    .iter()
-                    .take(SHOWN)
-                    .map(|node| node.id.clone())
-                    .collect();
-                trace.tanks = spec
-                    .tank_ids()
-                    .into_iter()
-                    .take(SHOWN)
-                    .map(str::to_owned)
-                    .collect();
+                let nodes = spec.file.nodes.iter().take(SHOWN);
+                trace.nodes = nodes.map(|node| node.id.clone()).collect();
+                let tanks = spec.tank_ids().into_iter().take(SHOWN);
+                trace.tanks = tanks.map(str::to_owned).collect();
             }
             State::Game(played) => {
                 let players = played.game().players().iter().take(SHOWN);
@@ -278,11 +258,8 @@ impl Trace {
             first
         };
         self.timeline = self.timeline.chunks_exact(2).map(merge).collect();
-        self.totals = self
-            .totals
-            .chunks_exact(2)
-            .map(|pair| pair[0].and(pair[1]))
-            .collect();
+        let pairs = self.totals.chunks_exact(2);
+        self.totals = pairs.map(|pair| pair[0].and(pair[1])).collect();
         self.halvings += 1;
     }
 

@@ -71,11 +71,8 @@ impl Estimator {
             correct(&mut predicted, present, &self.state);
             Some((name, predicted))
         };
-        names
-            .into_iter()
-            .zip(model.solve(&trials))
-            .filter_map(corrected)
-            .collect()
+        let answers = names.into_iter().zip(model.solve(&trials));
+        answers.filter_map(corrected).collect()
     }
 
     /// The estimated state, changed as the model says for one trial.

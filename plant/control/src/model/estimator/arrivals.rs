@@ -119,3 +119,42 @@ impl Arrivals {
         self.silence_s(now_s) > (TUNING.overdue_intervals * interval_s).max(TUNING.least_overdue_s)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_is_news_if_its_stamp_is_new_or_with_no_stamp_if_it_differs() {
+        let stamp = |measured_s| Some(Stamp::new(measured_s, 0.0));
+        let cases = [
+            (None, 25.0, None, false),
+            (None, 25.1, None, true),
+            (None, f64::NAN, None, false),
+            (stamp(1.0), 25.0, stamp(2.0), true),
+            (stamp(1.0), 25.1, stamp(1.0), false),
+        ];
+        for (first_stamp, value_m, stamp, is_news) in cases {
+            let mut sensor = Arrivals::new(None);
+            sensor.take(0.0, 25.0, first_stamp, false);
+            assert_eq!(
+                sensor.take(10.0, value_m, stamp, false).is_some(),
+                is_news,
+                "{value_m} {stamp:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_sensor_is_overdue_after_three_of_its_own_intervals_and_never_within_two_minutes() {
+        for (interval_s, patience_s) in [(10.0, 120.0), (300.0, 900.0), (3600.0, 10_800.0)] {
+            let mut sensor = Arrivals::new(None);
+            for report in (0..=200).map(f64::from) {
+                sensor.take(report * interval_s, report, None, false);
+            }
+            let overdue =
+                [-1.0, 1.0].map(|by_s| sensor.is_overdue(200.0 * interval_s + patience_s + by_s));
+            assert_eq!(overdue, [false, true], "every {interval_s} s");
+        }
+    }
+}

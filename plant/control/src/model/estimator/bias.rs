@@ -178,3 +178,37 @@ impl Bias {
         gain
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_late_sensors_error_is_corrected_once_and_not_in_every_round() {
+        for delay_rounds in [0, 3, 9] {
+            let mut sensor = Arrivals::new(None);
+            let mut bias = Bias::new(&sensor);
+            // The model is right about each change, and always 2 m too low.
+            let model_m = |round: i32| 25.0 + 3.0 * (f64::from(round) / 7.0).sin();
+            for round in 0..400 {
+                let now_s = 10.0 * f64::from(round);
+                bias.record(now_s, model_m(round));
+                if let Some(news) =
+                    sensor.take(now_s, model_m(round - delay_rounds) + 2.0, None, false)
+                {
+                    bias.take(now_s, news, &sensor, Heed::Usual, true);
+                }
+            }
+            assert!(
+                (bias.value_m - 2.0).abs() < 0.1,
+                "{delay_rounds}: {}",
+                bias.value_m
+            );
+            assert!(
+                (bias.behind_s - 10.0 * f64::from(delay_rounds)).abs() < 5.0,
+                "{}",
+                bias.behind_s
+            );
+        }
+    }
+}

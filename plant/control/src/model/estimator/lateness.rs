@@ -204,11 +204,8 @@ impl Lateness {
 
     /// Each guess's chance of being right.
     fn chances(&self, is_timed: bool) -> Vec<f64> {
-        let least = self
-            .guesses
-            .iter()
-            .map(|guess| guess.against)
-            .fold(f64::INFINITY, f64::min);
+        let evidence = self.guesses.iter().map(|guess| guess.against);
+        let least = evidence.fold(f64::INFINITY, f64::min);
         let odds = |guess: &Guess| {
             let lateness_s = guess.lateness_s();
             let declared = if is_timed && lateness_s > 0.0 {

@@ -134,3 +134,44 @@ impl Liveness {
         self.unreported.width() > TUNING.stuck_range_m
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sensor_is_deaf_only_if_it_stays_flat_while_the_model_ranges_widely() {
+        // How far the model swings, the share of that which the sensor shows, and the gap between news.
+        let cases = [
+            (8.0, 0.0, 10.0, true),
+            (8.0, 1.0, 10.0, false),
+            (8.0, 0.5, 10.0, false),
+            (2.0, 0.0, 10.0, false),
+            (8.0, 0.0, 900.0, false),
+            (12.0, 0.0, 900.0, true),
+        ];
+        for (range_m, share, gap_s, is_deaf) in cases {
+            let mut liveness = Liveness::default();
+            for step in (0..40).map(f64::from) {
+                let model_m = range_m / 2.0 * (step / 3.0).sin();
+                let (now_s, value_m) = (step * gap_s, 25.0 + share * model_m);
+                let news = News {
+                    value_m,
+                    measured_s: now_s,
+                    gap_s,
+                };
+                let expected = Expected {
+                    vouched_m: model_m,
+                    newly_vouched_m: model_m,
+                    ..Expected::default()
+                };
+                liveness.take(now_s, news, expected, 0.2, news.is_slow());
+            }
+            assert_eq!(
+                liveness.is_deaf(),
+                is_deaf,
+                "{range_m} m, {share}, {gap_s} s"
+            );
+        }
+    }
+}

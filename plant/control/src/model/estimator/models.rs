@@ -129,11 +129,8 @@ impl Models {
                     Kind::Gains => true,
                 }
         };
-        self.active = self
-            .all
-            .iter()
-            .position(is_usable)
-            .unwrap_or(self.all.len() - 1);
+        let first_usable = self.all.iter().position(is_usable);
+        self.active = first_usable.unwrap_or(self.all.len() - 1);
     }
 
     /// What has been learned.

@@ -134,13 +134,8 @@ impl Poller {
             (_, Some(place)) => self.read(place, now),
             (None, None) => self.probe(now),
         };
-        self.wrote_last = matches!(
-            exchange,
-            Some(Exchange {
-                job: Job::Write(..),
-                ..
-            })
-        );
+        let job = exchange.as_ref().map(|exchange| &exchange.job);
+        self.wrote_last = matches!(job, Some(Job::Write(..)));
         exchange.map_or_else(|| Step::Wait(self.next_look(board, now)), Step::Ask)
     }
 
@@ -169,14 +164,8 @@ impl Poller {
             (Job::Write(..), Err(Failure::Unreachable(_))) | (Job::Probe, _) => {}
             (Job::Write(channel, raw), reply) => {
                 unit.fed = now;
-                board.wrote(
-                    channel,
-                    raw,
-                    exchange.sent,
-                    reply
-                        .map(drop)
-                        .map_err(|failure| failure.cause().to_owned()),
-                );
+                let outcome = reply.map(drop).map_err(|why| why.cause().to_owned());
+                board.wrote(channel, raw, exchange.sent, outcome);
             }
             (Job::Read(read), reply) => self.finish_read(board, read, reply),
         }
@@ -211,11 +200,11 @@ impl Poller {
         for (&unit_id, unit) in self.units.iter_mut().filter(|(_, unit)| unit.is_silent()) {
             if now > unit.fed + board.heartbeat * TUNING.watchdog_beats {
                 unit.void_through = Some(board.reading);
-                let written = self
-                    .writes
-                    .iter()
-                    .filter(|slot| slot.register.unit_id == unit_id);
-                written.for_each(|slot| board.forget(slot.channel));
+                for slot in &self.writes {
+                    if slot.register.unit_id == unit_id {
+                        board.forget(slot.channel);
+                    }
+                }
             }
         }
         self.reads
@@ -270,12 +259,8 @@ impl Poller {
 
     fn write(&self, board: &mut Board, slot: Slot, raw: f64, now: Duration) -> Option<Exchange> {
         let Some(request) = slot.write(raw) else {
-            board.wrote(
-                slot.channel,
-                raw,
-                now,
-                Err(format!("{raw} does not fit the register")),
-            );
+            let cause = format!("{raw} does not fit the register");
+            board.wrote(slot.channel, raw, now, Err(cause));
             return None;
         };
         Some(Exchange {
@@ -299,11 +284,8 @@ impl Poller {
     fn probe(&mut self, now: Duration) -> Option<Exchange> {
         let is_due = now >= self.probes.1 && self.reads.is_empty();
         let unit_id = self.probes.0.pop_front_if(|_| is_due)?;
-        let mut slots = self
-            .blocks
-            .iter()
-            .flat_map(|(block, _)| &block.0)
-            .chain(&self.writes);
+        let reads = self.blocks.iter().flat_map(|(block, _)| &block.0);
+        let mut slots = reads.chain(&self.writes);
         let slot = slots.find(|slot| slot.register.unit_id == unit_id)?;
         Some(Exchange {
             unit_id,
@@ -314,17 +296,11 @@ impl Poller {
     }
 
     fn finish_read(&mut self, board: &mut Board, read: Read, reply: Result<Vec<u16>, Failure>) {
-        let Read {
-            whole,
-            block,
-            is_retry,
-        } = read;
-        let is_whole = reply
-            .as_ref()
-            .is_ok_and(|words| words.len() == usize::from(block.count()));
+        let (whole, block) = (read.whole, read.block);
+        let is_whole = matches!(&reply, Ok(words) if words.len() == usize::from(block.count()));
         let is_lost = matches!(reply, Err(Failure::Unreachable(_)));
         let parts = if is_whole { Vec::new() } else { block.parts() };
-        if parts.len() > 1 || (is_lost && !is_retry) {
+        if parts.len() > 1 || (is_lost && !read.is_retry) {
             self.blocks[whole].1 = self.reading + TUNING.split_readings;
             for block in parts.into_iter().rev() {
                 self.reads.push_front(Read {
@@ -353,11 +329,8 @@ impl Poller {
             .iter()
             .map(|read| self.units[&read.block.unit_id()].late_until);
         let probes = (!self.probes.0.is_empty() && self.reads.is_empty()).then_some(self.probes.1);
-        writes
-            .chain(reads)
-            .chain(probes)
-            .min()
-            .unwrap_or(now + TUNING.idle)
+        let due_times = writes.chain(reads).chain(probes);
+        due_times.min().unwrap_or(now + TUNING.idle)
     }
 }
 

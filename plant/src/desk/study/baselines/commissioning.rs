@@ -98,11 +98,8 @@ fn demands(spec: &ZoneSpec) -> Result<Vec<(Conditions, f64)>> {
     let day: Vec<(u64, f64)> = times
         .map(|time_s| (time_s, network.demand_lps(time_s)))
         .collect();
-    let (peak_s, peak_lps) = day
-        .iter()
-        .copied()
-        .max_by(|a, b| a.1.total_cmp(&b.1))
-        .unwrap_or_default();
+    let peak = day.iter().copied().max_by(|a, b| a.1.total_cmp(&b.1));
+    let (peak_s, peak_lps) = peak.unwrap_or_default();
     let shares: Vec<f64> = day
         .iter()
         .map(|(_, demand_lps)| demand_lps / peak_lps.max(f64::MIN_POSITIVE))
@@ -225,11 +222,8 @@ impl Bench<'_> {
                 gain_m: super::mean(points.iter().map(|point| point.gain_m)).max(1.0),
             })
         };
-        sets.into_iter()
-            .zip(&tables)
-            .zip(served)
-            .filter_map(stage)
-            .collect()
+        let tabled = sets.into_iter().zip(&tables);
+        tabled.zip(served).filter_map(stage).collect()
     }
 
     /// A set of pumps at each demand.
@@ -295,11 +289,8 @@ impl Bench<'_> {
 /// The common speeds that are open to a set of pumps.
 fn speed_range(spec: &ZoneSpec, running: &[bool]) -> (f64, f64) {
     let members = || {
-        spec.limits
-            .iter()
-            .zip(running)
-            .filter(|(_, runs)| **runs)
-            .map(|(limits, _)| limits)
+        let pumps = spec.limits.iter().zip(running);
+        pumps.filter(|(_, runs)| **runs).map(|(limits, _)| limits)
     };
     let low = members()
         .map(|limits| limits.ladder[limits.slowest()].0)

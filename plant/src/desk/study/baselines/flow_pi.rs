@@ -137,11 +137,8 @@ impl FlowPi {
         } else {
             present.max(at_least)
         };
-        let pumps = stages[stage]
-            .running
-            .iter()
-            .zip(&zone.reading.values.pumps)
-            .zip(&zone.reading.modes);
+        let duties = stages[stage].running.iter().zip(&zone.reading.values.pumps);
+        let pumps = duties.zip(&zone.reading.modes);
         let mut ours = pumps.filter(|(_, mode)| **mode == Mode::Auto);
         if ours.any(|((&runs, duty), _)| runs != duty.speed.is_running())
             || self.stage != Some(stage)

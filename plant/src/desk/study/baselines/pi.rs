@@ -47,11 +47,8 @@ impl Pi {
     /// The mean rise in pressure for each unit of speed, from all pumps slowest to all fastest.
     fn measure_gain(&mut self, conditions: &Conditions) -> Option<f64> {
         let all_at = |end: fn(&Limits) -> usize| {
-            self.spec
-                .limits
-                .iter()
-                .map(|limits| end(limits) as u16)
-                .collect()
+            let all = self.spec.limits.iter();
+            all.map(|limits| end(limits) as u16).collect()
         };
         let solved = self
             .solver
@@ -70,11 +67,8 @@ impl Pi {
         if let Some(known) = self.metres_per_speed {
             return known;
         }
-        let measured = zone
-            .reading
-            .conditions
-            .as_ref()
-            .and_then(|now| self.measure_gain(now));
+        let conditions = zone.reading.conditions.as_ref();
+        let measured = conditions.and_then(|now| self.measure_gain(now));
         *self.metres_per_speed.insert(measured.unwrap_or_else(|| {
             tracing::warn!("pi: the network gives no gain, so {USUAL_GAIN} m is assumed");
             USUAL_GAIN

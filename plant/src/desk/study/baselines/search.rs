@@ -96,12 +96,8 @@ impl Baseline for Optimum {
             return Ok(Some(best_of(profiles(&counts).map(actions).collect())));
         }
         let mut best: Vec<u16> = offers.iter().map(|offer| offer.applied).collect();
-        for (pump, offer) in offers
-            .iter()
-            .enumerate()
-            .cycle()
-            .take(SWEEPS * offers.len())
-        {
+        let in_turn = offers.iter().enumerate().cycle();
+        for (pump, offer) in in_turn.take(SWEEPS * offers.len()) {
             let trials = offer
                 .allowed
                 .iter()

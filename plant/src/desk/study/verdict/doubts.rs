@@ -65,22 +65,16 @@ pub fn unfitness(file: Side<'_>) -> Option<&'static str> {
     {
         return Some("cut consumers off from all water");
     }
-    let is_too_fast = file
-        .water
-        .fastest
-        .iter()
-        .any(|speed| *speed > FASTEST_SPEED);
+    let mut speeds = file.water.fastest.iter();
+    let is_too_fast = speeds.any(|speed| *speed > FASTEST_SPEED);
     is_too_fast.then_some("run a pump faster than any can turn")
 }
 
 /// Signs that the file is not a true picture of its network.
 fn of_the_file(file: Side<'_>) -> Vec<String> {
     let (water, network, mut doubts) = (file.water, &file.water.network, Vec::new());
-    for (link, fastest) in network
-        .pumps()
-        .zip(&water.fastest)
-        .filter(|(_, fastest)| **fastest > FASTEST_SPEED)
-    {
+    let speeds = network.pumps().zip(&water.fastest);
+    for (link, fastest) in speeds.filter(|(_, fastest)| **fastest > FASTEST_SPEED) {
         let id = &network.links[link].id;
         doubts.push(format!(
             "The file runs pump {id} at {fastest} times its nominal \
@@ -98,11 +92,8 @@ fn of_the_file(file: Side<'_>) -> Vec<String> {
          consumers, and EPANET supplies them all the same."
         ));
     }
-    let emptied = network
-        .tanks
-        .iter()
-        .zip(&water.tanks)
-        .filter(|(_, run)| run.emptied_s.is_some());
+    let tanks = network.tanks.iter().zip(&water.tanks);
+    let emptied = tanks.filter(|(_, run)| run.emptied_s.is_some());
     let emptied: Vec<&str> = emptied
         .map(|(tank, _)| network.nodes[tank.node].id.as_str())
         .collect();
@@ -119,12 +110,8 @@ fn of_the_file(file: Side<'_>) -> Vec<String> {
 fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String> {
     let (network, spec, mut doubts) = (&ours.water.network, &ours.audit.spec, Vec::new());
     let those = |has: &dyn Fn(usize, usize) -> bool| {
-        let pumps = spec
-            .places
-            .pumps
-            .iter()
-            .enumerate()
-            .filter(|&(pump, &link)| has(pump, link));
+        let links = spec.places.pumps.iter().enumerate();
+        let pumps = links.filter(|&(pump, &link)| has(pump, link));
         let ids: Vec<&str> = pumps
             .map(|(_, &link)| network.links[link].id.as_str())
             .collect();

@@ -21,11 +21,8 @@ pub fn is_harmed(ours: &Lowest, file: &Lowest) -> bool {
 
 /// Each consumer that is harmed, with its lowest under the file. The greatest fall comes first.
 pub fn harmed(ours: &WaterAccount, file: &WaterAccount) -> Vec<(Lowest, Lowest)> {
-    let pairs = ours
-        .consumers
-        .iter()
-        .copied()
-        .zip(file.consumers.iter().copied());
+    let own = ours.consumers.iter().copied();
+    let pairs = own.zip(file.consumers.iter().copied());
     let mut harmed: Vec<_> = pairs.filter(|(ours, file)| is_harmed(ours, file)).collect();
     let change_m = |(ours, file): &(Lowest, Lowest)| ours.pressure_m - file.pressure_m;
     harmed.sort_by(|a, b| change_m(a).total_cmp(&change_m(b)));
@@ -102,11 +99,8 @@ pub fn short_reservoirs<'a>(
     file: &'a WaterAccount,
 ) -> impl Iterator<Item = (usize, f64)> + 'a {
     let kept_m3 = (ours.all_gained_m3() - file.all_gained_m3()).max(0.0);
-    let pairs = ours
-        .reservoirs_m3
-        .iter()
-        .zip(&file.reservoirs_m3)
-        .enumerate();
+    let own_m3 = ours.reservoirs_m3.iter();
+    let pairs = own_m3.zip(&file.reservoirs_m3).enumerate();
     let short = pairs.filter(move |&(_, (&m3, &under_file))| {
         let excused_m3 = if under_file > 0.0 { 0.0 } else { kept_m3 };
         under_file - m3 - excused_m3 > SHORT * file.delivered_m3.max(1.0)

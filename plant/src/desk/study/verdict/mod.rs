@@ -38,11 +38,8 @@ impl<'a> Side<'a> {
 
     /// Water that can be used later: in tanks, and in the reservoirs that `file` fills.
     fn banked_m3(self, file: Self) -> f64 {
-        let reservoirs = self
-            .water
-            .reservoirs_m3
-            .iter()
-            .zip(&file.water.reservoirs_m3);
+        let own_m3 = self.water.reservoirs_m3.iter();
+        let reservoirs = own_m3.zip(&file.water.reservoirs_m3);
         reservoirs
             .filter(|(_, under_file)| **under_file > 0.0)
             .fold(self.water.all_gained_m3(), |sum, (m3, _)| sum + m3)
@@ -100,12 +97,8 @@ pub(crate) fn amount(value: f64) -> String {
     };
     let text = format!("{:.decimals$}", value.abs());
     let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
-    let groups: Vec<_> = whole
-        .as_bytes()
-        .rchunks(3)
-        .rev()
-        .map(String::from_utf8_lossy)
-        .collect();
+    let thousands = whole.as_bytes().rchunks(3).rev();
+    let groups: Vec<_> = thousands.map(String::from_utf8_lossy).collect();
     format!(
         "{}{}{fraction}",
         if value < 0.0 { "-" } else { "" },
