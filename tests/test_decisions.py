@@ -58,11 +58,7 @@ def test_each_plan_is_told_and_a_planned_start_says_until_when(lab):
 
 
 def test_a_rotation_and_a_change_of_feedback_are_told(lab):
-    text = (
-        (ROOT / "examples/night-stop.toml")
-        .read_text()
-        .replace('"two-stations.inp"', f'"{ROOT}/examples/two-stations.inp"')
-    )
+    text = (ROOT / "examples/night-stop.toml").read_text()
     scenario = lab.write("turns.toml", text + '\n[[rotation]]\npumps = ["west", "east"]\nevery_h = 1\n')
     decisions, _ = study(lab, scenario)
     assert re.fullmatch(r"Rotating from (\w+) to \w+: \1 has run 1\.\d h longer\.", sentences(decisions, "rotation")[0])
@@ -73,9 +69,7 @@ def test_a_rotation_and_a_change_of_feedback_are_told(lab):
 
 
 def test_the_demos_outage_is_explained_in_the_log_on_the_topic_and_on_the_page(lab, page):
-    text = (
-        (ROOT / "examples/demo.toml").read_text().replace('"two-stations.inp"', f'"{ROOT}/examples/two-stations.inp"')
-    )
+    text = (ROOT / "examples/demo.toml").read_text()
     scenario = lab.write("demo.toml", text.replace("01:30", "00:10").replace("02:15", "00:15"))
     plant, url, viewer = start(lab, scenario, "--pace", 100, "--rounds", 10**6)
     stop = "Pump east has stopped: it has tripped or is out of service."

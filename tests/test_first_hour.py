@@ -10,7 +10,7 @@ import tomllib
 import pytest
 from harness import ROOT, free_port, rows
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")]
 SITE = {"--pump": "west", "--profile": "abb-drives", "--address": "127.0.0.1:502", "--sensor": "3:30001"}
 
 
@@ -45,7 +45,7 @@ def test_every_link_leads_somewhere_and_every_page_is_listed(page):
         assert target.exists(), path
         titles = re.findall(r"(?m)^#+ (.*)", target.read_text()) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles], anchor
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+    assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
 
 
 def new_site(lab, *more, **changes):

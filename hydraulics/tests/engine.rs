@@ -319,11 +319,10 @@ fn a_tank_level_that_is_not_a_number_is_refused() {
         "[PIPES]",
         "[TANKS]\nT 45 2 nan 4 6 0\n[PIPES]\nPT D T 100 150 120",
     );
+    let error = Network::parse("zone.inp", &text).unwrap_err().to_string();
     assert!(
-        Network::parse("zone.inp", &text)
-            .unwrap_err()
-            .to_string()
-            .contains("node \"T\" has a height or size of NaN")
+        error.starts_with("zone.inp line ") && error.contains("illegal numeric value nan"),
+        "{error}"
     );
 }
 

@@ -124,8 +124,3 @@ pub trait Equipment: Send {
         Ok(None)
     }
 }
-
-/// What these pumps draw together. One whose power is not known counts as nothing.
-pub fn total_kw(pumps: &[isobar_hydraulics::Duty]) -> f64 {
-    pumps.iter().map(|duty| duty.power_kw.max(0.0)).sum()
-}

@@ -96,7 +96,7 @@ impl ZoneSpec {
             ("model.screen", screens, "with cost.handover, which moves pumps together", hands_over),
             ("model.screen", screens, "with a learned model, which is quick", self.is_learned()),
             ("model.screen", screens, "without the key `network`", no_network),
-            ("[plan]", file.plan.is_some(), COST_ONLY, is_cost_only),
+            ("[plan]", file.plan.is_some(), "with cost-only feedback: [plan] needs full feedback", is_cost_only),
             ("encoding", file.encoding.is_some(), "without the key `network`", no_network),
             ("[bridge]: write", bridge.write, NO_POINTS, no_points),
             ("[bridge]: rehearsal", bridge.rehearsal, NO_POINTS, no_points),

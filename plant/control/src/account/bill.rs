@@ -4,8 +4,6 @@ use isobar_host::clock::DAY_S;
 use isobar_hydraulics::Duty;
 use isobar_scenario::tariff::Tariff;
 
-use crate::equipment::total_kw;
-
 /// What some pumps do for a while.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -185,4 +183,9 @@ impl Bill {
         let counts = self.starts.iter().map(|starts| starts.most_in_a_day);
         counts.max().unwrap_or(0)
     }
+}
+
+/// What these pumps draw together. One whose power is not known counts as nothing.
+pub fn total_kw(pumps: &[Duty]) -> f64 {
+    pumps.iter().map(|duty| duty.power_kw.max(0.0)).sum()
 }

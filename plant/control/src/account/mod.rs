@@ -3,5 +3,5 @@
 mod bill;
 mod water;
 
-pub use bill::{Bill, PumpStep, PumpUse};
+pub use bill::{Bill, PumpStep, PumpUse, total_kw};
 pub use water::{CUT_OFF, EMPTY, Lowest, TankAccount, WaterAccount};

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 
 use super::changeover::Changeover;
 use super::sharing::Sharing;
+use crate::account::total_kw;
 use crate::cost::{Lineup, Settled, Situation, alternatives};
-use crate::equipment::total_kw;
 use crate::model::Estimator;
 
 isobar_host::tuning! {

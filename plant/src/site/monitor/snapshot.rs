@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
+use isobar_control::account::total_kw;
 use isobar_control::decision::Decision;
-use isobar_control::equipment::total_kw;
 use isobar_host::certificate::Expiry;
 use serde::{Deserialize, Serialize};
 

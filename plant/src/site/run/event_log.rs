@@ -56,8 +56,8 @@ impl Line {
             }
             Self::Decided(text) => tracing::info!("{text}"),
             Self::LeftOut => tracing::info!(
-                "alarms and decisions come fast, so only a few are logged each minute; events.csv \
-                 and --log-level debug have all"
+                "alarms come and go, or decisions come fast, so only a few are logged each minute; \
+                 events.csv and --log-level debug have all"
             ),
         }
     }
