@@ -1,6 +1,7 @@
 """Late sensors, slow drives and no network file. These figures are seeded, and scored on true values."""
 
 import math
+import os
 import re
 import shutil
 import statistics
@@ -100,12 +101,15 @@ def staging(lab: Lab) -> Rows:
 
 
 def schedules(lab: Lab) -> Rows:
-    """Seeded schedules of drive, line, sensor and broker faults: the test suite's, with many more seeds."""
+    """The test suite's seeded faults, judged by the commands and by the water, with many more seeds."""
     cargo = ["cargo", "test", "--locked", "--manifest-path", ROOT / "Cargo.toml", "--workspace", "--test", "plant"]
-    test = lab.start(*cargo, "--", "--nocapture", "drives::schedules", env={"SCHEDULES": "100000"})
-    test.wait(7200)
-    found = re.search(r"(\d+) of (\d+) schedules failed", test.out)
-    if not found:
+    filters = ["drives::schedules", "drives::failures", "injected::a_logger"]
+    counts = {"SCHEDULES": 100_000, "ROW_SEEDS": 20, "FAILURES": 10_000, "HEALTHY_DAYS": 100}
+    env = {name: os.environ.get(name, str(count)) for name, count in counts.items()}
+    test = lab.start(*cargo, "--", "--nocapture", "--include-ignored", *filters, env=env)
+    test.wait(14_400)
+    results = re.findall(r"(?m)^([A-Z][^:=\n]+): ((?:at most )?\d.*(?:failed|days|runs))$", test.out)
+    if not results:
         raise RuntimeError(test.log)
-    yield ["Schedules", "Broke the rule"]
-    yield [found[2], found[1]]
+    yield ["Test", "Result"]
+    yield from map(list, sorted(results))

@@ -35,7 +35,10 @@ class Drive:
         self.speed = self.reference = speed
         self.run, self.tripped, self.inhibited, self.hand = speed > 0, False, False, None
         self.written, self.longest_gap_s, self.words, self.starts = None, 0.0, [], []
-        self.refuses_reference, self.resets = False, 0
+        self.refuses_reference, self.resets, self.shows_stop_key = False, 0, False
+
+    def press_stop(self):
+        self.inhibited = self.shows_stop_key = True
 
     def trip(self):
         self.tripped = self.inhibited = True
@@ -50,8 +53,12 @@ class Drive:
         self.speed = min(max(wanted, self.speed - 0.3), self.speed + 0.3)
 
     def read(self, address):
-        _, _, status, actual, full = MAPS[self.profile]
+        _, reference, status, actual, full = MAPS[self.profile]
+        if address in range(reference, status) and self.profile == "abb-drives":
+            return round(self.reference * full) * (address == reference)
         ready = (not self.tripped and not self.inhibited) << (self.profile == "danfoss-fc")
+        if self.profile == "cia-402":
+            ready |= 1 << 4 | (self.inhibited and not self.tripped) << 6 | self.shows_stop_key << 14
         return {status: ready | self.tripped << 3 | (self.hand is None) << 9, actual: round(self.speed * full)}[address]
 
     def write(self, address, word):
@@ -70,6 +77,7 @@ class Drive:
         self.inhibited &= self.tripped or word not in (0x047E, 0x043C, 0x0006)
         if self.is_on() and not was_on:
             self.starts.append(self.reference)
+            self.shows_stop_key = False
 
 
 class Line:

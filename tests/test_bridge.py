@@ -54,7 +54,7 @@ def test_each_sensor_fault_brings_the_fallback_and_an_alarm_and_then_clears(lab)
             (0.5, "no reply in 0.3 s"),
             (lambda _: [0xFFFF, 0xFFFF], "unavailable"),
             (lambda _: [0x1000, 0x4020], "out of its range"),  # 2.5 bar with its words swapped
-            (lambda _: [0x4020, 0x1000], "frozen"),
+            (lambda reply, first={}: first.setdefault(0, reply), "frozen"),
         ]:
             plc.faults[SENSORS, 0] = fault
             row = bridge.until(BLIND, command="0.9000")

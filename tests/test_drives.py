@@ -42,8 +42,8 @@ def test_a_profile_starts_resets_and_hands_over_a_drive(lab, profile, gateway):
 def test_a_longer_pause_suits_a_drive_that_needs_one(lab):
     with Line([Drive("abb-drives"), Drive("abb-drives")], silence_s=0.03) as line:
         lab.run("plant", "check", line.site_file(lab, device="pause_s = 0.03\ntimeout_s = 5"), "--probe")
-        # One request for each unit, although a drive has four points to read.
-        assert line.too_soon == 0 and line.requests == [(200, 4), (1, 3), (2, 3)]
+        # A drive has six points to read: one request for its reference, and one for the rest.
+        assert line.too_soon == 0 and line.requests == [(200, 4), (1, 3), (1, 3), (2, 3), (2, 3)]
 
 
 def test_ten_drives_on_a_slow_line_keep_their_heartbeat_through_lost_replies(lab):

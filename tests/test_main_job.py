@@ -89,10 +89,12 @@ def test_the_python_agent_holds_pressure_beside_ours(lab):
     assert summary["within_2m_pct"] > 95 and summary["actions"]["accepted"] == 6000
 
 
-def test_a_silent_agents_pump_holds_and_the_rest_go_on(lab):
+def test_the_plant_steers_a_silent_agents_pump_and_the_rest_go_on(lab):
     lab.run("plant", "--sim", "--local", "--external", "west", "--wait", 0.2, "--rounds", 2500, "--out", "run")
     record = rows(lab.folder / "run")
-    assert {row["speed.west"] for row in record} == {"0.7800"} and len({row["speed.east"] for row in record}) > 5
+    assert [row["speed.west"] for row in record[:4]] == ["0.7800"] * 4 and record[-1]["reason.west"] == "fallback_agent"
+    assert len({row["speed.east"] for row in record}) > 5
+    assert all(abs(float(row["pressure_m.Hill"]) - 25) < 5 for row in record[30:])
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])

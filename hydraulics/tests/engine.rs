@@ -321,7 +321,7 @@ fn a_tank_level_that_is_not_a_number_is_refused() {
     );
     let error = Network::parse("zone.inp", &text).unwrap_err().to_string();
     assert!(
-        error.starts_with("zone.inp line ") && error.contains("illegal numeric value nan"),
+        error.starts_with("zone.inp line ") && error.ends_with("\"nan\" is not a finite number"),
         "{error}"
     );
 }

@@ -46,6 +46,22 @@ impl Stamp {
     }
 }
 
+/// One value of a batch that a logger has uploaded.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct OldSample {
+    /// The place among the nodes and then the gauges.
+    pub point: usize,
+    /// How long ago it was measured.
+    pub age_s: f64,
+    /// The pressure.
+    pub value_m: f64,
+}
+
+impl OldSample {
+    /// A value that is newer than this is no part of a batch, even if a later one overtook it.
+    pub const LEAST_AGE_S: f64 = 600.0;
+}
+
 /// What equipment may know of a round beyond its [`Reading`].
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -60,6 +76,14 @@ pub struct Details {
     pub links: Vec<Option<Measured>>,
     /// The pumps that have tripped, with nobody at their panel.
     pub tripped: Vec<usize>,
+    /// The pumps that someone has stopped on site, and has yet to start or release.
+    pub stopped_on_site: Vec<usize>,
+    /// The pumps that low suction has cut out.
+    pub cut_out: Vec<usize>,
+    /// The pumps that are told to run, and whose drives have gone to sleep.
+    pub asleep: Vec<usize>,
+    /// Pressures that were measured long ago and have only now come, the oldest first.
+    pub backlog: Vec<OldSample>,
     /// The time of day and date at a real site, in seconds since 1970.
     pub unix_s: Option<i64>,
     /// What really happened, where a simulator's sensors say otherwise. It is for scores alone.
@@ -90,6 +114,12 @@ pub trait Equipment: Send {
 
     /// Resets a pump's fault with the next write.
     fn reset(&mut self, _pump: usize) {}
+
+    /// Restarts a drive that sleeps although its pump is needed.
+    fn wake(&mut self, _pump: usize) {}
+
+    /// Before the first round: an earlier run left a pump stopped on site, or cut out.
+    fn keep_stopped(&mut self, _pump: usize, _is_stopped_on_site: bool, _is_cut_out: bool) {}
 
     /// The pressure at every node of the network, if a model gives it.
     fn pressure_map(&self) -> Option<Vec<Metres>>;

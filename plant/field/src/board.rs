@@ -12,7 +12,7 @@ use isobar_scenario::wiring::{FieldWiring, Place};
 use crate::Failure;
 
 /// Orders are repeated for this many rounds after the last was given.
-const LEASE_ROUNDS: u32 = 3;
+pub(crate) const LEASE_ROUNDS: u32 = 3;
 /// However short a round is, a reading may take this many of the slowest device's timeouts.
 const READ_TIMEOUTS: u32 = 4;
 /// Before a start, off stands this long, so that the drive's own cycle sees it. A rehearsal's short
@@ -32,6 +32,17 @@ pub trait Points: Send {
     /// When a channel's value was measured, if its source says.
     fn stamp(&self, _channel: usize) -> Option<Stamp> {
         None
+    }
+
+    /// Takes the values that a later one overtook before they were read: each one's age in seconds,
+    /// and its value in SI.
+    fn take_backlog(&self, _channel: usize) -> Vec<(f64, f64)> {
+        Vec::new()
+    }
+
+    /// Whether a channel's device has been silent at any time since the reading before the last.
+    fn was_silent(&self, _channel: usize) -> bool {
+        false
     }
 }
 
@@ -120,6 +131,8 @@ pub struct Board {
     pub(crate) inputs: BTreeMap<usize, (u64, Result<f64, Failure>)>,
     /// By device and unit: those that do not answer, and why. Rounds do not wait for them.
     pub(crate) silent: BTreeMap<(usize, u8), Failure>,
+    /// By device and unit: the latest reading during or after which it was silent.
+    pub(crate) last_silent: BTreeMap<(usize, u8), u64>,
     /// For each device, the last reading that it has finished. One with no unit left to ask has
     /// finished them all.
     pub(crate) finished: Vec<u64>,
@@ -143,6 +156,7 @@ impl Board {
             outputs: BTreeMap::new(),
             inputs: BTreeMap::new(),
             silent: BTreeMap::new(),
+            last_silent: BTreeMap::new(),
             finished: vec![0; if polls { file.devices.len() } else { 0 }],
         }
     }
@@ -157,6 +171,15 @@ impl Board {
         self.finished
             .iter()
             .all(|&finished| finished >= self.reading)
+    }
+
+    /// Whether a point's unit has been silent at any time since the reading before the last.
+    pub fn was_silent(&self, place: &Place) -> bool {
+        let Place::Register(device, register) = place else {
+            return false;
+        };
+        let last = self.last_silent.get(&(*device, register.unit_id));
+        last.is_some_and(|reading| reading + 1 >= self.reading)
     }
 
     /// Replaces the orders, which go by channel.

@@ -36,6 +36,9 @@ struct Drive {
     /// Speed reference, run, hand.
     holding: [u16; 3],
     written: Option<Instant>,
+    /// The share of requests that it answers with "busy", and how near the next such answer is.
+    busy: (f64, f64),
+    has_no_power: bool,
 }
 
 #[derive(Default)]
@@ -55,11 +58,22 @@ impl Panel {
 
 impl Registers {
     fn answer(&mut self, unit: u8, request: &Request<'_>) -> Result<Response, ExceptionCode> {
-        let drive = usize::from(unit)
+        let mut drive = usize::from(unit)
             .checked_sub(1)
             .and_then(|index| self.drives.get_mut(index));
         if drive.is_none() && unit != SENSOR_UNIT {
             return Err(ExceptionCode::GatewayTargetDevice);
+        }
+        if let Some(drive) = &mut drive {
+            let (share, due) = &mut drive.busy;
+            *due += *share;
+            if drive.has_no_power {
+                return Err(ExceptionCode::GatewayTargetDevice);
+            }
+            if *due >= 1.0 {
+                *due -= 1.0;
+                return Err(ExceptionCode::ServerDeviceBusy);
+            }
         }
         let span = |start: u16, count: usize| usize::from(start)..usize::from(start) + count;
         let write = |drive: Option<&mut Drive>, start, words: &[u16]| {
@@ -121,13 +135,18 @@ impl Registers {
         for &(pump, pressure) in gauges {
             float(pump as u8 + 1, DISCHARGE, pressure.0 / M_PER_BAR);
         }
-        for (unit, ((duty, mode), drive)) in
-            (1..).zip(values.pumps.iter().zip(&reading.modes).zip(&self.drives))
-        {
+        for (unit, ((duty, mode), drive)) in (1..).zip(
+            values
+                .pumps
+                .iter()
+                .zip(&reading.modes)
+                .zip(&mut self.drives),
+        ) {
+            drive.has_no_power = *mode == Mode::Unreachable;
             float(unit, 2, duty.flow_lps);
             float(unit, 4, duty.power_kw);
             let status = u16::from(duty.speed.is_running())
-                | u16::from(drive.holding[2] != 0) << 1
+                | u16::from(drive.holding[2] != 0 || *mode == Mode::Hand) << 1
                 | u16::from(*mode == Mode::Fault) << 2;
             self.inputs
                 .extend([((unit, 0), reference(duty.speed)), ((unit, 1), status)]);
@@ -149,7 +168,7 @@ impl Registers {
                     pump.id,
                     WATCHDOG.as_secs()
                 );
-                if let Some(speed) = pump.fallback.0 {
+                if let Some(speed) = pump.fallback.and_then(|fallback| fallback.0) {
                     drive.holding[..2].copy_from_slice(&[reference(speed), 1]);
                 }
             }
@@ -197,13 +216,20 @@ pub async fn serve(
         SENSOR_UNIT - 1
     );
     let (network, speeds, panel) = (spec.network()?, spec.initial_speeds(), Panel::default());
-    panel.lock().drives = speeds
-        .iter()
-        .map(|&speed| Drive {
-            holding: [reference(speed), 1, 0],
-            written: None,
-        })
-        .collect();
+    let drive = |(pump, &speed): (usize, &Speed)| Drive {
+        holding: [reference(speed), 1, 0],
+        written: None,
+        busy: (
+            spec.instruments
+                .busy_shares
+                .get(&pump)
+                .copied()
+                .unwrap_or(0.0),
+            0.0,
+        ),
+        has_no_power: false,
+    };
+    panel.lock().drives = speeds.iter().enumerate().map(drive).collect();
     let mut simulator = InstrumentedSimulator::new(spec, seed, Some(speeds))?;
     let gauged_pumps = simulator.fittings().gauged_pumps;
     let listener = TcpListener::bind(address)

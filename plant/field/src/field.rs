@@ -30,6 +30,7 @@ pub fn scada_identity(site: &Site) -> String {
 pub struct Field {
     runtime: Option<Runtime>,
     shared: Arc<Shared>,
+    wiring: Arc<FieldWiring>,
     /// For each channel, its protocol.
     drivers: Vec<Driver>,
 }
@@ -52,6 +53,7 @@ impl Field {
         let mut field = Self {
             runtime: Some(runtime),
             shared: Arc::new(Shared::new(Board::new(spec, wiring, period))),
+            wiring: Arc::clone(wiring),
             drivers: Vec::new(),
         };
         field.drivers = protocols::start(&Connections {
@@ -119,6 +121,16 @@ impl Points for Field {
 
     fn stamp(&self, channel: usize) -> Option<Stamp> {
         self.drivers[channel].stamp(channel)
+    }
+
+    fn take_backlog(&self, channel: usize) -> Vec<(f64, f64)> {
+        self.drivers[channel].take_backlog(channel)
+    }
+
+    fn was_silent(&self, channel: usize) -> bool {
+        self.shared
+            .board()
+            .was_silent(&self.wiring.channels[channel].place)
     }
 }
 

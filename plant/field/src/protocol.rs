@@ -50,6 +50,11 @@ pub trait Protocol: Send + Sync {
     fn stamp(&self, _channel: usize) -> Option<Stamp> {
         None
     }
+
+    /// Takes the values that a later one overtook: each one's age in seconds, and its value in SI.
+    fn take_backlog(&self, _channel: usize) -> Vec<(f64, f64)> {
+        Vec::new()
+    }
 }
 
 /// What a site's protocols share.

@@ -17,6 +17,7 @@ use isobar_scenario::wiring::FieldWiring;
 
 use super::operate::{self, RunSettings};
 use super::print;
+use crate::desk::weak_points::WeakPoints;
 use crate::site::provision::{Ledger, days_left};
 use crate::site::run::{ModelStore, PriceStore, PumpStore, SavedSetPoints};
 use crate::subject::{Input, has_extension};
@@ -120,7 +121,7 @@ fn describe(path: &Path, encoding: Option<CodePage>) -> Result<String> {
     let input = Input::read(&[path.to_owned()])?;
     input.announce(input.subject().feedback());
     let lines = if let Input::Water(spec) = &input {
-        serial_lines(spec)?
+        serial_lines(spec)? + &failures(spec)?
     } else {
         String::new()
     };
@@ -167,6 +168,19 @@ fn network(path: &Path, encoding: Option<CodePage>) -> Result<String> {
     let (pumps, tanks) = (network.pumps().count(), network.tanks.len());
     Ok(format!(
         "a network of {nodes} nodes and {links} links, with {pumps} pumps and {tanks} tanks"
+    ))
+}
+
+/// A line of text for each single failure, after a warning for each fallback that could do harm.
+fn failures(spec: &ZoneSpec) -> Result<String> {
+    let found = WeakPoints::of(spec)?;
+    found
+        .warnings()
+        .iter()
+        .for_each(|warning| tracing::warn!("{warning}"));
+    Ok(format!(
+        "\nIf one thing fails:\n  {}",
+        found.lines().join("\n  ")
     ))
 }
 

@@ -6,3 +6,4 @@ pub(crate) mod new_site;
 pub mod report;
 pub(crate) mod schedule;
 pub mod study;
+pub(crate) mod weak_points;

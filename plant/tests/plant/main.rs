@@ -6,6 +6,7 @@ mod drives;
 mod files;
 mod games;
 mod guard;
+mod injected;
 mod instruments;
 mod networks;
 mod plans;

@@ -220,18 +220,22 @@ fn a_stuck_sensor_raises_an_alarm_is_not_learned_from_and_is_taken_back() {
 }
 
 #[test]
-fn a_dropout_brings_the_fallback_with_an_alarm() {
-    let dropout = event("kind = 'dropout', node = 'Hill', start = 600, end = 900");
-    let hour = run(&two_stations(&dropout), 0, HOUR);
-    for (round, moment) in hour.iter().enumerate() {
-        let is_out = (60..90).contains(&round);
-        assert_eq!(
-            (
+fn a_dropout_is_ridden_through_with_an_alarm_unless_a_fallback_is_written() {
+    let dropout = two_stations(&event(
+        "kind = 'dropout', node = 'Hill', start = 600, end = 900",
+    ));
+    let written = dropout.replace("id = \"west\"", "id = \"west\"\nfallback = \"hold\"");
+    for (text, falls_back) in [(dropout, false), (written, true)] {
+        let hour = run(&text, 0, HOUR);
+        for (round, moment) in hour.iter().enumerate() {
+            let is_out = (60..90).contains(&round);
+            let found = (
                 moment.reason == Reason::FallbackSensor,
-                moment.says("no value")
-            ),
-            (is_out, is_out)
-        );
+                moment.says("no value"),
+            );
+            assert_eq!(found, (is_out && falls_back, is_out), "{round}");
+        }
+        assert!(falls_back || rms_m(&hour[60..120]) < 1.0);
     }
 }
 

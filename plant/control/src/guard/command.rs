@@ -69,9 +69,9 @@ impl Reason {
     pub(crate) fn cause(self) -> &'static str {
         match self {
             Self::Agent | Self::Held | Self::Refused | Self::Queued => "its agent is trying that",
-            Self::FallbackAgent => "its agent is silent, so it goes to its fallback",
-            Self::FallbackBroker => "the broker is lost, so it goes to its fallback",
-            Self::FallbackSensor => "a sensor has failed, so it goes to its fallback",
+            Self::FallbackAgent => "its agent is silent, so the plant steers it",
+            Self::FallbackBroker => "the broker is lost, so the plant steers it",
+            Self::FallbackSensor => "a sensor has failed, so the plant steers it",
             Self::LowPressure => "the guard keeps a hard minimum",
             Self::HighPressure => "the guard keeps a hard maximum",
             Self::NoFlow => "it has too little flow",

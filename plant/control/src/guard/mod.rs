@@ -56,6 +56,17 @@ pub struct Pressure {
     pub high: Closeness,
 }
 
+/// What the rest of the zone says about a pump that delivers too little.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct NoFlowAdvice {
+    /// It has turned against a shut valve for some time, by other signs than a least flow.
+    pub is_idle: bool,
+    /// Nothing else would hold the pressure if it stopped.
+    pub is_last: bool,
+    /// More speed would only raise the pressure, as nobody draws the water.
+    pub is_speed_futile: bool,
+}
+
 /// One pump's limits, and the history that they depend on.
 #[derive(Debug, Clone)]
 pub struct Guard {
@@ -77,6 +88,9 @@ pub struct Guard {
     earlier: Option<(bool, Option<f64>)>,
     /// Why an interlock holds it stopped, if one does.
     interlock: Option<Reason>,
+    advice: NoFlowAdvice,
+    /// If it has not been seen to turn since it could not be read: when it may have stopped.
+    may_rest_since_s: Option<f64>,
 }
 
 impl Guard {
@@ -96,6 +110,8 @@ impl Guard {
             starved_since_s: None,
             earlier: None,
             interlock: None,
+            advice: NoFlowAdvice::default(),
+            may_rest_since_s: None,
         }
     }
 
@@ -118,7 +134,18 @@ impl Guard {
         let is_in_transit = mode == Mode::Hand
             && duty.speed.is_running()
             && read_back <= Some(self.limits.slowest());
-        if is_in_transit || (mode == Mode::Unreachable && read_back.is_none()) {
+        let is_unread = mode == Mode::Unreachable && read_back.is_none();
+        if is_unread && self.position.is_some() {
+            let since_s = if self.is_running() {
+                now_s
+            } else {
+                self.switched_s
+            };
+            self.may_rest_since_s.get_or_insert(since_s);
+        } else if duty.speed.is_running() || mode == Mode::Hand {
+            self.may_rest_since_s = None;
+        }
+        if is_in_transit || is_unread {
             // Nobody can say that it was not started or stopped just now.
             self.switched_s = now_s;
         }
@@ -134,6 +161,20 @@ impl Guard {
     /// Holds the pump stopped for this reason, or with `None` lets it go.
     pub(crate) fn interlock(&mut self, reason: Option<Reason>) {
         self.interlock = reason.filter(|_| self.limits.switching.is_some());
+    }
+
+    pub(crate) fn advise(&mut self, advice: NoFlowAdvice) {
+        self.advice = advice;
+    }
+
+    /// If it is found stopped, it may have been so since this time.
+    pub(crate) fn may_have_rested_since(&mut self, time_s: f64) {
+        self.may_rest_since_s = Some(time_s);
+    }
+
+    /// Whether it has not been seen to turn since a power cut, or since anything that looks like one.
+    pub(crate) fn is_back_from_silence(&self) -> bool {
+        self.may_rest_since_s.is_some()
     }
 
     /// Whether the pump is ours to command.
@@ -266,6 +307,8 @@ impl Guard {
         if runs && !was_running && (self.position.is_some() || self.earlier.is_some()) {
             self.starts_s.push_back(self.now_s);
         }
+        self.may_rest_since_s
+            .take_if(|_| runs && !was_running && !self.detached);
         if runs != was_running {
             self.switched_s = self.now_s;
         } else if self.position.is_none() {
@@ -279,7 +322,13 @@ impl Guard {
 
     /// Whether the pump may start, if it is stopped, or stop, if it is running.
     fn may_switch(&self) -> bool {
-        let since_s = self.now_s - self.switched_s;
+        // After a power cut, consumers with no water do not wait out a rest that it has already had.
+        let is_urgent = self.pressure.low == Closeness::Past && self.is_off(self.at());
+        let switched_s = self
+            .may_rest_since_s
+            .filter(|_| is_urgent)
+            .unwrap_or(self.switched_s);
+        let since_s = self.now_s - switched_s;
         self.limits
             .switching
             .is_some_and(|rules| match self.is_off(self.at()) {
@@ -311,15 +360,21 @@ impl Guard {
     }
 
     fn permits(&self, action: usize) -> bool {
-        let starves = self.starved_since_s.is_some() && !self.is_off(action);
+        let starves = self.starved_since_s.is_some() && !self.is_off(action) && self.may_speed_up();
         self.toward(action) == action
             && (action >= self.at() || (self.pressure.low == Closeness::Clear && !starves))
-            && (action <= self.at() || self.pressure.high == Closeness::Clear)
+            && (action <= self.at() || self.may_speed_up())
+    }
+
+    /// Whether more speed is safe and of any use. A lack of flow must never lead past a maximum.
+    fn may_speed_up(&self) -> bool {
+        !self.advice.is_speed_futile && self.pressure.high == Closeness::Clear
     }
 
     fn forced(&self) -> Option<(usize, Reason)> {
         let (at, slowest) = (self.at(), self.limits.slowest());
         let faster = || self.toward(at + self.limits.ramp);
+        let lacks_flow = (self.is_starved() || self.advice.is_idle) && !self.is_off(at);
         if let Some(reason) = self.interlock {
             Some((0, reason))
         } else if self.pressure.high == Closeness::Past {
@@ -328,9 +383,14 @@ impl Guard {
                 self.toward(if at > slowest { slowest } else { 0 }),
                 Reason::HighPressure,
             ))
-        } else if self.is_starved() && !self.is_off(at) {
-            let stop = self.may_switch() && self.pressure.low != Closeness::Past;
-            Some((if stop { 0 } else { faster() }, Reason::NoFlow))
+        } else if lacks_flow
+            && self.may_switch()
+            && self.pressure.low != Closeness::Past
+            && !self.advice.is_last
+        {
+            Some((0, Reason::NoFlow))
+        } else if lacks_flow && self.is_starved() && self.may_speed_up() {
+            Some((faster(), Reason::NoFlow))
         } else if self.pressure.low == Closeness::Past {
             Some((faster(), Reason::LowPressure))
         } else {

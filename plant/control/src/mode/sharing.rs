@@ -122,7 +122,8 @@ fn spare_charge(spare_m: f64) -> f64 {
 pub(super) fn distance_lps(state: &Solution, goal: &Solution) -> f64 {
     let pumps = state.pumps.iter().zip(&goal.pumps);
     let gaps_lps = pumps.map(|(duty, goal)| (duty.flow_lps - goal.flow_lps).abs());
-    gaps_lps.sum::<f64>() / 2.0
+    // A pump whose meter has failed counts for nothing.
+    gaps_lps.filter(|gap_lps| gap_lps.is_finite()).sum::<f64>() / 2.0
 }
 
 /// How much of that one step of one pump moves, on average.

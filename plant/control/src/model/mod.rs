@@ -8,6 +8,7 @@ mod engines;
 mod estimator;
 mod fit;
 mod learned;
+mod levels;
 mod mirror;
 mod trust;
 mod twin;
@@ -19,9 +20,10 @@ use isobar_hydraulics::{Metres, Solution, Speed};
 
 pub(crate) use doubt::Doubt;
 pub use engines::Engines;
-pub use estimator::{Estimator, NodeEstimate, TwinInput};
+pub use estimator::{Estimator, NodeEstimate, PressureFault, TwinInput};
 pub use fit::Fit;
 pub use learned::Memory;
+pub use levels::{LevelEstimate, LevelFault, TankEffects};
 pub use mirror::Mirror;
 pub use trust::ModelState;
 
@@ -78,6 +80,8 @@ pub(crate) struct Report {
     /// The place among the nodes and then the gauges.
     pub point: usize,
     pub value_m: f64,
+    /// What was taken off its reading, as a jump or a drift.
+    pub set_aside_m: f64,
     /// When it was measured, in seconds into the run.
     pub measured_s: f64,
     /// How far off that time may be.
@@ -128,6 +132,21 @@ pub(crate) trait Model: Send {
     /// Learns from new readings. Returns whether its predictions may have changed.
     fn learn(&mut self, _reports: &[Report]) -> bool {
         false
+    }
+
+    /// Learns from a batch of old readings, each at its own time. Returns whether it can.
+    fn learn_past(&mut self, _reports: &[Report]) -> bool {
+        false
+    }
+
+    /// Whether it knows what pressure the pumps give, before any is read.
+    fn knows_pressure(&self) -> bool {
+        false
+    }
+
+    /// How far a node's reading has slowly left what the same flows and speeds used to give.
+    fn drift_m(&self, _node: usize) -> Option<f64> {
+        None
     }
 
     /// At its next [`Self::learn`], gives up what it has learned since this time into the run.

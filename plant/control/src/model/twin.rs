@@ -52,7 +52,9 @@ impl Model for Twin {
         let values = &reading.values;
         let is_metered = values.pumps.iter().all(|duty| duty.flow_lps.is_finite());
         // Where tanks hold the pressure, their levels show what demand has done to it.
-        self.sees_demand = is_metered || details.demand_lps.is_some() || !values.tanks.is_empty();
+        self.sees_demand = is_metered
+            || details.demand_lps.is_some_and(f64::is_finite)
+            || !values.tanks.is_empty();
     }
 
     fn stop_at(&mut self, deadline: &Deadline) {
@@ -74,6 +76,10 @@ impl Model for Twin {
 
     fn sees_demand(&self) -> bool {
         self.sees_demand
+    }
+
+    fn knows_pressure(&self) -> bool {
+        true
     }
 
     fn can_compare_lineups(&self) -> bool {

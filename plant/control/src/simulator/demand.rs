@@ -74,8 +74,14 @@ pub fn planned(spec: &ZoneSpec, network: &Network, time_s: u64) -> Demand {
             leak_lps: flow(EventType::Burst),
         }
     };
+    let scalings = file
+        .events
+        .iter()
+        .filter(|event| event.is(EventType::Demand, time_s as f64));
     Demand {
-        factor,
+        factor: scalings
+            .filter_map(|event| event.factor)
+            .fold(factor, |all, each| all * each),
         draws: spec.places.draws.iter().map(draw).collect(),
     }
 }

@@ -3,6 +3,7 @@
 pub mod demand;
 mod instrumented;
 mod sensor;
+mod sleep;
 
 use std::sync::Arc;
 
@@ -85,10 +86,19 @@ impl Simulator {
         let (file, time_s) = (&self.spec.file, self.simulation.time_s());
         let mut modes = Vec::with_capacity(file.pumps.len());
         for (pump, keys) in file.pumps.iter().enumerate() {
-            let is_out = file
-                .events
-                .iter()
-                .any(|event| event.is(EventType::Outage, time_s as f64) && event.pump == keys.id);
+            let is_under_way = |kind| {
+                file.events.iter().any(|event| {
+                    event.is(kind, time_s as f64)
+                        && (event.pump.is_empty() || event.pump == keys.id)
+                })
+            };
+            let stops = [
+                (EventType::PowerCut, Mode::Unreachable),
+                (EventType::Outage, Mode::Fault),
+                (EventType::Stop, Mode::Hand),
+            ];
+            let stop = stops.into_iter().find(|stop| is_under_way(stop.0));
+            let is_out = stop.is_some();
             match (&mut self.speeds, &self.script) {
                 (Some(speeds), _) if is_out => speeds[pump] = Speed::OFF,
                 (Some(speeds), Some(script)) => speeds[pump] = script.speed(pump, time_s),
@@ -98,11 +108,8 @@ impl Simulator {
                     .set_out(self.spec.places.pumps[pump], is_out)?,
             }
             let is_ours = self.speeds.is_some() && self.script.is_none();
-            modes.push(match (is_out, is_ours) {
-                (true, _) => Mode::Fault,
-                (false, true) => Mode::Auto,
-                (false, false) => Mode::Hand,
-            });
+            let usual = if is_ours { Mode::Auto } else { Mode::Hand };
+            modes.push(stop.map_or(usual, |(_, mode)| mode));
         }
         self.speeds
             .as_ref()

@@ -24,6 +24,11 @@ pub struct SimulatedSensor {
     /// When each value will arrive, and the value.
     under_way: VecDeque<(f64, f64)>,
     shown: f64,
+    next_upload_s: f64,
+    /// When the value that it shows was measured, for a logger that uploads in batches.
+    pub measured_s: Option<f64>,
+    /// The earlier values of the last batch, each with the time that it was measured.
+    pub backlog: Vec<(f64, f64)>,
 }
 
 impl SimulatedSensor {
@@ -42,6 +47,9 @@ impl SimulatedSensor {
             next_sample_s: described.timing.period_s * rng.random::<f64>(),
             under_way: VecDeque::new(),
             shown: f64::NAN,
+            next_upload_s: described.timing.upload_s,
+            measured_s: (described.timing.upload_s > 0.0).then_some(0.0),
+            backlog: Vec::new(),
             rng,
         }
     }
@@ -62,8 +70,19 @@ impl SimulatedSensor {
             let value = self.sample(time_s);
             self.under_way.push_back((time_s + timing.delay_s, value));
         }
-        while let Some((_, value)) = self.under_way.pop_front_if(|next| next.0 <= time_s) {
-            self.shown = value;
+        self.backlog.clear();
+        if time_s >= self.next_upload_s {
+            self.next_upload_s += timing.upload_s;
+            while let Some((due_s, value)) = self.under_way.pop_front_if(|next| next.0 <= time_s) {
+                self.shown = value;
+                self.backlog
+                    .extend(self.measured_s.map(|_| (due_s - timing.delay_s, value)));
+            }
+            self.measured_s = self
+                .backlog
+                .pop()
+                .map(|newest| newest.0)
+                .or(self.measured_s);
         }
         let is_out = self.under(EventType::Dropout, time_s).next().is_some();
         if is_out || self.described.is_missing {
@@ -88,13 +107,17 @@ impl SimulatedSensor {
     fn sample(&mut self, time_s: f64) -> f64 {
         let drifted = |fault: &Fault| fault.per_hour * (time_s - fault.span_s[0]) / HOUR_S;
         let drift: f64 = self.under(EventType::Drift, time_s).map(drifted).sum();
-        let error = drift + self.described.noise * self.rng.sample::<f64, _>(StandardNormal);
-        self.sensed
-            + if self.is_relative {
-                error * self.sensed
-            } else {
-                error
-            }
+        let jumps: f64 = self
+            .under(EventType::Jump, time_s)
+            .map(|fault| fault.jump)
+            .sum();
+        let error =
+            drift + jumps + self.described.noise * self.rng.sample::<f64, _>(StandardNormal);
+        let unit = if self.is_relative { self.sensed } else { 1.0 };
+        let exact = self
+            .under(EventType::Stuck, time_s)
+            .find_map(|fault| fault.reads);
+        exact.unwrap_or(self.sensed + error * unit)
     }
 
     fn under(&self, kind: EventType, time_s: f64) -> impl Iterator<Item = &Fault> {

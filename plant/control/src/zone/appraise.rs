@@ -45,7 +45,7 @@ impl Zone {
             prices: (0..self.guards.len()).map(price).collect(),
             plan: plan.as_ref(),
         };
-        if !self.supervisor.is_lost() {
+        if !self.is_riding_through() {
             appraisal.add(&seen, &mut self.estimator);
         }
         self.appraisal = Some(appraisal);

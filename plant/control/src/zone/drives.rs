@@ -23,6 +23,8 @@ pub enum Motion {
     Ramping,
     /// It is on its way from or to a standstill, so it rightly delivers nothing.
     Switching,
+    /// It is told to run, and has stopped by itself until it is needed.
+    Asleep,
     /// It is not at its command, and is not getting there.
     Astray,
 }
@@ -43,6 +45,8 @@ pub struct Drive {
     was_stopped: bool,
     /// It has tripped, or was let go while it stopped, and has not picked up since.
     is_running_down: bool,
+    /// Its last command, which stands in for a speed that cannot be read.
+    assumed: Option<Speed>,
     pub told: Speed,
     pub motion: Motion,
 }
@@ -60,6 +64,7 @@ impl Drive {
             is_falling: false,
             was_stopped: false,
             is_running_down: false,
+            assumed: None,
             told: Speed::OFF,
             motion: Motion::Free,
         });
@@ -67,13 +72,22 @@ impl Drive {
     }
 
     /// Takes a round's reading of this pump, and the command that it was last sent.
-    pub fn observe(&mut self, pump: usize, reading: &Reading, command: Option<&Command>) {
+    pub fn observe(
+        &mut self,
+        pump: usize,
+        reading: &Reading,
+        command: Option<&Command>,
+        is_asleep: bool,
+    ) {
         let speed = reading.values.pumps[pump].speed;
         let before = std::mem::replace(&mut self.read_back, speed);
         let told = command
             .and_then(|command| command.speed)
             .filter(|_| speed.0.is_finite());
         self.told = told.unwrap_or(speed);
+        self.assumed = command
+            .and_then(|command| command.speed)
+            .filter(|_| reading.modes[pump] == Mode::Auto);
         let sent = command.and_then(|command| command.speed);
         self.follow_trend(speed, sent, reading.modes[pump]);
         let distance = |speed: Speed| (self.told.0 - speed.0).abs();
@@ -84,6 +98,8 @@ impl Drive {
             Motion::Following
         } else if told.is_none() || reading.modes[pump] != Mode::Auto {
             Motion::Free
+        } else if is_asleep {
+            Motion::Asleep
         } else if !is_on_its_way {
             Motion::Astray
         } else if self.told.is_running() && speed.0 >= self.slowest - tolerance {
@@ -91,7 +107,10 @@ impl Drive {
         } else {
             Motion::Switching
         };
-        if matches!(self.motion, Motion::Following | Motion::Free) {
+        if matches!(
+            self.motion,
+            Motion::Following | Motion::Free | Motion::Asleep
+        ) {
             self.followed_s = reading.time_s;
         }
     }
@@ -117,7 +136,9 @@ impl Drive {
     /// What a guard is to make of a speed read back. On its way from or to a standstill, a pump
     /// counts as being where it is going.
     pub fn for_guard(&self, speed: Speed) -> Speed {
-        if !speed.is_running() {
+        if self.motion == Motion::Asleep {
+            self.told
+        } else if !speed.is_running() {
             speed
         } else if self.is_running_down {
             Speed::OFF
@@ -131,10 +152,10 @@ impl Drive {
     /// The speed at which it turns. One that follows its command counts as that command, or an
     /// agent that stays put would lose the motor's slip again in every round.
     pub fn speed(&self) -> Speed {
-        if self.motion == Motion::Following {
-            self.told
-        } else {
-            self.read_back
+        match self.assumed {
+            _ if self.motion == Motion::Following => self.told,
+            Some(command) if self.read_back.0.is_nan() => command,
+            _ => self.read_back,
         }
     }
 

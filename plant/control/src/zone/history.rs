@@ -1,5 +1,5 @@
-//! What must outlive a restart for the pumps' limits to hold: starts, rests, resets and running
-//! time.
+//! What must outlive a restart for the pumps' limits to hold: starts, rests, resets, running
+//! time, and what holds a pump stopped.
 
 use std::collections::BTreeMap;
 
@@ -26,6 +26,12 @@ pub struct PumpHistory {
     pub reset_ages_s: Vec<f64>,
     /// How long it has run in all.
     pub run_s: f64,
+    /// Someone has stopped it on site.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stopped_on_site: bool,
+    /// Low suction has cut it out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub cut_out: bool,
 }
 
 impl PumpHistory {
@@ -54,6 +60,8 @@ impl Zone {
                 start_ages_s: guard.starts_s().map(|start_s| now_s - start_s).collect(),
                 reset_ages_s: resets_s.map(|reset_s| now_s - reset_s).collect(),
                 run_s: self.duties.run_s[pump],
+                stopped_on_site: self.details.stopped_on_site.contains(&pump),
+                cut_out: self.details.cut_out.contains(&pump),
             };
             (self.spec.file.pumps[pump].id.clone(), history)
         };
@@ -74,6 +82,13 @@ impl Zone {
                 switched_s,
                 history.start_ages_s.iter().map(time_s),
             );
+            guard.may_have_rested_since(time_s(if history.running {
+                &0.0
+            } else {
+                &history.switch_age_s
+            }));
+            self.equipment
+                .keep_stopped(pump, history.stopped_on_site, history.cut_out);
             self.duties.run_s[pump] = history.run_s;
             if let Some(resets) = self.resets.get_mut(&pump) {
                 resets.attempts_s = history.reset_ages_s.iter().map(time_s).collect();

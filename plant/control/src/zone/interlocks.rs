@@ -5,10 +5,14 @@ use isobar_scenario::ZoneSpec;
 use isobar_scenario::spec::{Interlock, Watched};
 
 use crate::guard::Reason;
+use crate::model::Estimator;
 
 /// A command may take a round to act, and the next one another. The rest allows for a flow that
 /// changes meanwhile.
 pub const ROUNDS_AHEAD: f64 = 2.2;
+
+/// An estimated level is kept further from a limit by its doubt, but by no more than this.
+const MOST_DOUBT_M: f64 = 0.5;
 
 struct Latch {
     interlock: Interlock,
@@ -31,7 +35,13 @@ impl Interlocks {
     }
 
     /// Judges a round. What cannot be read leaves an interlock as it was.
-    pub fn update(&mut self, spec: &ZoneSpec, state: &Solution, conditions: Option<&Conditions>) {
+    pub fn update(
+        &mut self,
+        spec: &ZoneSpec,
+        estimator: &Estimator,
+        conditions: Option<&Conditions>,
+    ) {
+        let state = estimator.state();
         for latch in &mut self.0 {
             let interlock = &latch.interlock;
             let any_runs = interlock
@@ -51,7 +61,12 @@ impl Interlocks {
                     if any_runs && rise_m.is_finite() {
                         latch.pace_m = (if interlock.is_upper { rise_m } else { -rise_m }).max(0.0);
                     }
-                    interlock.room_m(state.tanks[tank].level.0) - ROUNDS_AHEAD * latch.pace_m
+                    let doubt_m = estimator
+                        .level(tank)
+                        .map_or(0.0, |known| known.doubt_m.min(MOST_DOUBT_M));
+                    interlock.room_m(state.tanks[tank].level.0)
+                        - ROUNDS_AHEAD * latch.pace_m
+                        - doubt_m
                 }
             };
             // A round's run more, so that a pump is not started only to be stopped.

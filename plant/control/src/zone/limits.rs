@@ -1,14 +1,23 @@
 //! How the zone stands to its hard limits, for the guards.
 
-use isobar_hydraulics::Metres;
+use isobar_hydraulics::{Metres, Solution};
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::{NodeKeys, TankKeys};
 
-use crate::alarm::{Alarm, Kind};
-use crate::cost::Target;
-use crate::equipment::Reading;
+use super::Zone;
+use super::drives::Motion;
+
 use crate::guard::{Closeness, Pressure};
-use crate::model::Estimator;
+use crate::model::NodeEstimate;
+
+isobar_host::tuning! {
+    /// Within this of a tank's hard maximum, its pumps may neither start nor speed up.
+    tank_margin_m: f64 = 0.1,
+    /// The last sample of a batch says nothing of the present once it is this old.
+    batch_current_s: f64 = 1800.0,
+    /// With no tank and no pump running, pressure this far under its target is a loss of supply.
+    unsupplied_m: f64 = 5.0,
+}
 
 fn by_room(room_m: Option<f64>, margin_m: f64) -> Closeness {
     match room_m {
@@ -26,128 +35,129 @@ pub fn closeness(node: &NodeKeys, pressure: Metres) -> Pressure {
     }
 }
 
-/// The tanks that are under their hard minimum.
-pub fn low_tanks<'a>(
-    spec: &'a ZoneSpec,
-    reading: &'a Reading,
-) -> impl Iterator<Item = &'a TankKeys> {
-    spec.listed_tanks().filter_map(|(keys, tank)| {
-        (reading.values.tanks[tank].level.0 < keys.hard_min_m?).then_some(keys)
-    })
+/// A node's reading, as far as it is believed and says anything of the present. Otherwise NaN.
+pub fn current_reading(known: NodeEstimate) -> Metres {
+    let is_history = known.upload_s > 0.0 && known.age_s > Some(TUNING.batch_current_s);
+    if is_history || known.is_deaf {
+        Metres(f64::NAN)
+    } else {
+        known.believed
+    }
 }
 
-/// Within this of a tank's hard maximum, its pumps may neither start nor speed up.
-const TANK_MARGIN_M: f64 = 0.1;
+/// The tanks that are under their hard minimum.
+fn low_tanks<'a>(spec: &'a ZoneSpec, state: &'a Solution) -> impl Iterator<Item = &'a TankKeys> {
+    spec.listed_tanks()
+        .filter_map(|(keys, tank)| (state.tanks[tank].level.0 < keys.hard_min_m?).then_some(keys))
+}
 
 /// Each tank that has a hard maximum, and how it stands to that.
 fn tank_maxima<'a>(
     spec: &'a ZoneSpec,
-    reading: &'a Reading,
+    state: &'a Solution,
 ) -> impl Iterator<Item = (&'a TankKeys, Closeness)> {
     spec.listed_tanks().filter_map(|(keys, tank)| {
-        let room_m = keys.hard_max_m? - reading.values.tanks[tank].level.0;
-        Some((keys, by_room(Some(room_m), TANK_MARGIN_M)))
+        let room_m = keys.hard_max_m? - state.tanks[tank].level.0;
+        Some((keys, by_room(Some(room_m), TUNING.tank_margin_m)))
     })
 }
 
-pub fn high_tank_alarms(spec: &ZoneSpec, reading: &Reading) -> Vec<Alarm> {
-    let past = tank_maxima(spec, reading).filter(|found| found.1 == Closeness::Past);
-    let alarm = |id| {
-        Alarm::on(
-            Kind::HighPressure,
-            "tank",
-            id,
-            "it is over the hard maximum",
-        )
-    };
-    past.map(|(tank, _)| alarm(&tank.id)).collect()
-}
+impl Zone {
+    /// For each pump, the worst of the nodes and tanks that it answers for.
+    pub(super) fn pressures(&self) -> Vec<Pressure> {
+        let (spec, state) = (&self.spec, self.estimator.state());
+        let nodes = spec
+            .file
+            .nodes
+            .iter()
+            .enumerate()
+            .filter(|_| state.converged);
+        let nodes = nodes.map(|(index, node)| (self.at_node(index), &node.pumps));
+        let (low, high) = (Closeness::Past, Closeness::Clear);
+        let tanks = low_tanks(spec, state).map(|tank| (Pressure { low, high }, &tank.pumps));
+        let low = Closeness::Clear;
+        let full =
+            tank_maxima(spec, state).map(|(tank, high)| (Pressure { low, high }, &tank.pumps));
+        let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
+        let all = nodes.chain(tanks).chain(full);
+        for (found, pumps) in all.filter(|limit| limit.0 != Pressure::default()) {
+            for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
+                if pumps.is_empty() || pumps.contains(&pump.id) {
+                    *worst = Pressure {
+                        low: worst.low.max(found.low),
+                        high: worst.high.max(found.high),
+                    };
+                }
+            }
+        }
+        let urgent = self.urgent_pumps();
+        for (pump, (worst, drive)) in worst.iter_mut().zip(&self.drives).enumerate() {
+            if urgent.get(pump) == Some(&true) || self.is_unsupplied(pump) {
+                worst.low = Closeness::Past;
+            }
+            // Until such a pump delivers, a higher command would only end in a surge.
+            let is_on_its_way_up = drive.motion == Motion::Switching && drive.told.is_running();
+            if is_on_its_way_up || drive.motion == Motion::Asleep {
+                worst.low = worst.low.min(Closeness::Near);
+            }
+        }
+        worst
+    }
 
-/// The limits act on the estimate, and a reading outside them wins over it.
-///
-/// An old reading stays outside long after the pumps have answered it. Once the estimate is half
-/// way back to the target, it therefore only bars moves towards its limit, until the sensor
-/// confirms it.
-fn at_node(
-    node: &NodeKeys,
-    index: usize,
-    reading: &Reading,
-    target: Target,
-    estimator: &Estimator,
-) -> Pressure {
-    let (estimate, known) = (estimator.state().pressures[index], estimator.nodes()[index]);
-    let (estimated, read) = (
-        closeness(node, estimate),
-        closeness(node, reading.values.pressures[index]),
-    );
-    let is_confirmed = known.overruled || known.is_stuck;
-    let halfway_m =
-        |limit: Option<f64>, target: Metres| limit.unwrap_or(target.0).midpoint(target.0);
-    if read.low == Closeness::Past {
-        let is_answered = !is_confirmed && estimate.0 >= halfway_m(node.hard_min_m, target.low);
-        if is_answered {
-            Pressure {
-                low: Closeness::Near,
-                ..estimated
+    /// Whether nothing at all holds the pressure, as after a power cut. That needs no hard minimum.
+    fn is_unsupplied(&self, pump: usize) -> bool {
+        let values = &self.reading.values;
+        let is_short = |node: usize| {
+            let room_m = (values.pressures[node] - self.targets.current()[node].low).0;
+            room_m.is_nan() || room_m < -TUNING.unsupplied_m
+        };
+        !self.is_ideal
+            && values.tanks.is_empty()
+            && !self
+                .estimator
+                .speeds()
+                .iter()
+                .any(|speed| speed.is_running())
+            && self.nodes_of(pump).any(is_short)
+    }
+
+    /// The limits act on the estimate and its margin, and a reading outside them wins over it.
+    ///
+    /// An old reading stays outside long after the pumps have answered it. Once the estimate is half
+    /// way back to the target, it therefore only bars moves towards its limit, until the sensor
+    /// confirms it.
+    fn at_node(&self, index: usize) -> Pressure {
+        let (node, target) = (&self.spec.file.nodes[index], self.targets.current()[index]);
+        let (estimate, known) = (
+            self.estimator.state().pressures[index],
+            self.estimator.nodes()[index],
+        );
+        let margin = Metres(self.margin_m(index));
+        let mut estimated = Pressure {
+            low: closeness(node, estimate - margin).low,
+            high: closeness(node, estimate + margin).high,
+        };
+        let read = closeness(node, current_reading(known));
+        let is_confirmed = known.overruled || known.is_stuck;
+        let halfway_m =
+            |limit: Option<f64>, target: Metres| limit.unwrap_or(target.0).midpoint(target.0);
+        if read.low == Closeness::Past {
+            if is_confirmed
+                || estimate.0.is_nan()
+                || estimate.0 < halfway_m(node.hard_min_m, target.low)
+            {
+                return read;
             }
-        } else {
-            read
-        }
-    } else if read.high == Closeness::Past {
-        let is_answered = !is_confirmed && estimate.0 <= halfway_m(node.hard_max_m, target.high);
-        if is_answered {
-            Pressure {
-                high: Closeness::Near,
-                ..estimated
+            estimated.low = Closeness::Near;
+        } else if read.high == Closeness::Past {
+            if is_confirmed
+                || estimate.0.is_nan()
+                || estimate.0 > halfway_m(node.hard_max_m, target.high)
+            {
+                return read;
             }
-        } else {
-            read
+            estimated.high = Closeness::Near;
         }
-    } else {
         estimated
     }
-}
-
-/// For each pump, the worst of the nodes and tanks that it answers for.
-pub fn pressures(
-    spec: &ZoneSpec,
-    reading: &Reading,
-    targets: &[Target],
-    estimator: &Estimator,
-) -> Vec<Pressure> {
-    let all_nodes = spec.file.nodes.iter().enumerate();
-    let nodes = all_nodes.filter(|_| reading.values.converged);
-    let nodes = nodes.map(|(index, node)| {
-        (
-            at_node(node, index, reading, targets[index], estimator),
-            &node.pumps,
-        )
-    });
-    let low = Pressure {
-        low: Closeness::Past,
-        ..Pressure::default()
-    };
-    let tanks = low_tanks(spec, reading).map(|tank| (low, &tank.pumps));
-    let full = tank_maxima(spec, reading).map(|(tank, high)| {
-        (
-            Pressure {
-                high,
-                ..Pressure::default()
-            },
-            &tank.pumps,
-        )
-    });
-    let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
-    let all = nodes.chain(tanks).chain(full);
-    for (found, pumps) in all.filter(|limit| limit.0 != Pressure::default()) {
-        for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
-            if pumps.is_empty() || pumps.contains(&pump.id) {
-                *worst = Pressure {
-                    low: worst.low.max(found.low),
-                    high: worst.high.max(found.high),
-                };
-            }
-        }
-    }
-    worst
 }

@@ -5,6 +5,7 @@
 
 mod appraise;
 mod billing;
+mod command;
 mod drives;
 mod history;
 mod interlocks;
@@ -12,11 +13,14 @@ mod limits;
 mod meters;
 mod narrate;
 mod narrator;
+mod no_flow;
 mod open;
 mod planned;
 mod price;
 mod resets;
+mod riding;
 mod rotation;
+mod stand_in;
 mod supervisor;
 mod view;
 mod watch;
@@ -41,8 +45,8 @@ use crate::alarm::{Alarm, Kind};
 use crate::cost::Targets;
 use crate::equipment::{Details, Equipment, Reading};
 use crate::feedback::Choice;
-use crate::guard::{self, Closeness, Command, Guard, Reason, Request};
-use crate::mode::Modes;
+use crate::guard::{Command, Guard};
+use crate::mode::{Modes, Move};
 use crate::model::{Estimator, ModelState};
 use crate::plan::Follower;
 use crate::regret::Regret;
@@ -52,8 +56,10 @@ use drives::{Drive, Motion};
 use interlocks::Interlocks;
 use meters::MeterCheck;
 use narrator::Narrator;
+use no_flow::Idling;
 use resets::Resets;
 use rotation::Duties;
+use stand_in::StandIn;
 use supervisor::Supervisor;
 use watch::Watch;
 
@@ -69,6 +75,11 @@ pub struct Zone {
     is_ideal: bool,
     drives: Vec<Drive>,
     meters: MeterCheck,
+    /// For each pump, unless the equipment is ideal.
+    idlings: Vec<Idling>,
+    stand_in: StandIn,
+    /// Those of the latest round.
+    what_ifs: Vec<(Move, f64)>,
     estimator: Estimator,
     supervisor: Supervisor,
     /// Whether an oscillation is met with gentler moves, and not only with an alarm.
@@ -140,7 +151,12 @@ impl Zone {
     fn estimate(&mut self) {
         for (pump, (drive, command)) in self.drives.iter_mut().zip(&self.commands).enumerate() {
             let sent = (!self.options.shadow).then_some(command);
-            drive.observe(pump, &self.reading, sent);
+            drive.observe(
+                pump,
+                &self.reading,
+                sent,
+                self.details.asleep.contains(&pump),
+            );
         }
         let pumps = &self.spec.file.pumps;
         self.meters
@@ -150,26 +166,26 @@ impl Zone {
         let (reading, model) = (&mut self.reading, &mut self.model);
         self.estimator
             .update(reading, &self.details, &speeds, calm, model);
+        if !self.is_ideal && !self.is_riding_through() {
+            self.stand_in
+                .remember(self.reading.clock_s, self.estimator.speeds());
+        }
     }
 
     fn inform_guards(&mut self) {
-        let (reading, targets) = (&self.reading, self.targets.current());
-        let mut pressures = limits::pressures(&self.spec, reading, targets, &self.estimator);
-        for (pressure, is_urgent) in pressures.iter_mut().zip(self.urgent_pumps()) {
-            if is_urgent {
-                pressure.low = Closeness::Past;
-            }
-        }
-        let (state, conditions) = (self.estimator.state(), reading.conditions.as_ref());
-        self.interlocks.update(&self.spec, state, conditions);
+        let (advice, pressures) = (self.no_flow_advice(), self.pressures());
+        let reading = &self.reading;
+        self.interlocks
+            .update(&self.spec, &self.estimator, reading.conditions.as_ref());
         for (pump, (guard, pressure)) in self.guards.iter_mut().zip(pressures).enumerate() {
             let mut duty: Duty = self.estimator.state().pumps[pump];
-            if self.drives[pump].motion == Motion::Switching {
+            if matches!(self.drives[pump].motion, Motion::Switching | Motion::Asleep) {
                 duty.flow_lps = f64::NAN;
             }
             duty.speed = self.drives[pump].for_guard(duty.speed);
             guard.observe(reading.time_s, &duty, reading.modes[pump], pressure);
             guard.interlock(self.interlocks.hold(pump));
+            guard.advise(advice[pump]);
         }
     }
 
@@ -178,6 +194,7 @@ impl Zone {
             drive.motion == Motion::Following
                 && self.guards[pump].in_control()
                 && !self.lacks_sensor(pump)
+                && self.steer_without_sensor(pump).is_none()
         };
         let is_steady: Vec<bool> = self.drives.iter().enumerate().map(is_steady).collect();
         let is_changing = self.modes.changeover().is_some();
@@ -186,11 +203,17 @@ impl Zone {
     }
 
     fn raise_alarms(&mut self) {
+        let (on_sensors, steered_to) = (self.sensor_alarms(), self.steering_targets());
+        self.reading.alarms.extend(on_sensors);
         let (spec, reading) = (&self.spec, &mut self.reading);
-        let (targets, estimator) = (self.targets.current(), &self.estimator);
-        let at_nodes = self.watch.nodes(spec, reading, estimator.state(), targets);
-        let at_pumps = self.watch.pumps(spec, reading, &self.guards, &self.drives);
-        let at_tanks = limits::high_tank_alarms(spec, reading);
+        let (targets, estimator) = (&steered_to[..], &self.estimator);
+        let at_nodes = self.watch.nodes(spec, estimator, targets);
+        let at_pumps = self
+            .watch
+            .pumps(spec, reading, &self.guards, &self.drives, &self.idlings);
+        let at_tanks = self
+            .watch
+            .tanks(spec, estimator.state(), Kind::HighPressure);
         reading
             .alarms
             .extend(at_nodes.into_iter().chain(at_tanks).chain(at_pumps));
@@ -208,41 +231,7 @@ impl Zone {
         }
     }
 
-    /// Whether a sensor that this pump is steered by has failed.
-    fn lacks_sensor(&self, pump: usize) -> bool {
-        self.reading.blind || self.reading.pump_blind[pump] || self.supervisor.is_lost()
-    }
-
     fn is_calmed(&self) -> bool {
         self.calms && self.supervisor.sees_oscillation()
-    }
-
-    fn guard(&mut self, choices: &[Choice]) -> Vec<Command> {
-        let request = |(pump, &choice)| self.request(pump, choice);
-        let mut requests: Vec<Request> = choices.iter().enumerate().map(request).collect();
-        if self.wanted_speeds().is_some() {
-            self.queue_by_station(&mut requests);
-            let guards = self.guards.iter_mut().zip(requests);
-            return guards
-                .map(|(guard, request)| guard.decide(request))
-                .collect();
-        }
-        let waiting = self.modes.waiting(&self.spec);
-        guard::decide_in_turn(&mut self.guards, &requests, self.round, waiting)
-    }
-
-    fn request(&self, pump: usize, choice: Choice) -> Request {
-        if self.lacks_sensor(pump) {
-            return Request::Fallback(Reason::FallbackSensor);
-        }
-        let hold_rounds = self.spec.file.hold_rounds;
-        match choice {
-            Choice::Act(action) => Request::Act(usize::from(action)),
-            Choice::Silent { rounds, .. } if rounds <= hold_rounds => Request::Hold(Reason::Held),
-            Choice::Silent {
-                broker_lost: true, ..
-            } => Request::Fallback(Reason::FallbackBroker),
-            Choice::Silent { .. } => Request::Fallback(Reason::FallbackAgent),
-        }
     }
 }

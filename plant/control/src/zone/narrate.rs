@@ -28,7 +28,17 @@ impl Zone {
     pub(super) fn narrate_field(&self, told: &mut Narrator) {
         for (pump, guard) in self.guards.iter().enumerate() {
             let speed = self.drives[pump].for_guard(self.reading.values.pumps[pump].speed);
+            let is_asleep = self.details.asleep.contains(&pump);
             let is_commanded = guard.in_control() && !self.options.shadow;
+            if std::mem::replace(&mut told.asleep[pump], is_asleep) != is_asleep {
+                let did = if is_asleep {
+                    "has gone to sleep"
+                } else {
+                    "no longer sleeps"
+                };
+                let text = format!("The drive of {} {did}.", self.spec.file.pumps[pump].id);
+                told.add(self.decision(switch_kind(!is_asleep), Some(pump), text));
+            }
             let runs = match guard.limits().switching {
                 Some(_) if is_commanded => guard.is_running(),
                 _ if is_commanded || speed.0.is_nan() => continue,
@@ -37,6 +47,9 @@ impl Zone {
             if told.has_switched(pump, runs) {
                 let why = match self.reading.modes[pump] {
                     Mode::Fault => Reason::Fault.cause(),
+                    Mode::Hand if self.details.stopped_on_site.contains(&pump) => {
+                        "someone has stopped it on site"
+                    }
                     Mode::Hand => Reason::Hand.cause(),
                     _ => "that was done on site, or by its drive",
                 };

@@ -18,6 +18,7 @@ pub struct Narrator {
     pub plan_start_s: Option<u64>,
     /// For each pump, whether it runs, once that is known.
     pub running: Vec<Option<bool>>,
+    pub asleep: Vec<bool>,
     pub latest: VecDeque<Decision>,
 }
 
@@ -25,6 +26,7 @@ impl Narrator {
     pub fn new(pumps: usize) -> Self {
         Self {
             running: vec![None; pumps],
+            asleep: vec![false; pumps],
             ..Self::default()
         }
     }

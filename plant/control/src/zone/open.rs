@@ -13,8 +13,10 @@ use super::drives::Drive;
 use super::interlocks::Interlocks;
 use super::meters::MeterCheck;
 use super::narrator::Narrator;
+use super::no_flow::Idling;
 use super::resets::Resets;
 use super::rotation::Duties;
+use super::stand_in::StandIn;
 use super::supervisor::Supervisor;
 use super::watch::Watch;
 use crate::cost::Targets;
@@ -111,6 +113,12 @@ impl Zone {
             is_ideal: fittings.is_ideal,
             drives: Drive::all(spec),
             meters: MeterCheck::new(spec, &fittings),
+            idlings: (0..pumps)
+                .filter(|_| !fittings.is_ideal)
+                .map(|pump| Idling::new(!fittings.without_power_meter.contains(&pump)))
+                .collect(),
+            stand_in: StandIn::new(pumps),
+            what_ifs: Vec::new(),
             estimator: Estimator::new(spec, &fittings, input, lanes)?,
             supervisor: Supervisor::new(spec),
             // With ideal equipment only a learner can oscillate, and a study should show that.
@@ -124,7 +132,7 @@ impl Zone {
             follower: None,
             resets: Resets::all(spec),
             duties: Duties::new(&spec.rotations, pumps),
-            watch: Watch::new(spec),
+            watch: Watch::new(spec, !fittings.is_ideal),
             appraisal: (options.shadow && has_what_ifs)
                 .then(|| Appraisal::new(spec, &fittings.without_power_meter)),
             round: Round(0),

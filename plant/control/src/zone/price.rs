@@ -35,6 +35,7 @@ impl Zone {
             self.reading.alarms.push(alarm);
         }
         self.tell_agents(&basis, &prices, messages);
+        self.what_ifs = prices.what_ifs;
     }
 
     fn basis(&mut self) -> Basis {
@@ -78,10 +79,11 @@ impl Zone {
     }
 
     fn can_learn(&self, pump: usize) -> bool {
-        let is_seen = self.reading.values.converged && !self.lacks_sensor(pump);
+        let is_steered = self.lacks_sensor(pump) || self.steer_without_sensor(pump).is_some();
+        let is_seen = self.reading.values.converged && !is_steered;
         // With no model, an old reading would be answered again in every round.
         let is_current = self.estimator.can_predict() || self.estimator.has_only_news();
-        let is_switching = self.drives[pump].motion == Motion::Switching;
+        let is_switching = matches!(self.drives[pump].motion, Motion::Switching | Motion::Asleep);
         is_seen && is_current && !is_switching && self.guards[pump].in_control()
     }
 
@@ -99,7 +101,8 @@ impl Zone {
     /// What each pump pays, and its what-ifs. Each of those is for the estimated state, plus the
     /// change that the model predicts.
     fn costs_of(&mut self, basis: &Basis) -> Prices {
-        let pricing = Pricing::of(&self.spec, self.targets.current(), self.model_time_s())
+        let targets = self.steering_targets();
+        let pricing = Pricing::of(&self.spec, &targets, self.model_time_s())
             .with_tariff(&self.billing.tariff, self.model_time_s());
         let now = Situation {
             spec: &self.spec,
@@ -133,7 +136,7 @@ impl Zone {
         let (mode, mut rest) = (self.feedback(), &prices.what_ifs[..]);
         for (pump, (message, drive)) in messages.iter_mut().zip(&self.drives).enumerate() {
             let limits = &self.spec.limits[pump];
-            let in_force = if drive.motion == Motion::Switching {
+            let in_force = if matches!(drive.motion, Motion::Switching | Motion::Asleep) {
                 drive.told
             } else {
                 basis.speeds[pump]

@@ -57,7 +57,6 @@ impl Swings {
 pub struct Supervisor {
     nodes: Vec<Swings>,
     objective: u32,
-    is_lost: bool,
 }
 
 impl Supervisor {
@@ -73,11 +72,6 @@ impl Supervisor {
         self.nodes.iter().any(|node| node.is_oscillating)
     }
 
-    /// Whether a sensor has failed in silence, and the model cannot stand in for it.
-    pub fn is_lost(&self) -> bool {
-        self.is_lost
-    }
-
     /// Takes a round, and adds its alarms to the reading's.
     pub fn watch(
         &mut self,
@@ -90,13 +84,13 @@ impl Supervisor {
         if std::mem::replace(&mut self.objective, objective) != objective {
             self.nodes.iter_mut().for_each(|node| node.recent.clear());
         }
-        self.is_lost = false;
+
         for (index, node) in spec.file.nodes.iter().enumerate() {
             let (known, swings) = (estimator.nodes()[index], &mut self.nodes[index]);
             if known.is_news && node.weight > 0.0 {
                 // In a band, pumps hold the lower end.
                 let aim = targets[index].narrowed(Metres(node.band_margin_m)).low;
-                swings.take(reading.time_s, (reading.values.pressures[index] - aim).0);
+                swings.take(reading.time_s, (known.believed - aim).0);
             }
             if swings.is_oscillating {
                 let message = "it oscillates; the pumps are moved more gently until it settles";
@@ -104,9 +98,10 @@ impl Supervisor {
                 let alarm = Alarm::on(Kind::OffSetpoint, "node", &id, message);
                 reading.alarms.push(alarm);
             }
-            let has_failed = known.is_stuck || known.is_deaf;
-            self.is_lost |= has_failed && !estimator.sees_demand();
-            if let Some(message) = complaint(known).filter(|_| !reading.blind) {
+
+            if let Some(message) =
+                complaint(known).filter(|_| !estimator.is_blind() && known.fault.is_none())
+            {
                 reading
                     .alarms
                     .push(Alarm::on(Kind::Sensor, "node", &node.id, message));
@@ -130,7 +125,8 @@ fn complaint(node: NodeEstimate) -> Option<String> {
         } else {
             TUNING.oldest_s
         };
-        (age_s > oldest_s)
+        // A logger that uploads in batches may miss one.
+        (age_s > oldest_s.max(2.2 * node.upload_s))
             .then(|| format!("its reading is {minutes:.0} min old: too old to steer by"))
     }
 }

@@ -2,18 +2,23 @@
 
 use isobar_hydraulics::{Metres, Solution};
 use isobar_scenario::ZoneSpec;
-use isobar_scenario::file::TankKeys;
 
 use super::drives::{Drive, Motion};
-use super::limits::{closeness, low_tanks};
+use super::limits::{closeness, current_reading};
+use super::no_flow::Idling;
 use crate::account::EMPTY;
 use crate::alarm::{Alarm, Kind};
 use crate::cost::Target;
 use crate::equipment::Reading;
 use crate::guard::{Closeness, Guard, Mode};
+use crate::model::Estimator;
 
 /// An error counts as large beyond this.
 pub const TOLERANCE: Metres = Metres(2.0);
+/// With noise, its alarm clears only under this.
+const CLEARING: Metres = Metres(0.7);
+/// And that on a tank's limit, only this far inside it.
+const TANK_CLEARING: Metres = Metres(0.3);
 /// A change of set point is followed within this many rounds, so a longer error is a fault.
 const SETTLING_ROUNDS: u32 = 18;
 /// A drive may be astray for this many rounds.
@@ -21,7 +26,12 @@ const FOLLOWING_ROUNDS: u32 = 3;
 
 /// Counts how long each slow fault has lasted.
 pub struct Watch {
+    has_noise: bool,
     off_target: Vec<u32>,
+    /// For each node, whether it has an alarm on its minimum, and on its maximum.
+    is_past: Vec<[bool; 2]>,
+    /// The same for each `[[tank]]`.
+    is_tank_past: Vec<[bool; 2]>,
     astray: Vec<u32>,
 }
 
@@ -31,30 +41,63 @@ fn count(rounds: &mut u32, holds: bool) -> u32 {
 }
 
 impl Watch {
-    pub fn new(spec: &ZoneSpec) -> Self {
+    pub fn new(spec: &ZoneSpec, has_noise: bool) -> Self {
         Self {
+            has_noise,
             off_target: vec![0; spec.file.nodes.len()],
+            is_past: vec![[false; 2]; spec.file.nodes.len()],
+            is_tank_past: vec![[false; 2]; spec.file.tanks.len()],
             astray: vec![0; spec.file.pumps.len()],
         }
+    }
+
+    /// An alarm for each tank that is past its hard minimum or, with the other kind, its maximum.
+    pub fn tanks(&mut self, spec: &ZoneSpec, state: &Solution, kind: Kind) -> Vec<Alarm> {
+        let mut alarms = Vec::new();
+        for ((keys, tank), is_past) in spec.listed_tanks().zip(&mut self.is_tank_past) {
+            let level_m = state.tanks[tank].level.0;
+            let (is_past, room_m, side, limit) = match kind {
+                Kind::LowPressure => (
+                    &mut is_past[0],
+                    keys.hard_min_m.map(|least_m| level_m - least_m),
+                    "under",
+                    "minimum",
+                ),
+                _ => (
+                    &mut is_past[1],
+                    keys.hard_max_m.map(|most_m| most_m - level_m),
+                    "over",
+                    "maximum",
+                ),
+            };
+            let room_m = room_m.unwrap_or(f64::INFINITY);
+            *is_past = room_m < 0.0 || (*is_past && self.has_noise && room_m < TANK_CLEARING.0);
+            let side = if room_m < 0.0 {
+                side
+            } else {
+                "not yet back from"
+            };
+            if *is_past {
+                alarms.push(Alarm::on(
+                    kind,
+                    "tank",
+                    &keys.id,
+                    format!("it is {side} the hard {limit}"),
+                ));
+            }
+        }
+        alarms
     }
 
     pub fn nodes(
         &mut self,
         spec: &ZoneSpec,
-        reading: &Reading,
-        estimate: &Solution,
+        estimator: &Estimator,
         targets: &[Target],
     ) -> Vec<Alarm> {
-        let low = |tank: &TankKeys| {
-            Alarm::on(
-                Kind::LowPressure,
-                "tank",
-                &tank.id,
-                "it is under the hard minimum",
-            )
-        };
-        let mut alarms: Vec<Alarm> = low_tanks(spec, reading).map(low).collect();
-        if !reading.values.converged {
+        let (estimate, has_noise) = (estimator.state(), self.has_noise);
+        let mut alarms = self.tanks(spec, estimate, Kind::LowPressure);
+        if !estimate.converged {
             alarms.push(Alarm::plant(
                 Kind::Model,
                 "the simulation did not converge, so learning is paused",
@@ -62,7 +105,10 @@ impl Watch {
             return alarms;
         }
         for (index, node) in spec.file.nodes.iter().enumerate() {
-            let (read, estimated) = (reading.values.pressures[index], estimate.pressures[index]);
+            let (read, estimated) = (
+                current_reading(estimator.nodes()[index]),
+                estimate.pressures[index],
+            );
             let mut raise = |kind, pressure: Metres, what: &str| {
                 let source = if pressure == read {
                     ""
@@ -77,18 +123,45 @@ impl Watch {
                 ));
             };
             let both = [read, estimated].map(|pressure| (pressure, closeness(node, pressure)));
-            if let Some(&(pressure, _)) =
-                both.iter().find(|(_, found)| found.low == Closeness::Past)
-            {
-                raise(Kind::LowPressure, pressure, "under the hard minimum");
-            }
-            if let Some(&(pressure, _)) =
-                both.iter().find(|(_, found)| found.high == Closeness::Past)
-            {
-                raise(Kind::HighPressure, pressure, "over the hard maximum");
-            }
             let error = targets[index].error(estimated);
-            if count(&mut self.off_target[index], error.0.abs() > TOLERANCE.0) > SETTLING_ROUNDS {
+            let sides = [
+                (
+                    Kind::LowPressure,
+                    "under the hard minimum",
+                    "not yet back from the hard minimum",
+                ),
+                (
+                    Kind::HighPressure,
+                    "over the hard maximum",
+                    "not yet back from the hard maximum",
+                ),
+            ];
+            for (side, (kind, past, near)) in sides.into_iter().enumerate() {
+                let at = |wanted: Closeness| {
+                    let found = both
+                        .iter()
+                        .find(|(_, found)| [found.low, found.high][side] == wanted);
+                    found.map(|found| found.0)
+                };
+                // Noise about a limit must not raise its alarm again and again.
+                let lingers = self.is_past[index][side] && has_noise;
+                let is_off = [-error.0, error.0][side] > TOLERANCE.0;
+                let still = at(Closeness::Near)
+                    .or(is_off.then_some(estimated))
+                    .filter(|_| lingers)
+                    .map(|pressure| (pressure, near));
+                let found = at(Closeness::Past)
+                    .map(|pressure| (pressure, past))
+                    .or(still);
+                self.is_past[index][side] = found.is_some();
+                found
+                    .into_iter()
+                    .for_each(|(pressure, what)| raise(kind, pressure, what));
+            }
+            let is_raised = self.off_target[index] > SETTLING_ROUNDS && has_noise;
+            let tolerance_m = if is_raised { CLEARING.0 } else { TOLERANCE.0 };
+
+            if count(&mut self.off_target[index], error.0.abs() > tolerance_m) > SETTLING_ROUNDS {
                 raise(
                     Kind::OffSetpoint,
                     estimated,
@@ -99,7 +172,7 @@ impl Watch {
         let Some(network) = &spec.network else {
             return alarms;
         };
-        for (tank, storage) in network.tanks.iter().zip(&reading.values.tanks) {
+        for (tank, storage) in network.tanks.iter().zip(&estimate.tanks) {
             if storage.level < tank.min_level + EMPTY {
                 alarms.push(Alarm::on(
                     Kind::TankEmpty,
@@ -118,6 +191,7 @@ impl Watch {
         reading: &Reading,
         guards: &[Guard],
         drives: &[Drive],
+        idlings: &[Idling],
     ) -> Vec<Alarm> {
         let mut alarms = Vec::new();
         for (index, (pump, drive)) in spec.file.pumps.iter().zip(drives).enumerate() {
@@ -129,7 +203,8 @@ impl Watch {
                     "it has tripped or is out of service".to_owned(),
                 );
             }
-            if guards[index].is_starved() {
+            if guards[index].is_starved() || idlings.get(index).is_some_and(|idling| idling.is_idle)
+            {
                 raise(Kind::NoFlow, "it turns with too little flow".to_owned());
             }
             if count(&mut self.astray[index], drive.motion == Motion::Astray) >= FOLLOWING_ROUNDS {

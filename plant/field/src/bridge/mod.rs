@@ -1,6 +1,8 @@
 //! Turns the field's values into a zone's reading, and commands into orders for the field.
 
+mod halts;
 mod pump;
+mod scale;
 mod sequencer;
 mod suction;
 mod values;
@@ -11,7 +13,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use isobar_control::alarm::Alarm;
-use isobar_control::equipment::{Details, Equipment, Fittings, Reading, Stamp};
+use isobar_control::equipment::{Details, Equipment, Fittings, OldSample, Reading, Stamp};
 use isobar_control::guard::{Command, Mode};
 use isobar_host::clock;
 use isobar_hydraulics::{Measured, Metres, Solution, Storage};
@@ -20,8 +22,9 @@ use isobar_scenario::values::Time;
 use isobar_scenario::wiring::{FieldWiring, LinkWiring, PumpWiring};
 use isobar_wire::{Connection, Round};
 
-use crate::board::Points;
+use crate::board::{LEASE_ROUNDS, Points};
 use crate::field::{Field, scada_identity};
+use halts::Halt;
 use pump::{DriveReading, PumpReader};
 use sequencer::Sequencer;
 use values::{Changes, Values};
@@ -45,6 +48,8 @@ pub struct Bridge {
     /// The plant's seconds for each real one. It is 1 but in a rehearsal.
     pace: f64,
     start: Option<Instant>,
+    /// The time of the last reading.
+    last_s: Option<f64>,
     /// Whether it has been given commands. In shadow mode it never is.
     commands: bool,
 }
@@ -63,8 +68,8 @@ impl Bridge {
 
     /// A bridge on any points.
     pub fn on(spec: &ZoneSpec, wiring: Arc<FieldWiring>, points: Box<dyn Points>) -> Self {
-        let pump = |(wired, limits)| Pump {
-            reader: PumpReader::new(limits),
+        let pump = |(wired, limits): (&PumpWiring, _)| Pump {
+            reader: PumpReader::new(limits, &wiring.channels[wired.speed]),
             seen: DriveReading::default(),
             sequencer: Sequencer::new(wired, limits),
             resets: false,
@@ -77,6 +82,7 @@ impl Bridge {
             details: Details::default(),
             pace: 1.0,
             start: None,
+            last_s: None,
             commands: false,
             wiring,
         }
@@ -116,7 +122,9 @@ impl Bridge {
         let left_alone = pumps.filter(|(_, pump)| {
             !self.commands || matches!(pump.seen.mode, Mode::Hand | Mode::Fault)
         });
-        let excused: Vec<usize> = left_alone.flat_map(|(wired, _)| wired.written()).collect();
+        let mut excused: Vec<usize> = left_alone.flat_map(|(wired, _)| wired.written()).collect();
+        // Control needs no reference.
+        excused.extend(self.wiring.pumps.iter().filter_map(|wired| wired.reference));
         let mut alarms = values.alarms(&self.wiring, &excused);
         for (pump, keys) in self.pumps.iter().zip(&self.spec.file.pumps) {
             alarms.extend(pump.seen.alarms(&keys.id, self.commands));
@@ -130,9 +138,11 @@ impl Bridge {
             let stamp = self.points.stamp(channel)?;
             Some(Stamp::new(stamp.measured_s, stamp.age_s * self.pace))
         };
-        let is_resettable = |&pump: &usize| {
-            let seen = self.pumps[pump].seen;
-            seen.is_tripped && seen.is_known && !seen.is_in_hand
+        let pumps_that = |holds: fn(&DriveReading) -> bool| {
+            let pumps = 0..self.pumps.len();
+            pumps
+                .filter(|&pump| holds(&self.pumps[pump].seen))
+                .collect()
         };
         let mut details = Details::default();
         let is_real = !self.spec.file.bridge.rehearsal;
@@ -142,10 +152,30 @@ impl Bridge {
             .map(|channel| Metres(values.get(channel)))
             .collect();
         let at_nodes = self.wiring.nodes.iter().copied();
-        details.stamps = at_nodes.chain(gauges()).map(stamp).collect();
+        let pressures: Vec<usize> = at_nodes.chain(gauges()).collect();
+        details.stamps = pressures.iter().copied().map(stamp).collect();
+        for (point, &channel) in pressures.iter().enumerate() {
+            let old = self.points.take_backlog(channel).into_iter();
+            details
+                .backlog
+                .extend(old.map(|(age_s, value_m)| OldSample {
+                    point,
+                    age_s: age_s * self.pace,
+                    value_m,
+                }));
+        }
+        details
+            .backlog
+            .retain(|sample| sample.age_s >= OldSample::LEAST_AGE_S);
+        details.backlog.sort_by(|a, b| b.age_s.total_cmp(&a.age_s));
         let links = self.wiring.links.iter();
         details.links = links.map(|link| link_state(link, values)).collect();
-        details.tripped = (0..self.pumps.len()).filter(is_resettable).collect();
+        details.tripped = pumps_that(|seen| {
+            seen.is_tripped && seen.is_known && !seen.is_in_hand && seen.halt != Halt::OnSite
+        });
+        details.stopped_on_site = pumps_that(|seen| seen.halt == Halt::OnSite);
+        details.asleep = pumps_that(|seen| seen.halt == Halt::Asleep);
+        details.cut_out = pumps_that(|seen| seen.is_cut_out);
         details
     }
 }
@@ -168,10 +198,17 @@ impl Equipment for Bridge {
         let mut values = Values(self.points.read());
         let (time_s, clock_s) = self.times(round);
         self.changes.mark_frozen(&self.wiring, &mut values, time_s);
+        // After so long, the orders ran out and the drives' watchdogs may have acted.
+        let has_stalled = time_s - self.last_s.replace(time_s).unwrap_or(time_s)
+            > (LEASE_ROUNDS * self.spec.file.round_s as u32).into();
         for (pump, wired) in self.pumps.iter_mut().zip(&self.wiring.pumps) {
+            let (is_told_on, was_silent) = (
+                pump.sequencer.is_told_on,
+                has_stalled || self.points.was_silent(wired.speed),
+            );
             pump.seen = pump
                 .reader
-                .read(wired, &mut values, time_s, pump.sequencer.is_told_on);
+                .read(wired, &mut values, time_s, is_told_on, was_silent);
         }
         self.details = self.gather_details(&values);
         let levels = self.wiring.tanks.iter().map(|tank| tank.1);
@@ -193,6 +230,18 @@ impl Equipment for Bridge {
         let id = &self.spec.file.pumps[pump].id;
         tracing::warn!("pump {id}: resetting its fault");
         self.pumps[pump].resets = true;
+    }
+
+    fn wake(&mut self, pump: usize) {
+        self.pumps[pump].reader.halts.wake();
+    }
+
+    fn keep_stopped(&mut self, pump: usize, is_stopped_on_site: bool, is_cut_out: bool) {
+        let reader = &mut self.pumps[pump].reader;
+        reader.cut_out.is_out = is_cut_out;
+        if is_stopped_on_site {
+            reader.halts.halt = Halt::OnSite;
+        }
     }
 
     fn write(&mut self, commands: &[Command]) -> Result<()> {

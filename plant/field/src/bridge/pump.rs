@@ -3,8 +3,10 @@
 use isobar_control::alarm::{Alarm, Kind};
 use isobar_control::guard::{Limits, Mode};
 use isobar_hydraulics::{Duty, Speed};
-use isobar_scenario::wiring::PumpWiring;
+use isobar_scenario::wiring::{FieldChannel, PumpWiring};
 
+use super::halts::{Halt, Halts, Signs, Turning};
+use super::scale::SpeedScale;
 use super::suction::CutOut;
 use super::values::Values;
 use crate::Failure;
@@ -16,6 +18,9 @@ const WORKING: f64 = 0.2;
 
 /// A speed that has changed by less than this in a round is steady.
 pub const STEADY: f64 = 0.01;
+
+/// A drive that is this far under its slowest speed is not just slipping.
+const UNDER_RANGE: f64 = 0.05;
 
 /// One pump in one round.
 #[derive(Debug, Clone, Copy, Default)]
@@ -32,8 +37,12 @@ pub struct DriveReading {
     pub is_blind: bool,
     /// It is back from hand mode or a silence, and may be running down to a stop.
     pub is_settling: bool,
-    is_cut_out: bool,
-    is_unready: bool,
+
+    pub halt: Halt,
+    pub is_cut_out: bool,
+    pub is_unready: bool,
+    /// It is just back from a trip or a silence, and has yet to be made ready.
+    pub is_arming: bool,
 }
 
 /// Reads one pump, round after round.
@@ -42,37 +51,53 @@ pub struct PumpReader {
     slowest: f64,
     /// The last round, and the last speed that could be read.
     last: Option<(DriveReading, f64)>,
-    cut_out: CutOut,
+    is_variable: bool,
+    pub cut_out: CutOut,
+    pub halts: Halts,
+    scale: SpeedScale,
     most: Duty,
     was_turning: bool,
 }
 
 impl PumpReader {
-    pub fn new(limits: &Limits) -> Self {
+    pub fn new(limits: &Limits, speed: &FieldChannel) -> Self {
         Self {
+            is_variable: limits.is_variable(),
+            scale: SpeedScale::new(speed),
             slowest: limits.ladder[limits.slowest()].0,
             ..Self::default()
         }
     }
 
-    /// `is_told_on` is what the bridge last told it. A speed that is not believed fails in
-    /// `values`.
+    /// `is_told_on` is what the bridge last told it. `was_silent` is whether its link has failed
+    /// since the last reading. A speed that is not believed fails in `values`.
     pub fn read(
         &mut self,
         pump: &PumpWiring,
         values: &mut Values,
         time_s: f64,
         is_told_on: Option<bool>,
+        was_silent: bool,
     ) -> DriveReading {
         let is_tripped = values.flag(pump.fault) == Some(true);
-        let is_in_hand = values.flag(pump.hand) == Some(true);
+        let is_set = |flag| values.flag(flag) == Some(true);
+        let is_in_hand = is_set(pump.hand) || is_set(pump.other_control);
+        let is_scale_known = self.rescale(pump, values, is_in_hand) || is_told_on == Some(true);
         let should_run = is_told_on == Some(true) && !is_tripped && !is_in_hand;
         self.check_speed(pump, values, should_run);
         let speed = values.get(pump.speed) * pump.speed_factor;
-        let speed = if speed < STANDSTILL { 0.0 } else { speed };
+        let speed = match () {
+            () if !is_scale_known => f64::NAN,
+            () if speed < STANDSTILL => 0.0,
+            () => speed,
+        };
         let is_cut_out = self.cut_out.update(pump, values, time_s);
         let is_unready =
             speed == 0.0 && values.flag(pump.ready) == Some(false) && !is_tripped && !is_in_hand;
+        let was_away = self
+            .last
+            .is_some_and(|(last, _)| last.is_tripped || !last.is_known);
+        let is_arming = is_unready && was_away;
         // Someone may be at the panel of a pump whose mode cannot be read.
         let mut flags = pump.hand.iter().chain(&pump.fault);
         let has_flags = !flags.any(|&flag| values.has_failed(flag));
@@ -81,35 +106,85 @@ impl PumpReader {
         let is_refused = is_told_on != Some(false) && pump.command.is_some_and(has_failed);
         let mut on_drive = pump.written().chain([pump.speed]);
         let is_silent = on_drive.any(|channel| values.is_silent(channel));
-        let is_settling =
-            speed > 0.0 && !is_in_hand && self.is_settling(speed, is_silent, is_told_on);
+        let power_kw = pump
+            .power
+            .map_or(pump.rated_kw * speed.powi(3), |meter| values.get(meter));
+        let signs = Signs {
+            time_s,
+            turning: self.turning(speed),
+            is_told_on,
+            is_in_hand,
+            is_tripped,
+            was_silent,
+            is_ready: values.flag(pump.ready),
+            is_disabled: values.flag(pump.disabled) == Some(true),
+            has_stop_key: values.flag(pump.stop_key) == Some(true),
+            has_mains: values.flag(pump.mains),
+            could_sleep: self.is_variable
+                && (speed > 0.0 || power_kw <= WORKING * self.most.power_kw),
+        };
+        let is_known = has_flags && speed.is_finite();
+        let halt = self.halts.update(is_known.then_some(signs));
+        let is_on_site = halt == Halt::OnSite;
+        let is_moving = speed > 0.0 && self.is_settling(speed, is_silent, is_told_on);
+        let is_settling = !is_in_hand && !is_on_site && is_moving;
         let mut sensors = [pump.speed].into_iter().chain(pump.flow).chain(pump.power);
         let seen = DriveReading {
             time_s,
             duty: Duty {
                 speed: Speed(speed),
                 flow_lps: pump.flow.map_or(f64::NAN, |meter| values.get(meter)),
-                power_kw: pump
-                    .power
-                    .map_or(pump.rated_kw * speed.powi(3), |meter| values.get(meter)),
+                power_kw,
             },
             mode: match () {
                 () if is_in_hand && (speed > 0.0 || !is_tripped) => Mode::Hand,
+                () if is_on_site && !is_tripped => Mode::Hand,
+                () if is_arming && !is_cut_out => Mode::Unreachable,
                 () if is_tripped || is_unready || is_cut_out => Mode::Fault,
+                () if !is_scale_known => Mode::Unreachable,
                 () if !has_flags || is_silent || is_refused || is_settling => Mode::Unreachable,
                 () => Mode::Auto,
             },
             is_in_hand,
             is_tripped,
-            is_known: has_flags && speed.is_finite(),
+            is_known,
+
+            halt,
             is_blind: sensors.any(|sensor| values.has_failed(sensor)),
             is_settling,
             is_cut_out,
-            is_unready,
+            is_unready: is_unready && !is_on_site && !is_arming,
+            is_arming,
         };
         let known = self.last.map_or(f64::NAN, |last| last.1);
         self.last = Some((seen, if speed.is_finite() { speed } else { known }));
         seen
+    }
+
+    /// Puts the speed in `values` on its right scale, and returns whether that is known.
+    fn rescale(&mut self, pump: &PumpWiring, values: &mut Values, is_in_hand: bool) -> bool {
+        let followed = pump.reference.filter(|_| !is_in_hand);
+        let reference = followed.map_or(f64::NAN, |channel| values.get(channel));
+        let Ok(value) = &mut values.0[pump.speed] else {
+            return true;
+        };
+        let speed = self
+            .scale
+            .speed(*value, reference, self.slowest - UNDER_RANGE);
+        *value = speed.unwrap_or(*value);
+        speed.is_some()
+    }
+
+    fn turning(&self, speed: f64) -> Turning {
+        let is_steady = self
+            .last
+            .is_some_and(|last| (speed - last.1).abs() < STEADY);
+        match () {
+            () if speed == 0.0 => Turning::Still,
+            () if speed >= self.slowest - UNDER_RANGE => Turning::InRange,
+            () if is_steady => Turning::Crawling,
+            () => Turning::Ramping,
+        }
     }
 
     /// A pump that stopped while it was away still turns for a while. Taking it for a running one
@@ -128,10 +203,8 @@ impl PumpReader {
 
     /// A speed that falls to zero while the pump goes on working is a failed sensor.
     fn check_speed(&mut self, pump: &PumpWiring, values: &mut Values, should_run: bool) {
-        let Some((flow, power)) = pump.flow.zip(pump.power) else {
-            return;
-        };
-        let (flow_lps, power_kw) = (values.get(flow), values.get(power));
+        let [flow_lps, power_kw] =
+            [pump.flow, pump.power].map(|meter| meter.map_or(f64::NAN, |meter| values.get(meter)));
         let is_working =
             flow_lps > WORKING * self.most.flow_lps && power_kw > WORKING * self.most.power_kw;
         if values.get(pump.speed) >= STANDSTILL {
@@ -153,6 +226,13 @@ impl DriveReading {
     /// that `commands`.
     pub fn alarms(&self, id: &str, commands: bool) -> impl Iterator<Item = Alarm> {
         let causes = [
+            (
+                self.halt == Halt::OnSite,
+                Kind::NotFollowing,
+                "stop",
+                "it was stopped on site, and stays so until someone starts it, or takes it to \
+                 hand mode and back",
+            ),
             (
                 self.is_settling && self.mode == Mode::Unreachable && commands,
                 Kind::NotFollowing,

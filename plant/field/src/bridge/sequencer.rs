@@ -8,6 +8,7 @@ use isobar_control::guard::{Limits, Mode};
 use isobar_hydraulics::Speed;
 use isobar_scenario::wiring::{FieldChannel, PumpWiring};
 
+use super::halts::Halt;
 use super::pump::{DriveReading, STEADY};
 use crate::Order;
 use crate::board::Gate;
@@ -71,9 +72,17 @@ impl Sequencer {
         self.last = match command {
             Some(speed) if speed.is_running() => self.run_at(writer, seen, speed),
             Some(_) => self.stop(writer, Speed::OFF),
-            None if seen.mode == Mode::Fault => {
+            None if seen.halt == Halt::OnSite => self.leave_stopped(writer),
+            None if seen.mode == Mode::Fault || seen.is_arming => {
                 self.is_inhibited = true;
-                self.stop(writer, self.resting_speed())
+                let stop = self.stop(writer, self.resting_speed());
+                let arm = self
+                    .arm(writer)
+                    .filter(|_| seen.is_unready || seen.is_tripped || seen.is_arming);
+                Orders {
+                    run: arm.map(Order::standing).or(stop.run),
+                    ..stop
+                }
             }
             None if is_unseen => self.hold(),
             None if seen.is_in_hand => self.follow_hand(writer, seen.duty.speed),
@@ -98,7 +107,7 @@ impl Sequencer {
     }
 
     fn run_at(&mut self, writer: Writer<'_>, seen: &DriveReading, speed: Speed) -> Orders {
-        let stands_still = seen.duty.speed == Speed::OFF;
+        let stands_still = seen.duty.speed == Speed::OFF && seen.halt != Halt::Asleep;
         let is_awaited = self
             .starting_s
             .is_some_and(|since_s| seen.time_s - since_s < START_S);
@@ -109,8 +118,7 @@ impl Sequencer {
             self.starting_s = None;
         }
         self.is_told_on = Some(true);
-        let run_point = self.pump.run.filter(|_| self.starting_s.is_some());
-        let off = run_point.map(|run| writer.0[run].raw(0.0));
+        let off = self.arm(writer).filter(|_| self.starting_s.is_some());
         let gate = Gate {
             reference: self.pump.command,
             off,
@@ -127,6 +135,21 @@ impl Sequencer {
         Orders {
             command: writer.order(self.pump.command, reference, Order::standing),
             run: writer.order(self.pump.run, Speed::OFF, Order::standing),
+        }
+    }
+
+    /// The raw value that readies a drive at rest for a start.
+    fn arm(&self, writer: Writer<'_>) -> Option<f64> {
+        let run = &writer.0[self.pump.run?];
+        Some(run.point.arm.unwrap_or(run.raw(0.0)))
+    }
+
+    /// The reference feeds the drive's watchdog. Its run point is left to whoever stopped it.
+    fn leave_stopped(&mut self, writer: Writer<'_>) -> Orders {
+        (self.is_told_on, self.starting_s, self.is_inhibited) = (None, None, false);
+        Orders {
+            command: writer.order(self.pump.command, self.resting_speed(), Order::standing),
+            run: None,
         }
     }
 
@@ -162,6 +185,7 @@ impl Sequencer {
             Some(true) if speed.is_running() && !seen.is_settling => {
                 self.run_at(writer, seen, self.nearest(speed))
             }
+
             Some(true) | None if speed.is_running() => Orders {
                 command: writer.order(self.pump.command, self.nearest(speed), Order::standing),
                 run: None,

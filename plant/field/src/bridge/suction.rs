@@ -10,7 +10,7 @@ const USUAL_MARGIN_M: f64 = 1.0;
 /// Suction recovers as soon as the pump stops, so a cut-out ends only after a rest.
 #[derive(Debug, Default)]
 pub struct CutOut {
-    is_out: bool,
+    pub is_out: bool,
     /// Since when suction has called for the other state.
     since_s: Option<f64>,
 }

@@ -51,6 +51,11 @@ pub struct IoKeys {
     pub(crate) reset: Option<PointKeys>,
     pub(crate) suction: Option<PointKeys>,
     pub(crate) low_suction: Option<PointKeys>,
+    pub(crate) reference: Option<PointKeys>,
+    pub(crate) other_control: Option<PointKeys>,
+    pub(crate) stop_key: Option<PointKeys>,
+    pub(crate) disabled: Option<PointKeys>,
+    pub(crate) mains: Option<PointKeys>,
 }
 
 impl IoKeys {
@@ -96,7 +101,7 @@ impl IoKeys {
     }
 
     /// Each point with its role.
-    fn points(&mut self) -> [(&'static str, &mut Option<PointKeys>); 13] {
+    fn points(&mut self) -> [(&'static str, &mut Option<PointKeys>); 18] {
         [
             ("speed", &mut self.speed),
             ("running", &mut self.running),
@@ -111,6 +116,11 @@ impl IoKeys {
             ("reset", &mut self.reset),
             ("suction", &mut self.suction),
             ("low_suction", &mut self.low_suction),
+            ("reference", &mut self.reference),
+            ("other_control", &mut self.other_control),
+            ("stop_key", &mut self.stop_key),
+            ("disabled", &mut self.disabled),
+            ("mains", &mut self.mains),
         ]
     }
 

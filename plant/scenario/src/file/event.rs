@@ -37,6 +37,14 @@ pub struct EventKeys {
     pub m_per_h: Option<f64>,
     /// How fast a flow meter drifts.
     pub pct_per_h: Option<f64>,
+    /// What a stuck sensor reads, to the bit: in metres or, for a flow meter, in L/s.
+    pub reads: Option<f64>,
+    /// How far a pressure or a level jumps.
+    pub by_m: Option<f64>,
+    /// How far a flow meter jumps.
+    pub by_pct: Option<f64>,
+    /// What all demand is multiplied by.
+    pub factor: Option<f64>,
 }
 
 /// What can happen.
@@ -60,12 +68,25 @@ pub enum EventType {
     Stuck,
     /// A sensor's error grows steadily.
     Drift,
+    /// A sensor's error comes all at once.
+    Jump,
+    /// All demand rises or falls.
+    Demand,
+    /// Someone stops a pump on site, and releases it at the end.
+    Stop,
+    /// All drives lose their power, and cannot be read.
+    PowerCut,
 }
 
 impl EventType {
     /// Whether it befalls a sensor, and leaves the water as it is.
     pub fn befalls_sensor(self) -> bool {
-        matches!(self, Self::Dropout | Self::Stuck | Self::Drift)
+        matches!(self, Self::Dropout | Self::Stuck | Self::Drift | Self::Jump)
+    }
+
+    /// Whether the plant must find it out for itself, as on a site, and is not told the truth.
+    pub fn is_hidden(self) -> bool {
+        self.befalls_sensor() || matches!(self, Self::Demand | Self::Stop | Self::PowerCut)
     }
 }
 
@@ -88,16 +109,22 @@ impl EventKeys {
             ("discharge", !self.discharge.is_empty()),
             ("m_per_h", self.m_per_h.is_some()),
             ("pct_per_h", self.pct_per_h.is_some()),
+            ("reads", self.reads.is_some()),
+            ("by_m", self.by_m.is_some()),
+            ("by_pct", self.by_pct.is_some()),
+            ("factor", self.factor.is_some()),
         ];
         let needed: &[&str] = match self.kind {
             EventType::Burst | EventType::Fire => &["node", "flow_lps"],
-            EventType::Outage => &["pump"],
+            EventType::Outage | EventType::Stop => &["pump"],
+            EventType::Demand => &["factor"],
+            EventType::PowerCut => &[],
             EventType::Setpoint => &["node", "setpoint_m"],
-            EventType::Dropout | EventType::Stuck | EventType::Drift => {
-                let moves_water = self.flow_lps.or(self.setpoint_m).is_some();
+            EventType::Dropout | EventType::Stuck | EventType::Drift | EventType::Jump => {
+                let moves_water = self.flow_lps.or(self.setpoint_m).or(self.factor).is_some();
                 ensure!(
                     !moves_water,
-                    "an event on a sensor takes no flow_lps or setpoint_m"
+                    "an event on a sensor takes no flow_lps or setpoint_m, and no factor"
                 );
                 return Ok(());
             }
@@ -106,14 +133,19 @@ impl EventKeys {
             keys.iter()
                 .all(|(key, is_given)| needed.contains(key) == *is_given),
             "this kind of event takes {}, besides start and end",
-            needed.join(" and ")
+            if needed.is_empty() {
+                "nothing".to_owned()
+            } else {
+                needed.join(" and ")
+            }
         );
+        within_if_given("factor", self.factor, 0.0..=100.0)?;
         within_if_given("flow_lps", self.flow_lps, 0.0..=1e6)?;
         if let Some(setpoint_m) = self.setpoint_m {
             let node = &file.nodes[place_of("node", &self.node, file.node_ids())?];
             within("setpoint_m", setpoint_m, node.permitted_m())?;
         }
-        if self.kind == EventType::Outage {
+        if needed == ["pump"] {
             file.pump_place(&self.pump)?;
         }
         Ok(())

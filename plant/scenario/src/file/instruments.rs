@@ -19,6 +19,7 @@ pub struct SensorKeys {
     pub(crate) period_s: f64,
     pub(crate) delay_s: f64,
     pub(crate) lag_s: f64,
+    pub(crate) upload_s: f64,
     pub(crate) noise_m: Option<f64>,
     pub(crate) noise_pct: Option<f64>,
     pub(crate) declared: Option<bool>,
@@ -32,4 +33,6 @@ pub struct DriveKeys {
     #[serde(deserialize_with = "id")]
     pub(crate) pump: String,
     pub(crate) ramp_s: f64,
+    pub(crate) sleep_lps: Option<f64>,
+    pub(crate) busy_pct: Option<f64>,
 }

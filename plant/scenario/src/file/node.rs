@@ -70,6 +70,12 @@ pub struct Step {
 }
 
 impl NodeKeys {
+    /// Its set point or the lower end of its band, before any schedule.
+    pub fn usual_m(&self) -> f64 {
+        let low_m = self.band_m.map(|[low_m, _]| low_m);
+        self.setpoint_m.or(low_m).unwrap_or_default()
+    }
+
     /// The pressures that may be asked for: those inside its hard limits.
     pub(super) fn permitted_m(&self) -> RangeInclusive<f64> {
         self.hard_min_m.unwrap_or(*PRESSURE_M.start())

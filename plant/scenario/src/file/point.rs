@@ -10,7 +10,7 @@ use crate::values::id;
 /// For an error that lists what would work.
 const KEYS: &str = "device unit_id table address base type word_order topic json_path max_age_s \
                     scale offset unit range unavailable frozen_s bit invert on off swap_bytes \
-                    time_path quality_path good";
+                    time_path quality_path good arm other_scales";
 /// What SCADA systems usually send for a good value. 192 is OPC DA's and Ignition's code.
 const USUALLY_GOOD: [&str; 3] = ["true", "good", "192"];
 
@@ -60,6 +60,10 @@ pub struct PointKeys {
     pub on: Option<f64>,
     /// For `run`: the raw value that stops it. The default is 0.
     pub off: Option<f64>,
+    /// For `run`: the raw value that readies a drive at rest, where `off` does not.
+    pub arm: Option<f64>,
+    /// For `speed`: the raw values that may stand for nominal speed, if `scale` proves wrong.
+    pub other_scales: Vec<f64>,
     /// Whether each of its registers has its low byte first.
     pub swap_bytes: bool,
     /// Where its messages carry a timestamp or a quality flag.

@@ -27,8 +27,8 @@ pub struct PumpKeys {
     pub initial_speed: Option<f64>,
     /// Bands of speed, ends included, that are never commanded.
     pub forbidden: Vec<[f64; 2]>,
-    /// What it does when nobody is in control.
-    pub fallback: Fallback,
+    /// What it does with no agent, or with a failed sensor. With none, the plant steers it.
+    pub fallback: Option<Fallback>,
     /// Turns on protection against running with no flow.
     pub min_flow_lps: Option<f64>,
     /// How long it may run under that flow.
@@ -57,7 +57,7 @@ impl Default for PumpKeys {
             ramp: None,
             initial_speed: None,
             forbidden: Vec::new(),
-            fallback: Fallback::default(),
+            fallback: None,
             min_flow_lps: None,
             no_flow_s: 30.0,
             max_flow_lps: None,

@@ -88,7 +88,8 @@ tables! {
         min_speed: f64 = keys.speeds().0,
         max_speed: f64 = keys.speeds().1,
         step: f64, ramp: Option<f64>, initial_speed: Option<f64>, forbidden: Vec<[f64; 2]>,
-        fallback: Fallback, min_flow_lps: Option<f64>, no_flow_s: f64, max_flow_lps: Option<f64>,
+        fallback: Fallback = keys.fallback.unwrap_or_default(),
+        min_flow_lps: Option<f64>, no_flow_s: f64, max_flow_lps: Option<f64>,
         off: Option<OffSpec>, io: Option<PumpPoints>,
     }
 
@@ -231,7 +232,7 @@ macro_rules! shared {
 }
 
 shared! {
-    bool, u8, u32, u64, f64, [f64; 2], String, PathBuf, Encoding, Fallback, FeedbackMode, OffSpec,
+    bool, u8, u32, u64, f64, [f64; 2], String, PathBuf, Encoding, FeedbackMode, OffSpec,
     Parity, PiSpec, Regime, SeriesUnit, Step, Table, WordOrder
 }
 
@@ -250,6 +251,13 @@ impl<From: Convert<To>, To> Convert<Vec<To>> for [From] {
 /// A pump's speeds, which a released pump always states.
 impl Convert<Option<f64>> for f64 {
     fn convert(&self) -> Option<f64> {
+        Some(*self)
+    }
+}
+
+/// A released pump cannot say that it has no fallback, so it keeps its released meaning.
+impl Convert<Option<Self>> for Fallback {
+    fn convert(&self) -> Option<Self> {
         Some(*self)
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::ZoneSpec;
 use crate::file::{DriveKeys, EventKeys, EventType, SensorKeys};
 use crate::places::find_tank;
-use crate::values::{Time, place_of, within};
+use crate::values::{Time, place_of, within, within_if_given};
 
 /// The longest period of a sensor: a day.
 const LONGEST_PERIOD_S: f64 = Time::DAY_S;
@@ -39,12 +39,14 @@ pub struct Timing {
     pub delay_s: f64,
     /// The time constant of its damping.
     pub lag_s: f64,
+    /// Between the uploads of a logger that keeps its values until then. 0 sends each at once.
+    pub upload_s: f64,
 }
 
 impl Timing {
     /// How far behind the truth a value can be.
     pub fn staleness_s(self) -> f64 {
-        self.period_s + self.delay_s + self.lag_s
+        self.period_s.max(self.upload_s) + self.delay_s + self.lag_s
     }
 }
 
@@ -74,6 +76,10 @@ pub struct Fault {
     pub span_s: [f64; 2],
     /// For a drift: its growth in an hour, in the unit of [`Sensor::noise`].
     pub per_hour: f64,
+    /// For a jump: its size, in that unit too.
+    pub jump: f64,
+    /// For a sensor that sticks at one exact value.
+    pub reads: Option<f64>,
 }
 
 /// How a zone's sensors and drives behave.
@@ -86,12 +92,18 @@ pub struct Instruments {
     pub ramps_s: BTreeMap<usize, f64>,
     /// What befalls the sensors in a simulation.
     pub faults: Vec<Fault>,
+    /// By pump: the flow under which its simulated drive goes to sleep.
+    pub sleep_lps: BTreeMap<usize, f64>,
+    /// By pump: the share of Modbus requests that its simulated drive answers with "busy".
+    pub busy_shares: BTreeMap<usize, f64>,
+    /// Whether anything happens that the plant must find out for itself.
+    has_hidden_events: bool,
 }
 
 impl Instruments {
     /// Whether every sensor is perfect and every drive instant.
     pub fn are_ideal(&self) -> bool {
-        self.sensors.is_empty() && self.ramps_s.is_empty() && self.faults.is_empty()
+        self.sensors.is_empty() && self.ramps_s.is_empty() && !self.has_hidden_events
     }
 
     /// A sensor as the plant is told of it.
@@ -112,6 +124,7 @@ impl Instruments {
             let added = checked.add_drive(spec, keys);
             added.with_context(|| format!("drive {number}"))?;
         }
+        checked.has_hidden_events = spec.file.events.iter().any(|keys| keys.kind.is_hidden());
         let events = (1..).zip(&spec.file.events);
         for (number, keys) in events.filter(|(_, keys)| keys.kind.befalls_sensor()) {
             let added = checked.add_fault(spec, keys);
@@ -144,6 +157,7 @@ impl Instruments {
                 period_s: within("period_s", keys.period_s, 0.0..=LONGEST_PERIOD_S)?,
                 delay_s: within("delay_s", keys.delay_s, 0.0..=LONGEST_DELAY_S)?,
                 lag_s: within("lag_s", keys.lag_s, 0.0..=LONGEST_DELAY_S)?,
+                upload_s: within("upload_s", keys.upload_s, 0.0..=LONGEST_PERIOD_S)?,
             },
             noise: noise.unwrap_or(0.0),
             is_hidden: keys.declared == Some(false),
@@ -160,9 +174,16 @@ impl Instruments {
     fn add_drive(&mut self, spec: &ZoneSpec, keys: &DriveKeys) -> Result<()> {
         ensure!(!keys.pump.is_empty(), "the key `pump` is missing");
         let ramp_s = within("ramp_s", keys.ramp_s, 0.0..=LONGEST_RAMP_S)?;
-        let earlier = self
-            .ramps_s
-            .insert(spec.file.pump_place(&keys.pump)?, ramp_s);
+        let pump = spec.file.pump_place(&keys.pump)?;
+        if let Some(flow_lps) = keys.sleep_lps {
+            self.sleep_lps
+                .insert(pump, within("sleep_lps", flow_lps, 0.0..=1e6)?);
+        }
+        if let Some(pct) = keys.busy_pct {
+            self.busy_shares
+                .insert(pump, within("busy_pct", pct, 0.0..=100.0)? / 100.0);
+        }
+        let earlier = self.ramps_s.insert(pump, ramp_s);
         ensure!(
             earlier.is_none(),
             "an earlier [[drive]] describes pump {:?}",
@@ -191,12 +212,24 @@ impl Instruments {
             (EventType::Drift, None) => {
                 bail!("a drift needs m_per_h, or pct_per_h for a flow meter")
             }
-            (EventType::Dropout | EventType::Stuck, Some(_)) => {
+            (EventType::Dropout | EventType::Stuck | EventType::Jump, Some(_)) => {
                 bail!("m_per_h and pct_per_h are for a drift")
             }
             _ => {}
         }
+        let jump = amount(signal, ("by_m", keys.by_m), ("by_pct", keys.by_pct), -1.0)?;
+        ensure!(
+            jump.is_some() == (keys.kind == EventType::Jump),
+            "a jump, and nothing else, needs by_m, or by_pct for a flow meter"
+        );
+        ensure!(
+            keys.reads.is_none() || keys.kind == EventType::Stuck,
+            "reads is for a sensor that is stuck"
+        );
+        within_if_given("reads", keys.reads, -1e6..=1e6)?;
         self.faults.push(Fault {
+            jump: jump.unwrap_or(0.0),
+            reads: keys.reads,
             signal,
             kind: keys.kind,
             span_s: [keys.start.0, keys.end.map_or(f64::INFINITY, |end| end.0)],

@@ -88,7 +88,8 @@ impl Limits {
         pump.initial_speed
             .map(|speed| action("initial_speed", speed))
             .transpose()?;
-        let rung = pump.fallback.0.map(|speed| action("fallback", speed.0));
+        let fallback = pump.fallback.and_then(|fallback| fallback.0);
+        let rung = fallback.map(|speed| action("fallback", speed.0));
         limits.fallback = rung.transpose()?;
         Ok(limits)
     }

@@ -206,6 +206,17 @@ fn check_scaling(quantity: Quantity, point: &PointKeys) -> Result<()> {
         "on and off are for run and reset"
     );
     ensure!(
+        quantity == Quantity::Run || point.arm.is_none(),
+        "arm is for run"
+    );
+    ensure!(
+        quantity == Quantity::Speed || point.other_scales.is_empty(),
+        "other_scales is for speed"
+    );
+    for &full_speed in &point.other_scales {
+        within("other_scales", full_speed, 1.0..=1e9)?;
+    }
+    ensure!(
         point.bit.is_none_or(|bit| bit < 32),
         "bit must be from 0 to 31"
     );

@@ -42,6 +42,16 @@ pub struct PumpWiring {
     pub fault: Option<usize>,
     /// Set while it could start.
     pub ready: Option<usize>,
+    /// The speed reference that its drive holds, which shows the scale of its speed.
+    pub reference: Option<usize>,
+    /// Set while another place of control has its drive. It counts as hand mode.
+    pub other_control: Option<usize>,
+    /// Set once the STOP key on its drive has been pressed.
+    pub stop_key: Option<usize>,
+    /// Set while its drive cannot start until it has been told off.
+    pub disabled: Option<usize>,
+    /// Set while its drive has power.
+    pub mains: Option<usize>,
     /// Its power at nominal speed, for a pump with no power meter.
     pub rated_kw: f64,
 }
@@ -72,6 +82,8 @@ impl FieldWiring {
             None => (add("speed", Quantity::Speed, &io.speed)?, 1.0),
         };
         let reset = io.reset.clone().filter(|_| pump.reset.is_some());
+        let seeks_scale = io.speed.iter().any(|speed| !speed.other_scales.is_empty());
+        let reference = io.reference.clone().filter(|_| seeks_scale);
         let mut wired = PumpWiring {
             speed: speed.unwrap_or_default(),
             speed_factor,
@@ -87,6 +99,11 @@ impl FieldWiring {
             command: add("command", Quantity::Command, &io.command)?,
             run: add("run", Quantity::Run, &io.run)?,
             reset: add("reset", Quantity::Run, &reset)?,
+            reference: add("reference", Quantity::Speed, &reference)?,
+            other_control: add("other_control", Quantity::Flag, &io.other_control)?,
+            stop_key: add("stop_key", Quantity::Flag, &io.stop_key)?,
+            disabled: add("disabled", Quantity::Flag, &io.disabled)?,
+            mains: add("mains", Quantity::Flag, &io.mains)?,
             resets_by_run_word: false,
             rated_kw: within("io.rated_kw", io.rated_kw.unwrap_or(0.0), 0.0..=1e5)
                 .with_context(|| format!("pump {id:?}"))?,

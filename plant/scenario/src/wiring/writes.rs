@@ -36,6 +36,15 @@ impl FieldWiring {
                 // Any pump is told off before it starts, and after a trip.
                 if channel.quantity == Quantity::Run {
                     check_fit(channel, 0.0)?;
+                    if let (Some(arm), Place::Register(_, register)) =
+                        (channel.point.arm, &channel.place)
+                    {
+                        ensure!(
+                            register.encode(arm).is_some(),
+                            "{}: it cannot hold arm, {arm}",
+                            channel.name
+                        );
+                    }
                 }
             }
         }

@@ -156,7 +156,7 @@ ramp = 0.03   # the most that its speed may change in one round
             r#"[[pump]]
 id = {id}
 {limits}
-fallback = "hold"   # CHECK: with no sensor or agent; or a speed that keeps consumers supplied
+# fallback = "hold"   # or a speed, for when its sensor or agent is lost; without it, the plant steers
 
 [pump.io]
 profile = {profile}

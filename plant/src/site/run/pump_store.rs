@@ -25,10 +25,12 @@ pub(crate) struct SavedPumps {
     pub pumps: BTreeMap<String, PumpHistory>,
 }
 
+type State = ([bool; 3], usize);
+
 pub(crate) struct PumpStore {
     file: KeptFile,
-    /// When it was written, and for each pump whether it ran and how many resets it had had.
-    saved: Option<(Instant, Vec<(bool, usize)>)>,
+    /// When it was written, and for each pump whether it ran or was held, and its count of resets.
+    saved: Option<(Instant, Vec<State>)>,
 }
 
 impl PumpStore {
@@ -62,10 +64,13 @@ impl PumpStore {
     /// Starts a write if one is due, and the disk is done with the last.
     pub fn keep(&mut self, zone: &Zone) {
         let pumps = zone.history();
-        let states: Vec<_> = pumps
-            .values()
-            .map(|pump| (pump.running, pump.reset_ages_s.len()))
-            .collect();
+        let state = |pump: &PumpHistory| {
+            (
+                [pump.running, pump.stopped_on_site, pump.cut_out],
+                pump.reset_ages_s.len(),
+            )
+        };
+        let states: Vec<State> = pumps.values().map(state).collect();
         let is_due = self
             .saved
             .as_ref()

@@ -183,7 +183,7 @@ fn lost_replies_trip_no_watchdog_and_cost_no_round() {
         });
     }
     // A unit that is away for the whole of one reading, and then back within its watchdog's time.
-    let next = super::line::ROUND * site.round.0 as u32;
+    let next = site.next_round();
     site.line().serve(next, false);
     site.line().lost_replies = 2;
     site.play(3, |_| {});

@@ -23,7 +23,7 @@ fn each_profile_puts_its_words_where_its_manual_does() {
             (49_999, 1148.0, 1084.0),
             Some((50_009, 16_384.0)),
         ),
-        ("cia-402", (8501, 15.0, 6.0), Some((8602, 1500.0))),
+        ("cia-402", (8501, 15.0, 7.0), Some((8602, 1500.0))),
         ("contactor", (0, 1.0, 0.0), None),
         (
             "../profiles/abb-drives.toml",

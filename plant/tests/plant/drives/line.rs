@@ -11,15 +11,20 @@ use isobar_scenario::ZoneSpec;
 use isobar_scenario::file::Table;
 use isobar_scenario::released::Scenario;
 use isobar_scenario::wiring::FieldWiring;
+use rand::Rng;
+use rand_pcg::Pcg64Mcg;
 
 use super::drive::Drive;
 
 pub const SENSORS: u8 = 200;
-pub const ROUND: Duration = Duration::from_secs(10);
+
 const TIMEOUT: Duration = Duration::from_millis(500);
 
 pub struct Line {
     pub now: Duration,
+    pub round: Duration,
+    /// This share of requests is answered with "busy", by this generator.
+    pub busy: Option<(f64, Pcg64Mcg)>,
     /// Units 1, 2, ... The first are the network's pumps.
     pub drives: Vec<Drive>,
     pub dead: BTreeSet<u8>,
@@ -46,8 +51,11 @@ impl Line {
     /// `real` has the network, of which the site's `measured` links can be set.
     pub fn new(spec: &ZoneSpec, real: &Scenario, measured: &[usize], drives: Vec<Drive>) -> Self {
         let wiring = Arc::new(isobar_field::wiring(spec).unwrap());
+        let round = Duration::from_secs(spec.file.round_s);
         Self {
             now: Duration::ZERO,
+            round,
+            busy: None,
             drives,
             dead: BTreeSet::new(),
             lost_replies: 0,
@@ -59,7 +67,7 @@ impl Line {
                 .unwrap(),
             start_s: 0,
             reading: Duration::ZERO,
-            board: Board::new(spec, &wiring, ROUND),
+            board: Board::new(spec, &wiring, round),
             poller: Poller::new(&wiring, 0),
             wiring,
             pumps: real.plan.pumps.len(),
@@ -107,6 +115,13 @@ impl Line {
             Request::Write(..) => 16,
         };
         self.pass(self.now + Duration::from_micros(bytes * 1146 + 14_000));
+        if self
+            .busy
+            .as_mut()
+            .is_some_and(|(share, rng)| rng.random_bool(*share))
+        {
+            return Err(Failure::exception(6, "busy"));
+        }
         let reply = (!self.dead.contains(&unit)).then(|| self.answer(unit, request));
         let is_lost = self.lost_replies > 0;
         self.lost_replies -= u32::from(is_lost);
@@ -198,6 +213,11 @@ impl Points for Plug {
         channels
             .map(|(index, channel)| modbus::value(&line.board, index, channel))
             .collect()
+    }
+
+    fn was_silent(&self, channel: usize) -> bool {
+        let line = self.0.lock().unwrap();
+        line.board.was_silent(&line.wiring.channels[channel].place)
     }
 
     fn order(&mut self, orders: BTreeMap<usize, Order>) {

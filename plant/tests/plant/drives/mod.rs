@@ -1,6 +1,7 @@
 //! The bridge, the guard and the agents against drives with a state, in virtual time.
 
 mod drive;
+mod failures;
 mod faults;
 mod files;
 mod line;
@@ -11,8 +12,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use isobar_agent::Agent;
+use isobar_control::plan::{Outlook, Planner, Timetable};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_field::Bridge;
+use isobar_planner::Rolling;
 use isobar_plant::alarm::{Alarm, Kind};
 use isobar_plant::guard::Reason;
 use isobar_plant::process::Process;
@@ -23,7 +26,7 @@ use isobar_wire::{Cost, Message, Round};
 
 use crate::sites;
 use drive::Drive;
-use line::{Line, Plug, ROUND};
+use line::{Line, Plug};
 
 const TWIN: &str = "network = 'two-stations.inp'\n";
 const OFF: &str = "off = { min_run_s = 120, min_rest_s = 240, starts_per_hour = 3 }\n";
@@ -81,6 +84,19 @@ fn site_file(top: &str, keys: [&str; 2], io: fn(usize) -> String) -> String {
             .collect::<String>()
 }
 
+/// A planner that is always waited for, so that a run in virtual time is repeatable.
+struct Awaited(Rolling);
+
+impl Planner for Awaited {
+    fn ask(&mut self, outlook: Outlook) {
+        self.0.ask(outlook);
+    }
+
+    fn answer(&mut self, _: bool) -> Option<anyhow::Result<Timetable>> {
+        self.0.answer(true)
+    }
+}
+
 /// A plant with its agents, on a line.
 struct Site {
     line: Arc<Mutex<Line>>,
@@ -91,6 +107,7 @@ struct Site {
     /// When the plant's first round was.
     began: Duration,
     has_broker: bool,
+    dead_agent: Option<usize>,
     /// The alarms of the latest round.
     alarms: Vec<Alarm>,
 }
@@ -117,7 +134,10 @@ impl Site {
             Arc::new(isobar_field::wiring(spec).unwrap()),
             Box::new(Plug(Arc::clone(&line))),
         );
-        let zone = Zone::bridged(spec, Box::new(bridge), ZoneOptions::default()).unwrap();
+        let mut zone = Zone::bridged(spec, Box::new(bridge), ZoneOptions::default()).unwrap();
+        if let Some(keys) = spec.file.plan {
+            zone = zone.with_planner(Box::new(Awaited(Rolling::start(spec, keys).unwrap())), keys);
+        }
         let agents: Vec<Agent> = zone
             .players()
             .iter()
@@ -132,6 +152,7 @@ impl Site {
             round: Round(0),
             began,
             has_broker: true,
+            dead_agent: None,
             alarms: Vec::new(),
         }
     }
@@ -158,9 +179,13 @@ impl Site {
             .any(|alarm| alarm.kind == kind && alarm.to_string().contains(words))
     }
 
+    fn next_round(&self) -> Duration {
+        self.began + self.line().round * self.round.0 as u32
+    }
+
     /// Measures and commands, and leaves the line in mid-round, where the next event befalls it.
     fn play_round(&mut self) {
-        let begins = self.began + ROUND * self.round.0 as u32;
+        let (begins, length) = (self.next_round(), self.line().round);
         self.line().serve(begins, false);
         let mut costs = vec![Cost::default(); self.agents.len()];
         self.zone.measure(self.round).unwrap();
@@ -171,7 +196,7 @@ impl Site {
             .iter_mut()
             .zip(&costs)
             .enumerate()
-            .filter(|_| self.has_broker)
+            .filter(|(player, _)| self.has_broker && self.dead_agent != Some(*player))
         {
             self.collector
                 .handle_action(player, &agent.handle(cost).unwrap().encode(), false);
@@ -182,7 +207,7 @@ impl Site {
         self.alarms = self.zone.reading.alarms.clone();
         self.collector
             .alarms(&self.zone.players(), &mut self.alarms);
-        self.line().serve(begins + ROUND / 2, false);
+        self.line().serve(begins + length / 2, false);
         self.round = self.round.next();
     }
 

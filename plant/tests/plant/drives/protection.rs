@@ -78,6 +78,58 @@ fn low_suction_stops_a_pump_at_once_and_it_returns_after_a_rest() {
     hold(&mut site, 3.0, 20, false);
     hold(&mut site, 5.0, 10, false);
     hold(&mut site, 5.0, 2, true);
+
+    // A restart neither forgets a cut-out, nor lets its rest begin any sooner.
+    hold(&mut site, 1.0, 3, false);
+    site = restarted(&site, &site_file(TWIN, [rule, rule], gauged));
+    hold(&mut site, 3.0, 20, false);
+    hold(&mut site, 5.0, 10, false);
+    hold(&mut site, 5.0, 2, true);
+}
+
+#[test]
+fn a_pump_that_was_stopped_on_site_stays_so_across_a_restart_until_it_is_released() {
+    let text = site_file(TWIN, ["", ""], |unit| {
+        by_profile(unit).replace("abb-drives", "cia-402")
+    });
+    let mut site = Site::new(&text, 8, 0.9);
+    site.line()
+        .drives
+        .iter_mut()
+        .for_each(|drive| drive.is_cia_402 = true);
+    site.play(20, |_| {});
+    site.line().drives[0].press_stop();
+    site.play(2, |_| {});
+    // Not every drive goes on showing its key.
+    site.line().drives[0].shows_stop_key = false;
+    for _ in 0..2 {
+        site.play(30, |site| {
+            assert!(!site.drive(0).is_on && site.has_alarm(Kind::NotFollowing, "stopped on site"))
+        });
+        site = restarted(&site, &text);
+    }
+    site.line().drives[0].hand = Some(0.0);
+    site.play(3, |_| {});
+    site.line().drives[0].hand = None;
+    site.play(30, |_| {});
+    assert!(
+        site.drive(0).is_on && !site.has_alarm(Kind::NotFollowing, ""),
+        "{:?}",
+        site.alarms
+    );
+}
+
+#[test]
+fn an_abb_drive_under_ext2_is_left_to_whoever_has_it() {
+    let mut site = Site::new(&site_file(TWIN, ["", ""], by_profile), 8, 0.9);
+    site.play(20, |_| {});
+    site.line().drives[0].is_under_ext2 = true;
+    site.play(10, |site| {
+        assert!(site.reason(0) == Reason::Hand && site.has_alarm(Kind::NotFollowing, "west hand"))
+    });
+    site.line().drives[0].is_under_ext2 = false;
+    site.play(10, |_| {});
+    assert!(site.reason(0) == Reason::Agent && site.alarms.is_empty());
 }
 
 #[test]

@@ -94,8 +94,34 @@ fn inflict(site: &mut Site, faults: &[Fault]) {
 }
 
 /// The limits that a write has broken. `speeds` are the drive's, as each round read them.
-fn broken_limit(drive: &Drive, may_stop: bool, speeds: &[f64]) -> Option<(f64, Deed)> {
+fn broken_limit(
+    drive: &Drive,
+    may_stop: bool,
+    speeds: &[f64],
+    spells: &[Spell],
+) -> Option<(f64, Deed)> {
     let is_permitted = |speed: f64| (0.7..=1.0).contains(&speed);
+    // A silent drive looks like a power cut, whose rest counts from when the silence began.
+    let unseen_s = |stopped_s: f64| {
+        let is_silence = |spell: &&Spell| {
+            matches!(
+                spell.0,
+                Fault::PowerCut(_) | Fault::DeadUnit(1 | 2) | Fault::DeadLine
+            )
+        };
+        let spans = || {
+            spells
+                .iter()
+                .filter(is_silence)
+                .map(|spell| [spell.1, spell.2 + 1].map(|round| 10.0 * round as f64))
+        };
+        // One silence may run into the next.
+        let earlier = |time_s: f64, _| {
+            let over = spans().filter(|span| time_s <= span[1]);
+            over.map(|span| span[0]).fold(time_s, f64::min)
+        };
+        stopped_s - spells.iter().fold(stopped_s, earlier)
+    };
     let keeps_limits = |&(time_s, deed): &(f64, Deed)| match deed {
         Deed::Started {
             reference,
@@ -105,14 +131,16 @@ fn broken_limit(drive: &Drive, may_stop: bool, speeds: &[f64]) -> Option<(f64, D
                 .starts()
                 .filter(|start_s| (time_s - 3600.0..=time_s).contains(start_s));
             is_permitted(reference)
-                && (!may_stop || (rested_s >= 120.0 - LATENCY_S && in_the_hour.count() <= 4))
+                && (!may_stop
+                    || (rested_s + unseen_s(time_s - rested_s) >= 120.0 - LATENCY_S
+                        && in_the_hour.count() <= 4))
         }
         Deed::Stopped { ran_s } => may_stop && ran_s >= 60.0 - LATENCY_S,
         Deed::Moved { from, to } => {
             let read_back = speeds[(time_s / 10.0) as usize].max(0.7);
             is_permitted(to) && ((to - from).abs() < 0.0301 || (to - read_back).abs() < 0.0351)
         }
-        Deed::Reset => false,
+        Deed::Reset | Deed::Coasted => false,
     };
     drive.deeds.iter().copied().find(|deed| !keeps_limits(deed))
 }
@@ -210,7 +238,8 @@ fn play(seed: u64) -> Result<(), String> {
         }
     }
     for pump in 0..2 {
-        if let Some(deed) = broken_limit(&site.drive(pump), may_stop[pump], &speeds[pump]) {
+        if let Some(deed) = broken_limit(&site.drive(pump), may_stop[pump], &speeds[pump], &spells)
+        {
             return fail(format!("pump {pump} had {deed:?}"));
         }
     }
@@ -233,7 +262,10 @@ fn no_schedule_of_faults_breaks_a_limit_loses_control_for_good_or_goes_unannounc
         .chain(rare.into_par_iter().filter(|&seed| seed >= count))
         .filter_map(|seed| play(seed).err())
         .collect();
-    println!("{} of {count} schedules failed", failures.len());
+    println!(
+        "Schedules of up to four faults: {} of {count} failed",
+        failures.len()
+    );
     assert!(
         failures.is_empty(),
         "{}",

@@ -9,7 +9,7 @@ use isobar_scenario::file::ModelSource;
 
 use super::corrected::Corrected;
 use super::{Estimator, NodeEstimate};
-use crate::model::{Deadline, Doubt, Memory, Trial};
+use crate::model::{Deadline, Doubt, LevelEstimate, Memory, Trial};
 
 /// A learned model whose recent surprises are over this is not believed about other lineups.
 const LINEUP_SURPRISE_M: f64 = 1.5;
@@ -23,6 +23,23 @@ impl Estimator {
     /// What is known of each node's sensor.
     pub fn nodes(&self) -> &[NodeEstimate] {
         &self.nodes
+    }
+
+    /// What is known of the level of one of the network's tanks, if it has a sensor that can fail.
+    pub fn level(&self, tank: usize) -> Option<LevelEstimate> {
+        self.levels.as_ref()?.estimate(tank)
+    }
+
+    /// The pumps that fill one of the network's tanks, if its sensor can fail.
+    pub(crate) fn fillers(&self, tank: usize) -> &[usize] {
+        self.levels
+            .as_ref()
+            .map_or(&[], |levels| levels.fillers(tank))
+    }
+
+    /// Whether the equipment says that a sensor has failed, and not which.
+    pub(crate) fn is_blind(&self) -> bool {
+        self.is_blind
     }
 
     /// The last speed that each pump was known to have.

@@ -22,6 +22,8 @@ isobar_host::tuning! {
 #[derive(Debug, Clone, Copy)]
 pub struct News {
     pub value_m: f64,
+    /// What has been taken off the reading.
+    pub set_aside_m: f64,
     /// When it was measured, as far as is declared or stamped.
     pub measured_s: f64,
     /// Since the news before it.
@@ -43,6 +45,8 @@ pub struct Arrivals {
     latest: Option<(f64, News)>,
     stamp_s: Option<f64>,
     interval_s: Option<f64>,
+    /// How far back its latest batch reached, if it uploads in batches.
+    pub batch_s: f64,
 }
 
 impl Arrivals {
@@ -66,7 +70,10 @@ impl Arrivals {
             (None, Some((_, last))) => is_live || value_m != last.value_m,
             (None, None) => true,
         };
-        if !is_new || !value_m.is_finite() {
+        // A value that is older than the model remembers is part of a batch.
+        let is_too_old =
+            stamp.is_some_and(|stamp| stamp.age_s > LONGEST_DELAY_S) && self.batch_s > 0.0;
+        if !is_new || !value_m.is_finite() || is_too_old {
             return None;
         }
         let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.delay_s);
@@ -80,6 +87,7 @@ impl Arrivals {
         }
         let news = News {
             value_m,
+            set_aside_m: 0.0,
             measured_s: now_s - age_s,
             gap_s,
         };
@@ -109,9 +117,16 @@ impl Arrivals {
         self.latest.map_or(0.0, |(came_s, _)| now_s - came_s)
     }
 
+    /// The time between its uploads, as declared or seen. 0 if it sends each value at once.
+    pub fn upload_s(&self) -> f64 {
+        let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.upload_s);
+        declared_s.max(self.batch_s)
+    }
+
     /// Whether news should have come long ago.
     pub fn is_overdue(&self, now_s: f64) -> bool {
-        let declared_s = self.declared.map_or(0.0, |sensor| sensor.timing.period_s);
+        let timing = self.declared.unwrap_or_default().timing;
+        let declared_s = timing.period_s.max(self.upload_s());
         let interval_s = self
             .interval_s
             .unwrap_or(TUNING.usual_logger_s)

@@ -74,6 +74,8 @@ pub struct Bias {
     pub is_sure_of_timing: bool,
     /// Whether that was no time at all when the sensor last showed life.
     was_live: bool,
+    /// It has had no reading, and stands at a guess.
+    pub is_assumed: bool,
 }
 
 impl Bias {
@@ -96,6 +98,17 @@ impl Bias {
             self.lateness.shift(change_m);
             self.value_m -= change_m;
         }
+    }
+
+    /// The model alone is now better than its correction, as when it has learned a whole batch.
+    pub fn start_afresh(&mut self) {
+        (self.value_m, self.is_assumed) = (0.0, true);
+        self.liveness.excuse();
+    }
+
+    /// A part of the readings, which it had followed, has been found false.
+    pub fn set_aside(&mut self, offset_m: f64) {
+        self.value_m -= offset_m;
     }
 
     pub fn adopt_timing(&mut self, other: &Self) {

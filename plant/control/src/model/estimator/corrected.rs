@@ -6,6 +6,8 @@ use super::arrivals::{Arrivals, News};
 use super::bias::{Bias, Heed};
 use crate::model::{Model, Report, Trial};
 
+const EMPTY_MAIN_M: f64 = 1.0;
+
 /// What the pressure sensors say in a round: the nodes' and then the gauges'.
 #[derive(Clone, Copy)]
 pub struct Heard<'a> {
@@ -71,9 +73,52 @@ impl Corrected {
 
     /// Whether it has been corrected at every node.
     pub fn has_read(&self) -> bool {
-        self.biases[..self.nodes]
+        let mut nodes = self.biases[..self.nodes].iter();
+        nodes.all(|bias| bias.readings > 0 || bias.is_assumed)
+    }
+
+    /// For a node that has never been read: the model is taken at its word or, if it knows nothing of
+    /// pressure, the site is taken to have held `usual_m` until now.
+    pub fn assume(&mut self, node: usize, usual_m: f64) {
+        let (shared_m, bias) = (self.gauge_bias_m(), &self.biases[node]);
+        if let Some(present) = self
+            .present
+            .as_ref()
+            .filter(|_| bias.readings == 0 && !bias.is_assumed)
+        {
+            let guess_m = usual_m - present.pressures[node].0 - shared_m;
+            self.biases[node].is_assumed = true;
+            self.biases[node].value_m = if self.model.knows_pressure() {
+                0.0
+            } else {
+                guess_m
+            };
+        }
+    }
+
+    /// What it expects a node to read now, if it has anything to go by.
+    pub fn expected_m(&self, node: usize) -> Option<f64> {
+        let bias = &self.biases[node];
+        let modelled_m = self.present.as_ref()?.pressures[node].0 + self.gauge_bias_m();
+        (bias.readings > 0 || self.model.knows_pressure()).then_some(modelled_m + bias.value_m)
+    }
+
+    /// Lets the model learn from a batch of old readings. Returns whether it could.
+    pub fn hear_past(&mut self, speeds: &[Speed], reports: &[Report]) -> bool {
+        let before = self.modelled();
+        if !self.model.learn_past(reports) {
+            return false;
+        }
+        self.predict_present(speeds);
+        if let Some((before, after)) = before.zip(self.modelled()) {
+            for (point, bias) in self.biases.iter_mut().enumerate() {
+                bias.shift(after[point] - before[point]);
+            }
+        }
+        reports
             .iter()
-            .all(|bias| bias.readings > 0)
+            .for_each(|report| self.biases[report.point].start_afresh());
+        true
     }
 
     /// The best guess at each node's present pressure.
@@ -87,12 +132,17 @@ impl Corrected {
         Some(estimates.collect())
     }
 
-    /// The model's largest error at a node, by the latest readings.
-    pub fn largest_error(&self) -> Option<Metres> {
+    /// The model's largest error by the latest readings, at the nodes that count.
+    pub fn largest_error(&self, counts: impl Fn(usize) -> bool) -> Option<Metres> {
         self.present.as_ref()?;
-        let errors = self.biases[..self.nodes]
-            .iter()
-            .filter_map(|bias| bias.model_error_m);
+        let error_m = |node: usize| {
+            if counts(node) {
+                self.biases[node].model_error_m
+            } else {
+                Some(0.0)
+            }
+        };
+        let errors = (0..self.nodes).filter_map(error_m);
         errors.map(f64::abs).reduce(f64::max).map(Metres)
     }
 
@@ -139,6 +189,10 @@ impl Corrected {
             bias.liveness.excuse();
         }
         let (news, heed) = heard.news[point]?;
+        // An empty main reads nothing, whatever the pumps do.
+        if news.value_m < EMPTY_MAIN_M {
+            bias.liveness.excuse();
+        }
         let was_deaf = bias.liveness.is_deaf();
         let sees_demand = self.model.sees_demand();
         let taken = bias.take(heard.now_s, news, &heard.sensors[point], heed, sees_demand);
@@ -151,6 +205,7 @@ impl Corrected {
         taken.map(|comparison| Report {
             point,
             value_m: news.value_m,
+            set_aside_m: news.set_aside_m,
             measured_s: news.measured_s - comparison.expected.extra_delay_s,
             doubt_s: comparison.expected.doubt_s,
             lag_s: comparison.expected.lag_s,

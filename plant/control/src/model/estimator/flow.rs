@@ -90,6 +90,14 @@ impl FlowMeters {
         self.switched_s
     }
 
+    /// How far behind the slowest meter may be, and at least a round.
+    pub fn staleness_s(&self) -> f64 {
+        self.meters
+            .iter()
+            .map(MeterLag::staleness_s)
+            .fold(self.round_s, f64::max)
+    }
+
     /// The pumps whose meter is more than a round behind.
     pub fn slow(&self) -> impl Iterator<Item = usize> {
         (0..self.meters.len()).filter(|&pump| self.meters[pump].staleness_s() > self.round_s)

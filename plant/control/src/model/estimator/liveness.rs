@@ -157,6 +157,7 @@ mod tests {
                 let (now_s, value_m) = (step * gap_s, 25.0 + share * model_m);
                 let news = News {
                     value_m,
+                    set_aside_m: 0.0,
                     measured_s: now_s,
                     gap_s,
                 };

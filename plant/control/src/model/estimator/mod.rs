@@ -6,10 +6,13 @@ mod answers;
 mod arrivals;
 mod bias;
 mod corrected;
+mod draw;
 mod flow;
 mod lateness;
 mod liveness;
 mod models;
+mod plausibility;
+mod screening;
 
 use anyhow::Result;
 use isobar_hydraulics::{Metres, Solution, Speed};
@@ -18,14 +21,18 @@ use isobar_scenario::file::ModelSource;
 use isobar_scenario::spec::{Sensor, Signal};
 
 pub use models::TwinInput;
+pub use plausibility::PressureFault;
 
 use super::ModelState;
+use super::levels::Levels;
 use crate::equipment::{Details, Fittings, Reading};
 use arrivals::{Arrivals, News};
-use bias::Heed;
+use bias::{Bias, Heed};
 use corrected::Heard;
+use draw::Draws;
 use flow::FlowMeters;
 use models::Models;
+use screening::Screen;
 
 isobar_host::tuning! {
     /// A start or stop has had its effect after this long.
@@ -56,6 +63,27 @@ pub struct NodeEstimate {
     pub is_deaf: bool,
     /// The model has shown that it can stand in for the sensor between reports.
     pub is_proven: bool,
+    /// The time between its uploads, for a logger that sends its samples in batches.
+    pub upload_s: f64,
+    /// What the other signals show to be wrong with it.
+    pub fault: Option<PressureFault>,
+    /// Its value, less any part that is set aside. NaN if none of it is believed.
+    pub believed: Metres,
+    /// How far the estimate may be off, for want of a reading.
+    pub doubt_m: f64,
+    /// How much lower than the estimate the pressure is, if what was set aside is real after all.
+    pub shortfall_m: f64,
+    /// A tank holds its pressure, so the pumps can do little about it.
+    pub is_held_by_tank: bool,
+    /// Whether a difference from the model counts against the model.
+    judges_model: bool,
+}
+
+impl NodeEstimate {
+    /// Whether the model alone says what its pressure is.
+    pub fn is_unread(&self) -> bool {
+        self.believed.0.is_nan() || self.is_stuck || self.is_deaf
+    }
 }
 
 /// Keeps the best guess at a zone's present state, and predicts changes from there.
@@ -65,11 +93,20 @@ pub struct Estimator {
     sensors: Vec<Arrivals>,
     /// For each node: its hard limits, and when a reading outside them last overruled the estimate.
     limits: Vec<([f64; 2], f64)>,
+    /// For each node.
+    screens: Vec<Screen>,
+    draws: Draws,
+    has_power_meters: bool,
+    /// The equipment says that a sensor has failed, and not which.
+    is_blind: bool,
+    levels: Option<Levels>,
     meters: FlowMeters,
     models: Models,
     twin_limit_m: f64,
     /// The last speed that each pump was known to have.
     speeds: Vec<Speed>,
+    /// Whether each has yet to be read, and is taken to stand still. Empty before the first round.
+    is_guessed: Vec<bool>,
     state: Solution,
     nodes: Vec<NodeEstimate>,
 }
@@ -100,10 +137,23 @@ impl Estimator {
         Ok(Self {
             is_ideal: fittings.is_ideal,
             limits: limits.collect(),
+            screens: file
+                .nodes
+                .iter()
+                .map(|node| Screen::new(node.usual_m()))
+                .collect(),
+            draws: Draws::default(),
+            has_power_meters: fittings.without_power_meter.is_empty(),
+            is_blind: false,
+            levels: match input {
+                TwinInput::Measurements => Levels::new(spec, &fittings.gauged_pumps)?,
+                TwinInput::Conditions => None,
+            },
             meters: FlowMeters::new(spec),
             models: Models::new(spec, fittings, input, lanes, &sensors)?,
             twin_limit_m: file.bridge.max_twin_error_m,
             speeds: vec![Speed::OFF; file.pumps.len()],
+            is_guessed: Vec::new(),
             state: Solution::default(),
             nodes: vec![NodeEstimate::default(); file.nodes.len()],
             sensors,
@@ -120,7 +170,15 @@ impl Estimator {
         calm: bool,
         trust: &mut ModelState,
     ) {
+        // A sensor that is known to have failed leaves the rest of the reading good.
+        let was_blind = reading.blind;
+        self.is_blind = was_blind && (self.is_ideal || !shows_failure(reading, details));
+        reading.blind = self.is_blind;
+        let read_levels: Vec<Metres> = reading.values.tanks.iter().map(|tank| tank.level).collect();
         self.follow(reading, details, speeds);
+        self.nodes.fill(NodeEstimate::default());
+        self.hear_backlog(reading.time_s, details);
+        self.screen_pressures(reading);
         let news = self.sort_news(reading, details, calm);
         // An ideal simulator's twin needs no correcting.
         if !(self.is_ideal && self.models.twin().is_some()) {
@@ -140,12 +198,21 @@ impl Estimator {
             self.estimate_state(reading.time_s);
         }
         self.describe_nodes(reading, &news);
+        self.weigh_doubts(reading.time_s);
+        // The reading keeps what each failed sensor said.
+        reading.blind = was_blind;
+        for (tank, storage) in reading.values.tanks.iter_mut().enumerate() {
+            if self.level(tank).is_some() {
+                storage.level = read_levels[tank];
+            }
+        }
     }
 
     /// Brings the models to this round. They see smoothed flows, and a drive that cannot be read
     /// is taken to keep its speed.
     fn follow(&mut self, reading: &mut Reading, details: &Details, speeds: &[Speed]) {
         let measured = reading.values.pumps.clone();
+        self.forget_guessed_speeds(speeds);
         let duties = reading.values.pumps.iter_mut();
         for ((duty, known), speed) in duties.zip(&mut self.speeds).zip(speeds) {
             if speed.0.is_finite() {
@@ -154,7 +221,22 @@ impl Estimator {
                 duty.speed = *known;
             }
         }
+        if let Some(levels) = &mut self.levels {
+            let pressures = [&reading.values.pressures[..], &details.discharges].concat();
+            levels.update(
+                reading.time_s,
+                &self.speeds,
+                &pressures,
+                &mut reading.values,
+            );
+        }
         if !self.is_ideal {
+            self.draws.add(
+                reading.time_s,
+                details.demand_lps,
+                &reading.values.pumps,
+                self.has_power_meters,
+            );
             let nodes = &self.sensors[..self.nodes.len()];
             self.meters
                 .smooth(reading, nodes.iter().all(Arrivals::is_frequent));
@@ -166,7 +248,25 @@ impl Estimator {
                 corrected.predict_present(&self.speeds);
             }
         }
+        if let Some(levels) = &mut self.levels {
+            levels.follow(reading.time_s, reading.conditions.as_ref());
+        }
         reading.values.pumps = measured;
+    }
+
+    /// Once a drive is read for the first time, corrections that took it for stopped are void.
+    fn forget_guessed_speeds(&mut self, speeds: &[Speed]) {
+        if self.is_guessed.is_empty() {
+            self.is_guessed = speeds.iter().map(|speed| speed.0.is_nan()).collect();
+        }
+        for (is_guessed, speed) in self.is_guessed.iter_mut().zip(speeds) {
+            if *is_guessed && speed.is_running() {
+                for model in self.models.each() {
+                    model.biases = self.sensors.iter().map(Bias::new).collect();
+                }
+            }
+            *is_guessed &= speed.0.is_nan();
+        }
     }
 
     /// For each node and gauge: its value if that is new, and how far to heed it.
@@ -178,16 +278,26 @@ impl Estimator {
     ) -> Vec<Option<(News, Heed)>> {
         let now_s = reading.time_s;
         let mut all = vec![None; self.sensors.len()];
-        self.nodes.fill(NodeEstimate::default());
         if !reading.values.converged || reading.blind {
             return all;
         }
-        let values = reading.values.pressures.iter().chain(&details.discharges);
-        for (point, value) in values.enumerate().take(all.len()) {
+        let believed: Vec<Metres> = self.nodes.iter().map(|node| node.believed).collect();
+        for (point, value) in believed
+            .iter()
+            .chain(&details.discharges)
+            .enumerate()
+            .take(all.len())
+        {
             let stamp = details.stamps.get(point).copied().flatten();
-            let Some(news) = self.sensors[point].take(now_s, value.0, stamp, self.is_ideal) else {
+            let Some(mut news) = self.sensors[point].take(now_s, value.0, stamp, self.is_ideal)
+            else {
                 continue;
             };
+            news.set_aside_m = reading
+                .values
+                .pressures
+                .get(point)
+                .map_or(0.0, |read| (*read - *value).0);
             let heed = match (self.overrules(point, now_s, news) || self.is_ideal, calm) {
                 (true, _) => Heed::Fully,
                 (false, true) => Heed::Calmly,
@@ -224,22 +334,34 @@ impl Estimator {
                 Some(present) if self.is_ideal => {
                     Some(largest_difference(present, &reading.values))
                 }
-                _ => twin.largest_error(),
+                _ => twin.largest_error(|node| self.nodes[node].judges_model),
             };
             trust.judge(self.twin_limit_m);
         }
         self.models.choose(trust.distrusted, &self.sensors);
         if self.models.twin().is_none() {
-            trust.error = self.models.active().largest_error();
+            trust.error = self
+                .models
+                .active()
+                .largest_error(|node| self.nodes[node].judges_model);
         }
     }
 
     fn estimate_state(&mut self, now_s: f64) {
+        for (estimate, node) in self.state.pressures.iter_mut().zip(&self.nodes) {
+            *estimate = node.believed;
+        }
         let active = self.models.active();
         let (Some(present), Some(pressures)) = (&active.present, active.estimates()) else {
             return;
         };
         self.state.pressures = pressures;
+        // A pump whose power meter has failed is still priced.
+        for (duty, modelled) in self.state.pumps.iter_mut().zip(&present.pumps) {
+            if duty.power_kw.is_nan() && duty.speed.0.is_finite() {
+                duty.power_kw = modelled.power_kw;
+            }
+        }
         for pump in self.meters.slow() {
             let flow_lps = &mut self.state.pumps[pump].flow_lps;
             if self.meters.is_outdated(pump, now_s) {
@@ -259,6 +381,7 @@ impl Estimator {
             let (sensor, bias) = (&self.sensors[point], &active.biases[point]);
             node.age_s = sensor.age_s(reading.time_s);
             node.is_news = news[point].is_some();
+            node.upload_s = sensor.upload_s();
             node.model_error = bias.model_error_m.map(Metres);
             node.surprise = bias.surprise_m.map(Metres);
             if self.is_ideal {
@@ -271,14 +394,22 @@ impl Estimator {
                 node.surprise = node.surprise.or(difference);
                 continue;
             }
-            node.is_stuck =
-                sensor.is_overdue(reading.time_s) && bias.liveness.should_have_changed();
+            node.is_stuck = node.believed.0.is_finite()
+                && sensor.is_overdue(reading.time_s)
+                && bias.liveness.should_have_changed();
             node.is_deaf = bias.liveness.is_deaf();
             node.is_proven = active.model.sees_demand()
                 && bias.readings > TUNING.proving_reports
                 && bias.surprise_m2 < TUNING.proven_surprise_m.powi(2);
         }
     }
+}
+
+/// Whether a reading shows which of the sensors that all pumps share has failed.
+fn shows_failure(reading: &Reading, details: &Details) -> bool {
+    let levels = reading.values.tanks.iter().map(|tank| tank.level);
+    let mut heads = levels.chain(reading.values.pressures.iter().copied());
+    heads.any(|head| head.0.is_nan()) || details.demand_lps.is_some_and(f64::is_nan)
 }
 
 fn largest_difference(modelled: &Solution, measured: &Solution) -> Metres {

@@ -41,6 +41,8 @@ pub struct Models {
     all: Vec<(Kind, Corrected)>,
     active: usize,
     curves_are_poor: bool,
+    /// The curves have learned from a batch. The twin can take only its last reading.
+    pub has_learned_batch: bool,
     /// With nothing learned, if any model learns.
     blank: Option<Memory>,
 }
@@ -75,6 +77,7 @@ impl Models {
             all: all.collect(),
             active: 0,
             curves_are_poor: false,
+            has_learned_batch: false,
             blank,
         })
     }
@@ -85,6 +88,16 @@ impl Models {
 
     pub fn active(&self) -> &Corrected {
         &self.all[self.active].1
+    }
+
+    /// The model in use or, if that cannot predict this round, the first that can.
+    pub fn best_for_now(&self) -> &Corrected {
+        let mut from_active = self.all[self.active..]
+            .iter()
+            .map(|(_, corrected)| corrected);
+        from_active
+            .find(|corrected| corrected.present.is_some())
+            .unwrap_or(self.active())
     }
 
     pub fn active_mut(&mut self) -> &mut Corrected {
@@ -121,16 +134,28 @@ impl Models {
                 curves.surprise_m() > TUNING.poor_m.max(factor * gains.surprise_m());
             curves.adopt_timing(gains, sensors, self.curves_are_poor);
         }
+        let curves = self.all.iter().find(|(kind, _)| *kind == Kind::Curves);
+        let prefers_curves = self.has_learned_batch
+            && !self.curves_are_poor
+            && curves.is_some_and(|(_, curves)| {
+                curves.present.is_some() && curves.model.can_compare_lineups()
+            });
         let is_usable = |(kind, corrected): &(Kind, Corrected)| {
             corrected.present.is_some()
                 && match kind {
-                    Kind::Twin => !twin_is_distrusted,
+                    Kind::Twin => !twin_is_distrusted && !prefers_curves,
                     Kind::Curves => !self.curves_are_poor && corrected.has_read(),
                     Kind::Gains => true,
                 }
         };
         let first_usable = self.all.iter().position(is_usable);
         self.active = first_usable.unwrap_or(self.all.len() - 1);
+    }
+
+    /// How far a node's reading has slowly left what the same flows and speeds used to give.
+    pub fn drift_m(&self, node: usize) -> f64 {
+        let mut models = self.all.iter().map(|(_, corrected)| &corrected.model);
+        models.find_map(|model| model.drift_m(node)).unwrap_or(0.0)
     }
 
     /// What has been learned.

@@ -6,6 +6,7 @@ use isobar_hydraulics::{Duty, Metres, Solution, Speed};
 
 use super::balance::Balance;
 use super::curves::Curves;
+use super::drift::{Drift, Sample};
 use super::history::{History, Operation};
 use super::memory::Layout;
 use super::teaching::Teacher;
@@ -32,6 +33,10 @@ pub struct CurveModel {
     curves: Curves,
     teacher: Teacher,
     history: History,
+    /// It reaches further back, for batches.
+    long_history: History,
+    /// For each node.
+    drifts: Vec<Drift>,
     without_power_meter: Vec<usize>,
     now_s: f64,
     now: Operation,
@@ -48,6 +53,13 @@ impl CurveModel {
             curves: memory.curves.clone(),
             teacher: Teacher::new(memory.layout().points()),
             history: History::default(),
+            long_history: History::default(),
+            drifts: memory
+                .layout()
+                .nodes
+                .iter()
+                .map(|_| Drift::default())
+                .collect(),
             without_power_meter: fittings.without_power_meter.clone(),
             now_s: 0.0,
             now: Operation::default(),
@@ -69,6 +81,22 @@ impl CurveModel {
                 curves.learn_power(speed, flow_lps, self.power_kw[pump]);
             }
         }
+    }
+
+    /// With no power meters, a drift of the reading cannot be told from one of a flow meter.
+    fn look_for_drift(&mut self, report: &Report) -> Option<()> {
+        let drift = self
+            .drifts
+            .get_mut(report.point)
+            .filter(|_| self.without_power_meter.is_empty())?;
+        drift.note_set_aside(report.set_aside_m != 0.0);
+        let sample = Sample {
+            time_s: self.now_s,
+            value_m: report.value_m + report.set_aside_m,
+            operation: &self.history.behind(report)?.operation,
+            power: (&self.now, &self.power_kw),
+        };
+        drift.take(report.point, &sample, &self.curves, &self.layout.neighbours)
     }
 
     /// Keeps a copy now and then, and goes back to one if a sensor has proved false.
@@ -112,6 +140,7 @@ impl Model for CurveModel {
         self.power_kw = duties.iter().map(|duty| duty.power_kw).collect();
         self.now_s = reading.time_s;
         self.history.add(self.now_s, self.now.clone());
+        self.long_history.add_sparsely(self.now_s, &self.now);
         if reading.values.converged {
             self.curves
                 .meet(&self.layout.neighbours, &self.now, &self.power_kw);
@@ -179,7 +208,28 @@ impl Model for CurveModel {
         let (curves, layout, now_s) = (&mut self.curves, &self.layout, self.now_s);
         self.teacher
             .teach(curves, layout, &self.history, now_s, reports);
+        for report in reports {
+            self.look_for_drift(report);
+        }
         was_undone || !reports.is_empty()
+    }
+
+    fn learn_past(&mut self, reports: &[Report]) -> bool {
+        let (curves, history) = (&mut self.curves, &self.long_history);
+        let lessons = curves.lessons;
+        for report in reports.iter().filter(|report| history.reaches(report)) {
+            self.teacher
+                .teach(curves, &self.layout, history, report.measured_s, &[*report]);
+        }
+        curves.lessons > lessons
+    }
+
+    fn knows_pressure(&self) -> bool {
+        self.curves.lessons > 0
+    }
+
+    fn drift_m(&self, node: usize) -> Option<f64> {
+        Some(self.drifts[node].metres())
     }
 
     fn forget_since(&mut self, time_s: f64) {

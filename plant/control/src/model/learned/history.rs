@@ -7,6 +7,10 @@ use isobar_scenario::spec::LONGEST_DELAY_S;
 use crate::model::Report;
 
 isobar_host::tuning! {
+    /// For batches, a round is kept this often. Little changes in less.
+    sparse_s: f64 = 20.0,
+    /// They reach back this far: a day, and an upload that is late.
+    longest_batch_s: f64 = 93_600.0,
     /// A damped reading remembers this many of its time constants.
     lags_remembered: f64 = 4.0,
     /// A mean over speeds that differ by d is off by about this times d²: 0.3 m for 0.03.
@@ -49,9 +53,31 @@ pub struct Behind {
 pub struct History(VecDeque<(f64, Operation)>);
 
 impl History {
+    /// Keeps every round, for as long as a sensor can be late.
     pub fn add(&mut self, time_s: f64, operation: Operation) {
+        self.add_within(LONGEST_DELAY_S, time_s, operation);
+    }
+
+    /// Keeps fewer rounds, for as long as a logger can hold its samples.
+    pub fn add_sparsely(&mut self, time_s: f64, operation: &Operation) {
+        if self
+            .0
+            .back()
+            .is_none_or(|last| time_s - last.0 >= TUNING.sparse_s)
+        {
+            self.add_within(TUNING.longest_batch_s, time_s, operation.clone());
+        }
+    }
+
+    /// Whether it has a round from about this time.
+    pub fn reaches(&self, report: &Report) -> bool {
+        let nearest = self.0.get(self.place(report));
+        nearest.is_some_and(|moment| (moment.0 - report.measured_s).abs() <= TUNING.mistimed_s)
+    }
+
+    fn add_within(&mut self, kept_s: f64, time_s: f64, operation: Operation) {
         self.0.push_back((time_s, operation));
-        let first_s = time_s - LONGEST_DELAY_S;
+        let first_s = time_s - kept_s;
         while self.0.pop_front_if(|old| old.0 < first_s).is_some() {}
     }
 

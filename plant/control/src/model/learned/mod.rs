@@ -7,6 +7,7 @@
 mod balance;
 mod curve_model;
 mod curves;
+mod drift;
 mod gain_model;
 mod history;
 mod memory;

@@ -59,7 +59,7 @@ impl Teacher {
         if reports.is_empty() {
             return;
         }
-        let elapsed_s = now_s - self.taught_s.replace(now_s).unwrap_or(now_s);
+        let elapsed_s = (now_s - self.taught_s.replace(now_s).unwrap_or(now_s)).max(0.0);
         curves.learned_s += elapsed_s;
         curves.loosen(
             TUNING.daily_drift * elapsed_s / Time::DAY_S,

@@ -54,7 +54,7 @@ impl Line {
             Err(code) => Err(match u8::from(code) {
                 // A gateway answers for a unit that does not.
                 0x0A | 0x0B => unreachable(code.to_string()),
-                number => Failure::Bad(format!("Modbus exception {number}: {code}")),
+                number => Failure::exception(number, code),
             }),
         }
     }

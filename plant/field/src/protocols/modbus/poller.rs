@@ -22,6 +22,8 @@ isobar_host::tuning! {
     /// A block that failed is read point by point for this many readings. Some units allow no other
     /// way.
     split_readings: u64 = 30,
+    /// A unit that says that it is busy is asked again this often, each time after `retry`.
+    busy_tries: u32 = 8,
     /// How long to wait when nothing is due.
     idle: Duration = Duration::from_secs(60),
 }
@@ -69,6 +71,8 @@ struct Unit {
     missed: Duration,
     /// Until then, a late reply could be taken for the answer to a read.
     late_until: Duration,
+    /// How often in a row it has said that it is busy, and until when it is left alone.
+    busy: (u32, Duration),
     /// When it last answered a write.
     fed: Duration,
     /// Its watchdog may have acted, so orders that rest on this reading or an older one are void.
@@ -153,6 +157,9 @@ impl Poller {
                 (unit.misses.saturating_add(1), now, now + self.lateness);
             if unit.misses >= TUNING.tries {
                 board
+                    .last_silent
+                    .insert((self.device, exchange.unit_id), board.reading);
+                board
                     .silent
                     .insert((self.device, exchange.unit_id), failure.clone());
             }
@@ -160,7 +167,20 @@ impl Poller {
             unit.misses = 0;
             board.silent.remove(&(self.device, exchange.unit_id));
         }
+        let is_busy = reply.as_ref().is_err_and(Failure::is_busy);
+        unit.busy.0 = if is_busy {
+            unit.busy.0.saturating_add(1)
+        } else {
+            0
+        };
+        let asks_again = is_busy && unit.busy.0 <= TUNING.busy_tries;
+        if asks_again {
+            (unit.busy.1, unit.late_until) = (now + TUNING.retry, now + TUNING.retry);
+        }
         match (exchange.job, reply) {
+            (Job::Read(read), _) if asks_again => self.reads.push_front(read),
+            // A write that has had no answer is still due.
+            _ if asks_again => {}
             (Job::Write(..), Err(Failure::Unreachable(_))) | (Job::Probe, _) => {}
             (Job::Write(channel, raw), reply) => {
                 unit.fed = now;
@@ -212,9 +232,9 @@ impl Poller {
         self.probes
             .0
             .retain(|unit_id| self.units[unit_id].is_silent());
-        let is_commanded = self
-            .due_write(board, now)
-            .is_none_or(|write| write.0 != Urgency::Now);
+        let is_any_busy = self.units.values().any(|unit| now < unit.busy.1);
+        let next_write = self.due_write(board, now);
+        let is_commanded = !is_any_busy && next_write.is_none_or(|write| write.0 != Urgency::Now);
         let finished = &mut board.finished[self.device];
         if self.units.values().all(Unit::is_silent) {
             *finished = u64::MAX;
@@ -232,7 +252,7 @@ impl Poller {
             let earliest = if unit.is_silent() {
                 unit.missed + TUNING.retry
             } else {
-                Duration::ZERO
+                unit.busy.1
             };
             (Some(board.basis) > unit.void_through).then_some((slot, unit, earliest))
         })
@@ -329,7 +349,11 @@ impl Poller {
             .iter()
             .map(|read| self.units[&read.block.unit_id()].late_until);
         let probes = (!self.probes.0.is_empty() && self.reads.is_empty()).then_some(self.probes.1);
-        let due_times = writes.chain(reads).chain(probes);
+        let pauses = self.units.values().map(|unit| unit.busy.1);
+        let due_times = writes
+            .chain(reads)
+            .chain(probes)
+            .chain(pauses.filter(|until| *until > now));
         due_times.min().unwrap_or(now + TUNING.idle)
     }
 }

@@ -1,5 +1,6 @@
 //! Points on MQTT topics.
 
+mod backlog;
 mod message;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,6 +15,7 @@ use isobar_wire::{Event, Link, MAX_PACKET, Received, Session, Tuning};
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout_at};
 
+use backlog::Backlog;
 pub use message::extract;
 
 use crate::board::Board;
@@ -30,6 +32,7 @@ const CLOCK_SLACK_S: f64 = 60.0;
 pub(crate) struct Scada {
     wiring: Arc<FieldWiring>,
     heard: watch::Receiver<Heard>,
+    backlog: Arc<Backlog>,
 }
 
 impl Protocol for Scada {
@@ -59,10 +62,12 @@ impl Protocol for Scada {
         let link = Link::open_tuned(broker, session, Tuning::eager())?;
         let (hearing, heard) = watch::channel(Heard::new());
         let wiring = Arc::clone(site.wiring);
+        let backlog = Arc::<Backlog>::default();
+        let ears = (hearing, Arc::clone(&backlog));
         tokio::spawn(serve(
             link,
             Arc::clone(&wiring),
-            hearing,
+            ears,
             Arc::clone(site.shared),
         ));
 
@@ -74,7 +79,11 @@ impl Protocol for Scada {
         wait_on(site.runtime, async move {
             let _ = timeout_at(until, first.wait_for(|heard| heard.len() >= expected)).await;
         });
-        Ok(Self { wiring, heard })
+        Ok(Self {
+            wiring,
+            heard,
+            backlog,
+        })
     }
 
     fn value(&self, index: usize, board: &Board) -> Result<f64, Failure> {
@@ -102,6 +111,12 @@ impl Protocol for Scada {
         let heard = self.heard.borrow();
         let latest = heard.get(&channel)?;
         Some(Stamp::new(latest.measured_s?, latest.age_s()))
+    }
+
+    fn take_backlog(&self, channel: usize) -> Vec<(f64, f64)> {
+        let latest_s = self.stamp(channel).map(|stamp| stamp.measured_s);
+        self.backlog
+            .take(channel, latest_s, clock::unix_us() as f64 / 1e6)
     }
 }
 
@@ -153,7 +168,7 @@ impl Latest {
 /// By channel.
 type Heard = BTreeMap<usize, Latest>;
 
-fn hear(heard: &mut Heard, wiring: &FieldWiring, message: &Received) {
+fn hear(heard: &mut Heard, backlog: &Backlog, wiring: &FieldWiring, message: &Received) {
     for (index, channel) in wiring.channels.iter().enumerate() {
         if !matches!(&channel.place, Place::Topic(topic) if topic == message.topic()) {
             continue;
@@ -164,6 +179,11 @@ fn hear(heard: &mut Heard, wiring: &FieldWiring, message: &Received) {
                 "its message on {} has {bytes} bytes; the limit is {MAX_PACKET}",
                 message.topic()
             ));
+        }
+        if let (Some(measured_s), Ok(&raw)) = (latest.measured_s, latest.raw.as_ref())
+            && let Ok(value) = channel.measure(raw)
+        {
+            backlog.add(index, measured_s, value);
         }
         let is_older = |stamp_s| {
             heard
@@ -206,7 +226,7 @@ fn command(link: &Link, wiring: &FieldWiring, shared: &Shared) -> Duration {
 async fn serve(
     mut link: Link,
     wiring: Arc<FieldWiring>,
-    heard: watch::Sender<Heard>,
+    (heard, backlog): (watch::Sender<Heard>, Arc<Backlog>),
     shared: Arc<Shared>,
 ) {
     let (mut asked, mut outage) = (shared.asked.subscribe(), None);
@@ -219,7 +239,7 @@ async fn serve(
         };
         match event {
             Ok(Event::Message(message)) => {
-                heard.send_modify(|heard| hear(heard, &wiring, &message))
+                heard.send_modify(|heard| hear(heard, &backlog, &wiring, &message))
             }
             Ok(Event::Down(cause)) if outage.as_ref() != Some(&cause) => {
                 tracing::warn!("SCADA: {cause}; trying again");

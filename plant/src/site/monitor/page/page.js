@@ -30,7 +30,7 @@ const MODES = { sim: "Simulation", bridge: "Live", shadow: "Shadow mode: nothing
 const MODELS = { network: "twin", learned: "learned model" };
 /** @type {Record<string, string>} */
 const REASONS = {
-  held: "Holding: its agent did not answer",
+  held: "Holding: its agent did not answer, or its drive sleeps",
   refused: "Holding: the guard refused its agent's action",
   queued: "Waiting: another pump is starting or stopping",
   fallback_agent: "Fallback: its agent is silent",
@@ -39,7 +39,7 @@ const REASONS = {
   low_pressure: "Override: a pressure or level is at its hard minimum",
   high_pressure: "Override: a pressure or level is at its upper limit",
   no_flow: "Override: it has no flow, or an interlock stops it",
-  hand: "Left alone: it is in hand mode",
+  hand: "Left alone: it is in hand mode, or was stopped on site",
   fault: "Left alone: it has tripped or is out of service",
   unreachable: "Left alone: its drive cannot be read",
 };

@@ -3,12 +3,8 @@
 //! A pump that stops delivering draws less power, and the pressure or the other pumps' flow shows
 //! it. Where none of them agrees with the meter, the zone goes on without that meter.
 
-use isobar_hydraulics::Solution;
-use isobar_scenario::ZoneSpec;
-use isobar_scenario::spec::Signal;
-
-use crate::alarm::{Alarm, Kind};
-use crate::equipment::{Fittings, Reading};
+use super::Sample;
+use crate::guard::Limits;
 
 isobar_host::tuning! {
     /// With no `min_flow_lps`, a meter reads nothing under this share of the most that it has read.
@@ -20,8 +16,7 @@ isobar_host::tuning! {
     well_loaded_factor: f64 = 5.0,
     /// Only a meter that reads under this share of the flow that counts as nothing is ever doubted.
     dead_share: f64 = 0.25,
-    /// A meter gets this long, beyond its declared timing, to follow its pump.
-    settling_s: f64 = 20.0,
+
     /// A pump against a closed valve draws about half of its usual load. Over this share, it
     /// delivers.
     loaded_share: f64 = 0.85,
@@ -41,28 +36,12 @@ isobar_host::tuning! {
     steady_share: f64 = 0.25,
 }
 
-/// What one round says of one pump.
-#[derive(Debug, Clone, Copy)]
-struct Sample {
-    time_s: f64,
-    speed: f64,
-    flow_lps: f64,
-    /// Power over the cube of the speed, which depends only on the duty point. NaN with no meter.
-    load: f64,
-    /// The mean of the nodes.
-    pressure_m: f64,
-    /// The sums over the other pumps.
-    other_speeds: f64,
-    other_flow_lps: f64,
-}
-
 /// The check on one pump's meter.
 #[derive(Debug, Clone, Default)]
-struct DeadMeterCheck {
+pub struct DeadMeterCheck {
     least_lps: f64,
     slowest: f64,
     settling_s: f64,
-    has_power_meter: bool,
     most_lps: f64,
     usual_load: f64,
     stopped_s: f64,
@@ -73,62 +52,6 @@ struct DeadMeterCheck {
     doubt: Option<Sample>,
 }
 
-/// The checks on all of a zone's flow meters.
-pub struct MeterCheck {
-    meters: Vec<DeadMeterCheck>,
-    /// A tank makes up a lost flow with no change in pressure.
-    has_tanks: bool,
-}
-
-impl MeterCheck {
-    pub fn new(spec: &ZoneSpec, fittings: &Fittings) -> Self {
-        let meter = |(pump, limits): (usize, &crate::guard::Limits)| {
-            let meter = spec.instruments.declared(Signal::Flow(pump));
-            let timing = meter.unwrap_or_default().timing;
-            DeadMeterCheck {
-                slowest: limits.ladder[limits.slowest()].0,
-                least_lps: limits.min_flow_lps.unwrap_or(0.0),
-                settling_s: TUNING.settling_s
-                    + timing.period_s
-                    + timing.delay_s
-                    + 3.0 * timing.lag_s,
-                has_power_meter: !fittings.without_power_meter.contains(&pump),
-                ..DeadMeterCheck::default()
-            }
-        };
-        let limits = spec.limits.iter().filter(|_| !fittings.is_ideal);
-        Self {
-            meters: limits.enumerate().map(meter).collect(),
-            has_tanks: !spec.tank_ids().is_empty(),
-        }
-    }
-
-    /// Takes each doubted meter's value out of the reading, with an alarm once the doubt has
-    /// lasted.
-    pub fn apply(&mut self, reading: &mut Reading, id_of: impl Fn(usize) -> String) {
-        if self.meters.is_empty() {
-            return;
-        }
-        let (values, now_s) = (reading.values.clone(), reading.time_s);
-        for (pump, meter) in self.meters.iter_mut().enumerate() {
-            let sample = Sample::of(&values, pump, now_s, meter.has_power_meter);
-            meter.judge(sample, self.has_tanks);
-            let runs = values.pumps[pump].speed.is_running();
-            let Some(doubt) = meter.doubt.filter(|_| runs) else {
-                continue;
-            };
-            reading.values.pumps[pump].flow_lps = f64::NAN;
-            if now_s - doubt.time_s >= meter.settling_s {
-                let message =
-                    "it reads no flow, but power or pressure shows that the pump delivers";
-                let id = format!("{} flow", id_of(pump));
-                let alarm = Alarm::on(Kind::Sensor, "pump", &id, message);
-                reading.alarms.push(alarm);
-            }
-        }
-    }
-}
-
 impl Sample {
     /// Whether all but this pump's meter is as it was.
     fn is_like(self, last: Self) -> bool {
@@ -137,30 +60,24 @@ impl Sample {
             && (self.other_flow_lps - last.other_flow_lps).abs()
                 < TUNING.steady_share * last.flow_lps
     }
-
-    fn of(values: &Solution, pump: usize, time_s: f64, has_power_meter: bool) -> Self {
-        let duty = values.pumps[pump];
-        let duties = values.pumps.iter().enumerate();
-        let others = || duties.clone().filter(|other| other.0 != pump);
-        let pressures_m = values.pressures.iter().map(|pressure| pressure.0);
-        Self {
-            time_s,
-            speed: duty.speed.0,
-            flow_lps: duty.flow_lps,
-            load: if has_power_meter {
-                duty.power_kw / duty.speed.0.powi(3)
-            } else {
-                f64::NAN
-            },
-            pressure_m: pressures_m.sum::<f64>() / values.pressures.len() as f64,
-            other_speeds: others().map(|(_, other)| other.speed.0).sum(),
-            other_flow_lps: others().map(|(_, other)| other.flow_lps).sum(),
-        }
-    }
 }
 
 impl DeadMeterCheck {
-    fn judge(&mut self, now: Sample, has_tanks: bool) {
+    pub fn new(limits: &Limits, settling_s: f64) -> Self {
+        Self {
+            slowest: limits.ladder[limits.slowest()].0,
+            least_lps: limits.min_flow_lps.unwrap_or(0.0),
+            settling_s,
+            ..Self::default()
+        }
+    }
+
+    /// Since when the meter has been taken for dead.
+    pub fn doubted_s(&self) -> Option<f64> {
+        self.doubt.map(|doubt| doubt.time_s)
+    }
+
+    pub fn judge(&mut self, now: Sample, has_tanks: bool) {
         let last = self.last.replace(now);
         let is_stopped = now.speed < self.slowest - TUNING.speed_rise;
         if is_stopped {
