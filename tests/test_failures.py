@@ -5,8 +5,9 @@ import shutil
 import pytest
 from bridging import OBEYED, Bridge, site_file
 from drives import Drive, Line
-from harness import ROOT, rows, wait_for
+from harness import ROOT, free_port, rows, wait_for
 from plc import SENSORS, Plc, words
+from pymodbus.client import ModbusTcpClient
 from tank_plc import TankPlc, real_network, site_text
 
 
@@ -77,6 +78,17 @@ def test_the_stop_key_wins_even_across_a_crash_of_the_plant(lab):
         bridge.plant.says("alarm not_following: pump west hand")
         west.hand = None
         wait_for(lambda: west.starts, lambda: bridge.plant.log)
+
+
+def test_a_simulated_drive_that_is_often_busy_raises_no_alarm(lab, built_in):
+    port = free_port()
+    scenario = lab.write("busy.toml", f'{built_in}\n[[drive]]\npump = "west"\nbusy_pct = 10\n')
+    lab.start("plant", "--sim", scenario, "--serve-modbus", port, "--pace", 50).says("serving")
+    with ModbusTcpClient("127.0.0.1", port=port) as client:
+        assert {client.read_input_registers(0, device_id=1).exception_code for _ in range(200)} == {0, 6}
+    bridge = Bridge(lab, site_file(lab, port), pace=50)
+    record = wait_for(lambda: rows(bridge.folder)[30:] and rows(bridge.folder))
+    assert "unreachable" not in {row["reason.west"] for row in record} and "exception" not in bridge.plant.log
 
 
 def test_check_lists_each_failure_and_warns_of_a_fallback_that_could_spill(lab):

@@ -91,3 +91,13 @@ fn a_logger_that_uploads_every_six_hours_is_enough_after_its_second_upload() {
     }
     println!("Uploads every 6 hours: at most {worst_m:.2} m RMS in {seeds} runs");
 }
+
+#[test]
+fn a_simulated_drive_sleeps_with_no_alarm_and_wakes_for_the_morning() {
+    let drive = "\n[[drive]]\npump = 'east'\nsleep_lps = 7\n";
+    let moments = run(&two_stations(drive), 0, 9 * HOUR);
+    assert!(moments.iter().any(|moment| moment.speeds[1] == 0.0));
+    assert!(moments[8 * HOUR].speeds[1] > 0.7 && moments.iter().all(Moment::is_inside_limits));
+    let mut alarms = moments.iter().flat_map(|moment| &moment.alarms);
+    assert_eq!(alarms.find(|alarm| alarm.0 != Kind::OffSetpoint), None);
+}

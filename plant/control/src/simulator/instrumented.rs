@@ -165,6 +165,15 @@ impl InstrumentedSimulator {
 
     /// Replaces true values by what the sensors show, and returns the gauges' values.
     fn sense(&mut self, reading: &mut Reading) -> Vec<Metres> {
+        // On an empty main a gauge reads nothing, and not the suction that EPANET works out.
+        for pressure in reading
+            .values
+            .pressures
+            .iter_mut()
+            .filter(|pressure| pressure.0 < 0.0)
+        {
+            pressure.0 = 0.0;
+        }
         let mut discharges = Vec::new();
         for signal in self.sensors.keys().copied().collect::<Vec<_>>() {
             let values = &mut reading.values;

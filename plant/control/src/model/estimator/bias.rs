@@ -76,6 +76,10 @@ pub struct Bias {
     was_live: bool,
     /// It has had no reading, and stands at a guess.
     pub is_assumed: bool,
+    /// The least that its sensor is taken to show: zero, or its latest value if that is less.
+    pub floor_m: f64,
+    /// Its value when the sensor last showed life.
+    vouched_m: f64,
 }
 
 impl Bias {
@@ -97,6 +101,7 @@ impl Bias {
         if change_m.is_finite() {
             self.lateness.shift(change_m);
             self.value_m -= change_m;
+            self.vouched_m -= change_m;
         }
     }
 
@@ -133,13 +138,20 @@ impl Bias {
         self.surprise_m = (self.readings > 0).then_some(error_m - self.value_m);
         // Behind a late sensor, pumps that cancel an unseen demand look as if they did nothing.
         let may_mislead = news.is_slow() || (!sees_demand && !self.was_live);
-        let liveness = &mut self.liveness;
-        if liveness.take(now_s, news, expected, noise_m, may_mislead) {
+        let was_deaf = self.liveness.is_deaf();
+        let shows_life = self
+            .liveness
+            .take(now_s, news, expected, noise_m, may_mislead);
+        if shows_life {
             self.lateness.vouch(sensor.is_timed());
             self.was_live = self.behind_s < TUNING.live_lateness_s;
         }
         if self.liveness.is_deaf() {
             self.lateness.retract();
+            // It has followed the flat readings until now.
+            if !was_deaf && sees_demand {
+                self.value_m = self.vouched_m;
+            }
             if heed != Heed::Fully {
                 return None;
             }
@@ -163,6 +175,9 @@ impl Bias {
             Heed::Calmly => TUNING.calm_share * filtered.min(stable),
         };
         self.value_m += gain * surprise_m;
+        if shows_life || self.readings == 0 {
+            self.vouched_m = self.value_m;
+        }
         if self.readings > 0 {
             let share = (news.gap_s / TUNING.surprise_time_s).min(1.0 / TUNING.surprise_readings);
             self.surprise_m2 += share * (surprise_m.powi(2) - self.surprise_m2);

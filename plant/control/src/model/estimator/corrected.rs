@@ -128,7 +128,15 @@ impl Corrected {
         }
         let shared_m = self.gauge_bias_m();
         let nodes = self.present.as_ref()?.pressures.iter().zip(&self.biases);
-        let estimates = nodes.map(|(model, bias)| Metres(model.0 + shared_m + bias.value_m));
+        let estimate = |(model, bias): (&Metres, &Bias)| {
+            let value_m = model.0 + shared_m + bias.value_m;
+            Metres(if value_m < bias.floor_m {
+                bias.floor_m
+            } else {
+                value_m
+            })
+        };
+        let estimates = nodes.map(estimate);
         Some(estimates.collect())
     }
 
@@ -184,7 +192,17 @@ impl Corrected {
             return None;
         }
         let bias = &mut self.biases[point];
-        bias.record(heard.now_s, model_m);
+        if let Some((news, _)) = heard.news[point] {
+            bias.floor_m = news.value_m.min(0.0);
+        }
+        // A gauge on an empty main reads nothing, however far under that a model works it out to be.
+        let is_placed = bias.readings > 0 || self.model.knows_pressure();
+        let least_m = if is_placed {
+            bias.floor_m - bias.value_m
+        } else {
+            f64::MIN
+        };
+        bias.record(heard.now_s, model_m.max(least_m));
         if heard.has_switched {
             bias.liveness.excuse();
         }

@@ -21,7 +21,9 @@ isobar_host::tuning! {
     longest_gap_s: f64 = 2000.0,
     /// A slow drift is set aside once it has grown to this.
     drift_m: f64 = 5.0,
-    /// An offset under this is no longer a fault.
+    /// Beyond this, the error in following it grows too large, and none of the reading is used.
+ hopeless_m: f64 = 12.0,
+/// An offset under this is no longer a fault.
     mended_m: f64 = 2.5,
     /// A zero that came with more draw may be a fire for this long, if the draw stays up.
     fire_s: f64 = 14_400.0,
@@ -120,6 +122,14 @@ impl Plausibility {
         }
         if self.fault == Some(PressureFault::Lost) || signals.is_upset {
             (self.fault, self.end) = (self.fault.filter(|_| self.offset_m != 0.0), None);
+        }
+        if self.fault == Some(PressureFault::Drifted) && self.offset_m.abs() > TUNING.hopeless_m {
+            let is_back = |expected_m: f64| (read_m - expected_m).abs() < TUNING.drift_m;
+            if !signals.expected_m.is_none_or(is_back) {
+                return f64::NAN;
+            }
+            *self = Self::default();
+            return read_m;
         }
         if self.last.is_none_or(|(last_m, _)| last_m != read_m) {
             let last = self.last.replace((read_m, signals.now_s));

@@ -187,7 +187,7 @@ impl Tracker {
         let has_crept_back = self.estimate.fault == Some(LevelFault::AtEnd)
             && (read_m - last_m).abs() < step.reach_m;
         let has_jumped = match has_crept_back {
-            true => self.is_sudden(step, read_m, f64::NAN),
+            true => (read_m - self.reckoned_m).abs() > TUNING.disagreeing_m.max(3.0 * self.doubt_m),
             false => !may_catch_up && self.is_sudden(step, read_m, last_m),
         };
         match self.verdict {
@@ -258,7 +258,11 @@ impl Tracker {
             Some(LevelFault::Drifted) if blame.is_nan() || blame < TUNING.clearing_share => {
                 self.verdict = None
             }
-            Some(LevelFault::Jumped) if self.gap_m.abs() < self.jump_m.abs() / 3.0 => self.clear(),
+            Some(LevelFault::Jumped)
+                if self.gap_m.abs() + 2.0 * gauged.doubt_m < self.jump_m.abs() / 2.0 =>
+            {
+                self.clear()
+            }
             _ => {}
         }
     }

@@ -38,3 +38,23 @@ impl Backlog {
 fn milliseconds(seconds: f64) -> i64 {
     (seconds * 1000.0).round() as i64
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_batch_is_given_once_in_order_with_no_repeat_and_within_a_bound() {
+        let backlog = Backlog::default();
+        for (measured_s, value) in [(900.0, 2.0), (0.0, 1.0), (900.0, 2.0), (1800.0, 3.0)] {
+            backlog.add(0, measured_s, value);
+        }
+        assert_eq!(
+            backlog.take(0, Some(1800.0), 2000.0),
+            [(2000.0, 1.0), (1100.0, 2.0)]
+        );
+        assert_eq!(backlog.take(0, Some(1800.0), 2010.0), []);
+        (0..5000).for_each(|second| backlog.add(0, f64::from(second), 1.0));
+        assert_eq!(backlog.take(0, None, 5000.0).len(), MOST_KEPT);
+    }
+}
