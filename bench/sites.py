@@ -108,7 +108,7 @@ def schedules(lab: Lab) -> Rows:
     env = {name: os.environ.get(name, str(count)) for name, count in counts.items()}
     test = lab.start(*cargo, "--", "--nocapture", "--include-ignored", *filters, env=env)
     test.wait(14_400)
-    results = re.findall(r"(?m)^([A-Z][^:=\n]+): ((?:at most )?\d.*(?:failed|days|runs))$", test.out)
+    results = re.findall(r"(?m)([A-Z][ a-z][^:=\n]+): ((?:at most )?\d.*(?:failed|days|runs))$", test.out)
     if not results:
         raise RuntimeError(test.log)
     yield ["Test", "Result"]
