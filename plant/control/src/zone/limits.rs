@@ -72,17 +72,20 @@ impl Zone {
             .iter()
             .enumerate()
             .filter(|_| state.converged);
-        let nodes = nodes.map(|(index, node)| (self.at_node(index), &node.pumps));
+        let is_guess = |index: usize| self.estimator.nodes()[index].believed.0.is_nan();
+        let nodes = nodes.map(|(index, node)| (self.at_node(index), &node.pumps, is_guess(index)));
         let (low, high) = (Closeness::Past, Closeness::Clear);
-        let tanks = low_tanks(spec, state).map(|tank| (Pressure { low, high }, &tank.pumps));
+        let tanks = low_tanks(spec, state).map(|tank| (Pressure { low, high }, &tank.pumps, false));
         let low = Closeness::Clear;
-        let full =
-            tank_maxima(spec, state).map(|(tank, high)| (Pressure { low, high }, &tank.pumps));
+        let full = tank_maxima(spec, state)
+            .map(|(tank, high)| (Pressure { low, high }, &tank.pumps, false));
         let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
         let all = nodes.chain(tanks).chain(full);
-        for (found, pumps) in all.filter(|limit| limit.0 != Pressure::default()) {
+        for (found, pumps, is_guess) in all.filter(|limit| limit.0 != Pressure::default()) {
             for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
-                if pumps.is_empty() || pumps.contains(&pump.id) {
+                // A written fallback is obeyed, whatever a pressure with no reading is taken to be.
+                let is_exempt = is_guess && pump.fallback.is_some();
+                if !is_exempt && (pumps.is_empty() || pumps.contains(&pump.id)) {
                     *worst = Pressure {
                         low: worst.low.max(found.low),
                         high: worst.high.max(found.high),

@@ -19,6 +19,10 @@ const HAND_OVERS: [u64; 9] = [
 ];
 /// Rare schedules in which one large change corrects the guess at how late the sensor is.
 const NEW_TIMINGS: [u64; 2] = [13928, 90683];
+/// Rare schedules in which an upset misleads the estimate, and the sensor then seems to fail.
+const UPSETS: [u64; 11] = [
+    3144, 4594, 4950, 5718, 6242, 6940, 7244, 8018, 9206, 9412, 9912,
+];
 const FAULTY_ROUNDS: u64 = 50;
 /// Control must be back within this many rounds of the last fault.
 const RECOVERY_ROUNDS: u64 = 40;
@@ -106,7 +110,7 @@ fn broken_limit(
         let is_silence = |spell: &&Spell| {
             matches!(
                 spell.0,
-                Fault::PowerCut(_) | Fault::DeadUnit(1 | 2) | Fault::DeadLine
+                Fault::PowerCut(_) | Fault::DeadUnit(1 | 2) | Fault::DeadLine | Fault::LostReply
             )
         };
         let spans = || {
@@ -256,7 +260,7 @@ fn play(seed: u64) -> Result<(), String> {
 #[test]
 fn no_schedule_of_faults_breaks_a_limit_loses_control_for_good_or_goes_unannounced() {
     let count = crate::schedule_count(1000);
-    let rare = [&HAND_OVERS[..], &NEW_TIMINGS].concat();
+    let rare = [&HAND_OVERS[..], &NEW_TIMINGS, &UPSETS].concat();
     let failures: Vec<String> = (0..count)
         .into_par_iter()
         .chain(rare.into_par_iter().filter(|&seed| seed >= count))

@@ -78,8 +78,10 @@ pub struct Bias {
     pub is_assumed: bool,
     /// The least that its sensor is taken to show: zero, or its latest value if that is less.
     pub floor_m: f64,
-    /// Its value when the sensor last showed life.
+    /// Its value when the sensor last showed life in a calm zone.
     vouched_m: f64,
+    /// A pump has just switched or could not be read, so the model may be far out.
+    is_unsettled: bool,
 }
 
 impl Bias {
@@ -107,13 +109,22 @@ impl Bias {
 
     /// The model alone is now better than its correction, as when it has learned a whole batch.
     pub fn start_afresh(&mut self) {
-        (self.value_m, self.is_assumed) = (0.0, true);
+        (self.value_m, self.vouched_m, self.is_assumed) = (0.0, 0.0, true);
         self.liveness.excuse();
     }
 
     /// A part of the readings, which it had followed, has been found false.
     pub fn set_aside(&mut self, offset_m: f64) {
         self.value_m -= offset_m;
+        self.vouched_m = self.value_m;
+    }
+
+    /// Notes the state of a round. If the sensor fails in an upset, what that did to it is undone.
+    pub fn note(&mut self, is_unsettled: bool, has_failed: bool) {
+        if has_failed && self.is_unsettled && self.readings > 0 {
+            self.value_m = self.vouched_m;
+        }
+        self.is_unsettled = is_unsettled && !has_failed;
     }
 
     pub fn adopt_timing(&mut self, other: &Self) {
@@ -175,7 +186,7 @@ impl Bias {
             Heed::Calmly => TUNING.calm_share * filtered.min(stable),
         };
         self.value_m += gain * surprise_m;
-        if shows_life || self.readings == 0 {
+        if (shows_life && !self.is_unsettled) || self.readings == 0 {
             self.vouched_m = self.value_m;
         }
         if self.readings > 0 {

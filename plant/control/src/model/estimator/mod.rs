@@ -97,6 +97,8 @@ pub struct Estimator {
     screens: Vec<Screen>,
     draws: Draws,
     has_power_meters: bool,
+    /// When no pump last ran, or a drive could not be read.
+    upset_s: f64,
     /// The equipment says that a sensor has failed, and not which.
     is_blind: bool,
     levels: Option<Levels>,
@@ -144,6 +146,7 @@ impl Estimator {
                 .collect(),
             draws: Draws::default(),
             has_power_meters: fittings.without_power_meter.is_empty(),
+            upset_s: f64::NEG_INFINITY,
             is_blind: false,
             levels: match input {
                 TwinInput::Measurements => Levels::new(spec, &fittings.gauged_pumps)?,

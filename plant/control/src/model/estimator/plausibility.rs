@@ -76,7 +76,7 @@ pub struct Signals<'a> {
     pub behind_s: f64,
     pub draws: &'a Draws,
     pub speeds_sum: f64,
-    /// A pump has just started or stopped.
+    /// A pump has just started or stopped, or the zone is just back from an upset.
     pub has_switched: bool,
     /// No pump runs, or a drive cannot be read, so any pressure may be real.
     pub is_upset: bool,

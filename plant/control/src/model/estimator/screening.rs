@@ -57,6 +57,10 @@ impl Estimator {
             .zip(&reading.modes)
             .any(is_unread);
         let is_upset = is_any_unread || !self.speeds.iter().any(|speed| speed.is_running());
+        if is_upset {
+            self.upset_s = reading.time_s;
+        }
+        let is_unsettled = self.is_unsettled(reading.time_s);
         for (node, read) in reading.values.pressures.iter().enumerate() {
             let standing = self
                 .levels
@@ -81,6 +85,9 @@ impl Estimator {
             let is_telling =
                 standing.map_or(!is_upset, |standing| standing == GaugeStanding::Agrees);
             known.judges_model = believed_m.is_finite() && is_telling;
+            for model in self.models.each() {
+                model.biases[node].note(is_unsettled, believed_m.is_nan());
+            }
             if believed_m.is_nan() {
                 let usual_m = self.screens[node].usual_m;
                 self.models
@@ -88,6 +95,11 @@ impl Estimator {
                     .for_each(|model| model.assume(node, usual_m));
             }
         }
+    }
+
+    /// Whether a start, a stop or an upset may not yet have had all its effect.
+    fn is_unsettled(&self, now_s: f64) -> bool {
+        now_s - self.meters.switched_s().max(self.upset_s) < ESTIMATOR.switching_s
     }
 
     fn judge(
@@ -106,7 +118,7 @@ impl Estimator {
             behind_s: bias.behind_s + self.meters.staleness_s(),
             draws: &self.draws,
             speeds_sum: self.speeds.iter().map(|speed| speed.0).sum(),
-            has_switched: now_s - self.meters.switched_s() < ESTIMATOR.switching_s,
+            has_switched: self.is_unsettled(now_s),
             is_upset,
             sees_demand: best.model.sees_demand(),
             drift_m: self.models.drift_m(node),

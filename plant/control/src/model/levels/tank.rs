@@ -184,7 +184,7 @@ impl Tank {
         self.judge_gauges(length_s, &gauged);
         for witness in &mut self.witnesses {
             match self.tracker.estimate.fault {
-                Some(LevelFault::Drifted) => witness.gauge.forget_waiting(),
+                Some(LevelFault::Drifted | LevelFault::Frozen) => witness.gauge.forget_waiting(),
                 _ if is_sound && witness.standing == GaugeStanding::Agrees => {
                     witness.gauge.learn(read_m - solved_m, length_s)
                 }

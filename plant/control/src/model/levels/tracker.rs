@@ -27,7 +27,7 @@ isobar_host::tuning! {
     /// The reading is to blame once the balance misses this share of that gap, on the gauge's side.
     blaming_share: f64 = 0.55,
     /// It is cleared again under this share.
-    clearing_share: f64 = 0.3,
+    clearing_share: f64 = 0.2,
     /// When a sensor comes back, the estimate goes over to it in about this time.
     easing_s: f64 = 600.0,
 }
@@ -117,7 +117,7 @@ impl Tracker {
         let mut shows_life = false;
         if read_m.is_finite() && !is_at_end {
             self.judge_jump(step, read_m, last_m);
-            shows_life = self.judge_stillness(read_m);
+            shows_life = self.judge_stillness(read_m, (read_m - last_m).abs() < step.reach_m);
             self.judge_gap(step, read_m - last_m - rise_m, read_m, gauged);
             if shows_life && self.verdict != Some(LevelFault::Drifted) {
                 (self.reckoned_m, self.doubt_m) = (read_m - self.jump_m, self.stillness.noise_m());
@@ -205,7 +205,7 @@ impl Tracker {
         }
     }
 
-    fn judge_stillness(&mut self, read_m: f64) -> bool {
+    fn judge_stillness(&mut self, read_m: f64, has_crept: bool) -> bool {
         let still_s = self.stillness.still_s();
         let shows_life = self.stillness.take(read_m);
         if !self.has_lived && self.verdict.is_none() && still_s == 0.0 {
@@ -214,6 +214,8 @@ impl Tracker {
         }
         self.has_lived |= shows_life;
         match self.verdict {
+            // A drift may keep a reading still for a while, so its gap to a gauge is not forgotten.
+            Some(LevelFault::Frozen) if shows_life && has_crept => self.verdict = None,
             Some(LevelFault::Frozen) if shows_life => self.clear(),
             None if self.stillness.is_frozen() && still_s > 2.0 * self.holds_s => {
                 self.condemn(LevelFault::Frozen)
