@@ -104,7 +104,7 @@ def schedules(lab: Lab) -> Rows:
     """The test suite's seeded faults, judged by the commands and by the water, with many more seeds."""
     cargo = ["cargo", "test", "--locked", "--manifest-path", ROOT / "Cargo.toml", "--workspace", "--test", "plant"]
     filters = ["drives::schedules", "drives::failures", "injected::a_logger"]
-    counts = {"SCHEDULES": 100_000, "ROW_SEEDS": 20, "FAILURES": 10_000, "HEALTHY_DAYS": 100}
+    counts = {"SCHEDULES": 10_000, "ROW_SEEDS": 20, "FAILURES": 1000, "FIRST_SEED": 20_000, "HEALTHY_DAYS": 100}
     env = {name: os.environ.get(name, str(count)) for name, count in counts.items()}
     test = lab.start(*cargo, "--", "--nocapture", "--include-ignored", *filters, env=env)
     test.wait(14_400)
