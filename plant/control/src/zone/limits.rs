@@ -45,20 +45,16 @@ pub fn current_reading(known: NodeEstimate) -> Metres {
     }
 }
 
-/// The tanks that are under their hard minimum.
-fn low_tanks<'a>(spec: &'a ZoneSpec, state: &'a Solution) -> impl Iterator<Item = &'a TankKeys> {
-    spec.listed_tanks()
-        .filter_map(|(keys, tank)| (state.tanks[tank].level.0 < keys.hard_min_m?).then_some(keys))
-}
-
-/// Each tank that has a hard maximum, and how it stands to that.
-fn tank_maxima<'a>(
+/// Each `[[tank]]`, with its room over its hard minimum and under its hard maximum, where it has them.
+pub fn tank_rooms_m<'a>(
     spec: &'a ZoneSpec,
     state: &'a Solution,
-) -> impl Iterator<Item = (&'a TankKeys, Closeness)> {
-    spec.listed_tanks().filter_map(|(keys, tank)| {
-        let room_m = keys.hard_max_m? - state.tanks[tank].level.0;
-        Some((keys, by_room(Some(room_m), TUNING.tank_margin_m)))
+) -> impl Iterator<Item = (&'a TankKeys, [Option<f64>; 2])> {
+    spec.listed_tanks().map(|(keys, tank)| {
+        let level_m = state.tanks[tank].level.0;
+        let over_m = keys.hard_min_m.map(|least_m| level_m - least_m);
+        let under_m = keys.hard_max_m.map(|most_m| most_m - level_m);
+        (keys, [over_m, under_m])
     })
 }
 
@@ -74,13 +70,12 @@ impl Zone {
             .filter(|_| state.converged);
         let is_guess = |index: usize| self.estimator.nodes()[index].believed.0.is_nan();
         let nodes = nodes.map(|(index, node)| (self.at_node(index), &node.pumps, is_guess(index)));
-        let (low, high) = (Closeness::Past, Closeness::Clear);
-        let tanks = low_tanks(spec, state).map(|tank| (Pressure { low, high }, &tank.pumps, false));
-        let low = Closeness::Clear;
-        let full = tank_maxima(spec, state)
-            .map(|(tank, high)| (Pressure { low, high }, &tank.pumps, false));
+        let tanks = tank_rooms_m(spec, state).map(|(tank, [over_m, under_m])| {
+            let (low, high) = (by_room(over_m, 0.0), by_room(under_m, TUNING.tank_margin_m));
+            (Pressure { low, high }, &tank.pumps, false)
+        });
         let mut worst = vec![Pressure::default(); spec.file.pumps.len()];
-        let all = nodes.chain(tanks).chain(full);
+        let all = nodes.chain(tanks);
         for (found, pumps, is_guess) in all.filter(|limit| limit.0 != Pressure::default()) {
             for (pump, worst) in spec.file.pumps.iter().zip(&mut worst) {
                 // A written fallback is obeyed, whatever a pressure with no reading is taken to be.

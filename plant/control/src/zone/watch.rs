@@ -4,7 +4,7 @@ use isobar_hydraulics::{Metres, Solution};
 use isobar_scenario::ZoneSpec;
 
 use super::drives::{Drive, Motion};
-use super::limits::{closeness, current_reading};
+use super::limits::{closeness, current_reading, tank_rooms_m};
 use super::no_flow::Idling;
 use crate::account::EMPTY;
 use crate::alarm::{Alarm, Kind};
@@ -54,23 +54,12 @@ impl Watch {
     /// An alarm for each tank that is past its hard minimum or, with the other kind, its maximum.
     pub fn tanks(&mut self, spec: &ZoneSpec, state: &Solution, kind: Kind) -> Vec<Alarm> {
         let mut alarms = Vec::new();
-        for ((keys, tank), is_past) in spec.listed_tanks().zip(&mut self.is_tank_past) {
-            let level_m = state.tanks[tank].level.0;
-            let (is_past, room_m, side, limit) = match kind {
-                Kind::LowPressure => (
-                    &mut is_past[0],
-                    keys.hard_min_m.map(|least_m| level_m - least_m),
-                    "under",
-                    "minimum",
-                ),
-                _ => (
-                    &mut is_past[1],
-                    keys.hard_max_m.map(|most_m| most_m - level_m),
-                    "over",
-                    "maximum",
-                ),
-            };
-            let room_m = room_m.unwrap_or(f64::INFINITY);
+        let (end, side, limit) = match kind {
+            Kind::LowPressure => (0, "under", "minimum"),
+            _ => (1, "over", "maximum"),
+        };
+        for ((keys, rooms_m), is_past) in tank_rooms_m(spec, state).zip(&mut self.is_tank_past) {
+            let (is_past, room_m) = (&mut is_past[end], rooms_m[end].unwrap_or(f64::INFINITY));
             *is_past = room_m < 0.0 || (*is_past && self.has_noise && room_m < TANK_CLEARING.0);
             let side = if room_m < 0.0 {
                 side

@@ -6,7 +6,8 @@ use super::arrivals::{Arrivals, News};
 use super::bias::{Bias, Heed};
 use crate::model::{Model, Report, Trial};
 
-const EMPTY_MAIN_M: f64 = 1.0;
+/// A reading under this is an empty main's, or a dead transmitter's.
+pub(super) const EMPTY_MAIN_M: f64 = 1.0;
 
 /// What the pressure sensors say in a round: the nodes' and then the gauges'.
 #[derive(Clone, Copy)]

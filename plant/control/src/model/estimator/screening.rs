@@ -3,6 +3,7 @@
 use isobar_hydraulics::{Metres, Speed};
 use isobar_scenario::file::ModelSource;
 
+use super::corrected::EMPTY_MAIN_M;
 use super::plausibility::{Plausibility, PressureFault, Signals};
 use super::{Estimator, TUNING as ESTIMATOR};
 use crate::equipment::{Details, Reading};
@@ -192,7 +193,7 @@ impl Estimator {
         // A logger whose transmitter is dead goes on storing zeros.
         let reports: Vec<Report> = samples
             .map(report)
-            .filter(|report| report.value_m > 1.0)
+            .filter(|report| report.value_m > EMPTY_MAIN_M)
             .collect();
         if reports.is_empty() {
             return;
