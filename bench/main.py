@@ -9,6 +9,7 @@ from pathlib import Path
 import control
 import mediation
 import networks
+import outages
 import shadow
 import sites
 import speed
@@ -20,16 +21,20 @@ TARIFFS = [tariffs.plans, tariffs.weeks, tariffs.upsets, tariffs.planner]
 TABLES += [networks.networks, networks.damage, *TARIFFS, control.games]
 TABLES += [mediation.mediated, mediation.dishonesty, mediation.learners]
 TABLES += [speed.broker, speed.day, speed.what_ifs, speed.screen, speed.struggle, speed.learned]
+TABLES += [outages.nodes, outages.faults]
 TABLES += [speed.scale, speed.memory, speed.learn, shadow.shadow]
+# Names that stand for several tables.
+GROUPS = {"tariffs": TARIFFS, "cluster": [outages.nodes, outages.faults, speed.broker]}
 
 
 def main() -> int:
     sections = {table.__name__.replace("_", "-"): table for table in TABLES}
-    names = [*sections, "solve", "tariffs"]
+    names = [*sections, "solve", *GROUPS]
     parser = argparse.ArgumentParser(prog="bench/run")
     parser.add_argument("sections", nargs="*", help=f"any of: {', '.join(names)} (default: all)")
     wanted = parser.parse_args().sections or names
-    wanted += [table.__name__ for table in TARIFFS if "tariffs" in wanted and table.__name__ not in wanted]
+    members = [table.__name__ for name in wanted for table in GROUPS.get(name, [])]
+    wanted = list(dict.fromkeys(wanted + members))
     if unknown := set(wanted) - set(names):
         parser.error(f"unknown sections: {', '.join(sorted(unknown))}")
     for name in filter(sections.__contains__, wanted):

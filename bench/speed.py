@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from cluster import chain
 from harness import ROOT, Lab, Process, resident_kb, rows, wait_for
 
 Rows = Iterator[list[object]]
@@ -161,14 +162,6 @@ def learned(lab: Lab) -> Rows:
         pumps = "".join(f'[[pump]]\nid = "U{n}"\n' + keys.replace("N", str(n // 4)) for n in range(20))
         run = middle([time_rounds(lab, zone + pumps, 3000) for _ in range(3)])
         yield [title, f"{run['what_ifs']:.0f}", f"{1000 / run['rate']:.2f}", f"{run['p99_ms']:.2f}"]
-
-
-def chain(lab: Lab, nodes: int, pumps: int) -> Path:
-    """A line of equal consumers, with equal pumps spread along it."""
-    lines = ["[JUNCTIONS]", *(f"J{n} 0 {20 * pumps / nodes}" for n in range(nodes)), "[RESERVOIRS]", "R 0", "[PIPES]"]
-    lines += [f"P{n} J{n - 1} J{n} {1000 * pumps / nodes} 200 120" for n in range(1, nodes)]
-    lines += ["[PUMPS]", *(f"U{n} R J{n * nodes // pumps} HEAD c" for n in range(pumps))]
-    return lab.write("chain.inp", "\n".join([*lines, "[CURVES]", "c 20 45", "[OPTIONS]", "Units LPS", ""]))
 
 
 def scale(lab: Lab) -> Rows:

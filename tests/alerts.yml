@@ -43,4 +43,4 @@ tests:
         alertname: IsobarCertificateExpires
         exp_alerts:
           - exp_labels: {site: s, severity: warning}
-            exp_annotations: {summary: "s: a certificate expires within 30 days; run plant provision --renew all"}
+            exp_annotations: {summary: "s: a certificate expires within 30 days; the log says which; run plant provision --renew all for Isobar's own"}

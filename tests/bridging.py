@@ -23,11 +23,11 @@ def site_file(lab, port, *edits):
 
 
 class Bridge:
-    def __init__(self, lab, site, *flags, pace=200):
+    def __init__(self, lab, site, *flags, pace=200, before=()):
         self.folder = lab.folder / f"run{len(lab.processes)}"
         broker = [] if "--broker" in flags else ["--local"]
         paced = ["--pace", pace] if pace else []
-        self.plant = lab.start("plant", "--bridge", site, *broker, *paced, "--out", self.folder, *flags)
+        self.plant = lab.start(*before, "plant", "--bridge", site, *broker, *paced, "--out", self.folder, *flags)
 
     def until(self, reasons, **columns):
         """The first new row with these reasons, and with these values for `<column>.west`."""

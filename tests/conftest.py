@@ -5,7 +5,30 @@ import shutil
 
 import pytest
 from harness import ROOT, TARGET, Lab
+from hosts import CannotMake
 from playwright.sync_api import expect, sync_playwright
+
+
+def pytest_addoption(parser):
+    parser.addoption("--system", action="store_true", help="also run the slow tests of packages and other brokers")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "system: runs only with --system")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("system") and not config.getoption("--system"):
+            item.add_marker(pytest.mark.skip(reason="it runs only with tests/run --system"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except CannotMake as cause:
+        pytest.skip(str(cause))
 
 
 @pytest.fixture(scope="session")

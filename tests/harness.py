@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import random
 import re
 import shutil
 import signal
@@ -32,6 +33,14 @@ def wait_for(condition: Callable[[], T | None], what: object = "", limit_s: floa
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])
+
+
+def free_ports(count: int) -> int:
+    """The first of so many free ports in a row. They lie under those that the kernel hands out."""
+    while True:
+        first = random.SystemRandom().randrange(10_000, 30_000)
+        if not any(listens(port) for port in range(first, first + count)):
+            return first
 
 
 def listens(port: int) -> bool:
@@ -85,6 +94,10 @@ class Process(subprocess.Popen[bytes]):
         self.terminate()
         return self.finish()
 
+    def signal_all(self, number: int) -> None:
+        """Signals it, and all that it has started."""
+        os.killpg(self.pid, number)
+
     def crash(self) -> None:
         self.kill()
         self.wait()
@@ -103,8 +116,11 @@ class Lab:
     def __exit__(self, *_: object) -> None:
         for process in reversed(self.processes):
             if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
+                process.signal_all(signal.SIGKILL)
                 process.wait()
+
+    def works(self, *command: object) -> bool:
+        return self.start(*command).wait(120) == 0
 
     def start(self, *command: object, env: dict[str, str] | None = None, **options: Any) -> Process:
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("ISOBAR_")}

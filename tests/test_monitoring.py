@@ -15,16 +15,12 @@ import jsonschema
 import yaml
 from clients import SITE, Peer
 from harness import ROOT, free_port, rows, wait_for
+from hosts import get
 from paho.mqtt.client import topic_matches_sub
 from playwright.sync_api import expect
 
 TANK = "[TANKS]\nT 45 2 0 4 6 0\n[PIPES]\nPT D T 100 100 120"
 NAMES = ["<b>x</b>", "=1+1", "a/+/#"]
-
-
-def get(url):
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=10) as response:
-        return response.read().decode()
 
 
 def start(lab, *flags):
@@ -57,7 +53,9 @@ def test_the_manual_lists_exactly_the_topics_and_fields_that_are_published(lab, 
 
     manual, documented = (ROOT / "docs/monitoring.md").read_text(), {}
     for topics, fields, kind in re.findall(r"(?m)^\| ([a-z, ]+) \| (`.*?) \| (number|text) \|", manual):
-        for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent, decision").split(", "):
+        for topic in topics.replace("all", "status, plant, alarms, node, pump, tank, agent, decision, index").split(
+            ", "
+        ):
             documented |= {(topic, field): kind for field in re.findall(r"`(\w+)`", fields)}
     kinds = re.findall(r"(?m)^\| `(\w+)` \| [A-Z]", (ROOT / "docs/alarms.md").read_text())
     documented |= {("alarms", kind): "number" for kind in kinds}

@@ -11,10 +11,10 @@ import yaml
 from bridging import BLIND, OBEYED, Bridge, site_file
 from clients import SITE, Peer
 from harness import ROOT, TARGET, free_port, rows, wait_for
+from hosts import get
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from plc import Plc
-from test_monitoring import get
 
 
 class Zone:

@@ -4,18 +4,18 @@
 //! id and the [`Agent`] in postcard. A change to any learner's fields needs a new version and a
 //! migration from this one.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::File;
 use std::io::{ErrorKind, Read};
 use std::path::Path;
-use std::sync::mpsc::{self, SyncSender};
-use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result, bail, ensure};
 use isobar_wire::Site;
 use serde::{Deserialize, Serialize};
 
 use crate::Agent;
+use isobar_host::disk::{self, Lock};
 use isobar_host::files;
+use isobar_host::kept_file::KeptFile;
 
 /// The first bytes of every checkpoint.
 pub const MAGIC: &[u8; 8] = b"ISOBARCK";
@@ -76,8 +76,8 @@ impl Checkpoint {
 pub struct Store {
     site: String,
     id: String,
-    drafts: SyncSender<Vec<u8>>,
-    writer: JoinHandle<()>,
+    file: KeptFile,
+    _lock: Option<File>,
 }
 
 impl Store {
@@ -85,7 +85,13 @@ impl Store {
     pub fn open(path: &Path, site: &Site, id: &str, agent: &mut Agent) -> Result<Self> {
         let name = path.display();
         ensure!(!path.is_dir(), "checkpoint {name} is a folder; name a file");
-        let lock = lock(path).with_context(|| format!("checkpoint {name}"))?;
+        let lock = disk::lock(&files::with_suffix(path, ".lock"));
+        let Lock::Ours(lock) = lock.with_context(|| format!("checkpoint {name}"))? else {
+            bail!(
+                "checkpoint {name}: another agent on this host is using it; run one agent for \
+                 each pump"
+            )
+        };
         let found = Checkpoint::read(path).and_then(|found| match found {
             Some(found) if (found.site.as_str(), found.id.as_str()) != (site.name(), id) => {
                 bail!("it belongs to pump {:?} of site {:?}", found.id, found.site)
@@ -103,22 +109,16 @@ impl Store {
             }
             Ok(None) => {}
             Err(cause) => {
-                let aside = files::set_aside(path)
-                    .with_context(|| format!("cannot set {name} aside ({cause})"))?;
-                tracing::warn!(
-                    "checkpoint {name} is set aside as {}: {cause}; starting afresh",
-                    aside.display()
-                );
+                let fate = disk::set_aside(path).with_context(|| cause.to_string())?;
+                tracing::warn!("checkpoint {name} {fate}: {cause}; starting afresh");
             }
         }
-        let (drafts, queue) = mpsc::sync_channel(1);
-        let path = path.to_owned();
-        let writer = thread::spawn(move || write_each(&path, queue, lock));
+
         Ok(Self {
             site: site.name().to_owned(),
             id: id.to_owned(),
-            drafts,
-            writer,
+            file: KeptFile::new(path.to_owned(), "checkpoint")?,
+            _lock: lock,
         })
     }
 
@@ -131,47 +131,13 @@ impl Store {
         .encode()
     }
 
-    /// Queues a write, unless the disk is still busy with the last.
+    /// Queues a write, in place of any that is still waiting for the disk.
     pub fn save(&self, agent: &Agent) {
-        let _ = self.drafts.try_send(self.draft(agent));
+        self.file.write(self.draft(agent));
     }
 
-    /// Writes the final state and waits for it.
+    /// Writes the final state and waits for it, unless the disk has stalled.
     pub fn close(self, agent: &Agent) {
-        let _ = self.drafts.send(self.draft(agent));
-        drop(self.drafts);
-        let _ = self.writer.join();
-    }
-}
-
-/// Locks a checkpoint. `None` where the disk is too full for a lock file: that must not keep a pump
-/// without its agent.
-fn lock(path: &Path) -> Result<Option<File>> {
-    let opened = fs::create_dir_all(path.parent().unwrap_or(Path::new("")))
-        .and_then(|()| File::create(files::with_suffix(path, ".lock")));
-    let file = match opened {
-        Err(error) if error.kind() == ErrorKind::StorageFull => return Ok(None),
-        opened => opened?,
-    };
-    match file.try_lock() {
-        Err(TryLockError::WouldBlock) => {
-            bail!("another agent on this host is using it; run one agent for each pump")
-        }
-        _ => Ok(Some(file)),
-    }
-}
-
-fn write_each(path: &Path, queue: mpsc::Receiver<Vec<u8>>, _lock: Option<File>) {
-    let (name, mut failing) = (path.display(), false);
-    for draft in queue {
-        let written = files::replace(path, &draft);
-        match &written {
-            Err(error) if !failing => {
-                tracing::warn!("cannot write checkpoint {name}: {error}; control goes on")
-            }
-            Ok(()) if failing => tracing::info!("checkpoint {name} is being written again"),
-            _ => {}
-        }
-        failing = written.is_err();
+        self.save(agent);
     }
 }

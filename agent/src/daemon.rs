@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use isobar_wire::{
-    Connection, Event, Link, LinkStopped, Message, Presence, Role, Session, Site, Tuning, Will,
+    Access, Event, Link, LinkStopped, Message, Presence, Role, Session, Site, Tuning, Will,
     check_name,
 };
 
@@ -40,7 +40,7 @@ pub struct Daemon {
     id: String,
     site: Site,
     agent: Agent,
-    connection: Connection,
+    access: Access,
     connect_timeout: Option<Duration>,
     checkpoint: Option<PathBuf>,
     checkpoint_interval: Duration,
@@ -55,13 +55,13 @@ impl Daemon {
         check_name(&id).with_context(|| format!("id {id:?}"))?;
         let rule = settings.get::<Rule>("controller")?;
         let agent = Agent::with_rule(&id, rule, settings.get("seed")?.unwrap_or(0));
-        let connection = settings.connection()?;
-        connection.check()?;
+        let access = settings.access()?;
+        access.check()?;
         Ok(Self {
             id,
             site: settings.site()?,
             agent,
-            connection,
+            access,
             connect_timeout: settings.connect_timeout()?,
             checkpoint: settings.path("checkpoint"),
             checkpoint_interval: settings
@@ -105,18 +105,23 @@ impl Daemon {
         // The link's task answers the costs, until the responder is taken back.
         let responder = Arc::new(Mutex::new(Some(responder)));
         let lent = Arc::clone(&responder);
-        let tuning = Tuning::default().with_handler(move |message, publisher| {
-            if let Some(responder) = &mut *lent.lock().unwrap_or_else(PoisonError::into_inner) {
-                responder.answer(message, publisher);
-            }
-        });
-        let link = Link::open_tuned(&self.connection, session, tuning)?;
+        let tuning =
+            Tuning::default()
+                .expecting_messages()
+                .with_handler(move |message, publisher| {
+                    if let Some(responder) =
+                        &mut *lent.lock().unwrap_or_else(PoisonError::into_inner)
+                    {
+                        responder.answer(message, publisher);
+                    }
+                });
+        let link = Link::open_to(&self.access, session, tuning)?;
         let mut link = tokio::select! {
-            link = link.connected(&self.connection, self.connect_timeout) => link?,
+            link = link.up(self.connect_timeout) => link?,
             () = &mut stop => return Ok(()),
         };
         tokio::select! {
-            stopped = watch(&mut link, &self.connection, &self.site, &self.id, &online) => {
+            stopped = watch(&mut link, &self.access, &self.site, &self.id, &online) => {
                 return Err(stopped.into());
             }
             () = stop => {}
@@ -138,19 +143,21 @@ impl Daemon {
 /// the link lives.
 async fn watch(
     link: &mut Link,
-    connection: &Connection,
+    access: &Access,
     site: &Site,
     id: &str,
     online: &[u8],
 ) -> LinkStopped {
-    let (mut outages, mut expiry) = (Outages::default(), Expiry::of([connection]));
+    let (mut outages, mut expiry) = (Outages::default(), Expiry::of([access]));
     loop {
         expiry.warn();
         match tokio::time::timeout(EXPIRY_CHECK, link.next_or_stopped()).await {
             Ok(Ok(Event::Up)) => {
                 link.publisher().retain(&site.presence(id), online.to_vec());
-                let (topic, broker) = (site.cost(id), &connection.broker);
-                tracing::info!("{id} is listening to {topic} at {broker}");
+                if let Some(broker) = link.publisher().endpoint() {
+                    tracing::info!("{id} is listening to {} at {broker}", site.cost(id));
+                }
+                expiry.note_broker(link.publisher());
                 outages.up_since = Some(Instant::now());
             }
             Ok(Ok(Event::Down(error))) => outages.report(id, error.to_string()),

@@ -65,6 +65,7 @@ fn run(flags: Flags) -> Result<ExitCode> {
     let own: Vec<_> = KEYS.into_iter().zip(values).collect();
     let settings = Settings::load(&flags.shared, &own)?;
     logging::start(&settings)?;
+    logging::never_wait();
     let daemon = Daemon::new(&settings)?;
     let (alive, orphaned) = tokio::sync::oneshot::channel::<()>();
     if flags.stop_with_stdin {
@@ -79,10 +80,7 @@ fn run(flags: Flags) -> Result<ExitCode> {
         .build_local(Default::default())?;
     // As a task, and not the runtime's own future, it is woken without a system call.
     let task = runtime.spawn_local(daemon.run(async { drop(orphaned.await) }));
-    let result = runtime.block_on(task);
-    // A name lookup that hangs must not hold up the exit.
-    runtime.shutdown_background();
-    result?.map(|()| ExitCode::SUCCESS)
+    runtime.block_on(task)?.map(|()| ExitCode::SUCCESS)
 }
 
 fn main() -> ExitCode {

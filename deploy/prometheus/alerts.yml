@@ -40,4 +40,4 @@ groups:
         expr: isobar_certificate_remaining_seconds < 30 * 86400
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.site }}: a certificate expires within 30 days; run plant provision --renew all"
+          summary: "{{ $labels.site }}: a certificate expires within 30 days; the log says which; run plant provision --renew all for Isobar's own"

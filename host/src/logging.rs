@@ -9,6 +9,7 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use super::log_queue;
 use super::settings::Settings;
 
 static JSON: AtomicBool = AtomicBool::new(false);
@@ -18,7 +19,7 @@ pub fn start(settings: &Settings) -> Result<()> {
     let level = settings.get("log_level")?.unwrap_or(LevelFilter::INFO);
     let ours = Targets::new().with_target("isobar", level);
     let layer = tracing_subscriber::fmt::layer()
-        .with_writer(std::io::stderr)
+        .with_writer(|| log_queue::Stderr)
         .with_target(false)
         .log_internal_errors(false);
     let layer = match settings.get::<String>("log_format")?.as_deref() {
@@ -35,6 +36,12 @@ pub fn start(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
+/// From now on, a thread writes the log, so that nothing waits for it. The program must end through
+/// [`finish`].
+pub fn never_wait() {
+    log_queue::start();
+}
+
 /// Whether logs are JSON, so that nothing else may be written among them.
 pub fn is_json() -> bool {
     JSON.load(Ordering::Relaxed)
@@ -42,13 +49,15 @@ pub fn is_json() -> bool {
 
 /// Turns a command's result into its exit code, with any error as one line.
 pub fn finish(result: Result<ExitCode>) -> ExitCode {
-    result.unwrap_or_else(|error| {
+    let code = result.unwrap_or_else(|error| {
         let line = format!("{error:#}").replace('\n', " ");
         if is_json() {
             tracing::error!("{line}");
         } else {
-            let _ = writeln!(std::io::stderr(), "error: {line}");
+            let _ = log_queue::Stderr.write_all(format!("error: {line}\n").as_bytes());
         }
         ExitCode::FAILURE
-    })
+    });
+    log_queue::drain();
+    code
 }

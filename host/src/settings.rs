@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail, ensure};
 use config::{Environment, FileFormat, Source};
-use isobar_wire::{Connection, Site, TlsFiles};
+use isobar_wire::{Access, BrokerUrl, Connection, Endpoint, Site, TlsFiles};
 
 use super::text;
 
@@ -35,7 +35,8 @@ const MAX_SECONDS: f64 = 365.0 * 86_400.0;
 /// The flags for the [`SHARED_KEYS`].
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct SharedFlags {
-    /// The MQTT broker: mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS [default: mqtt://localhost]
+    /// The MQTT broker: mqtt://HOST:PORT, mqtts:// for TLS, or ws:// or wss:// with a path. Put
+    /// commas between the addresses of a cluster [default: mqtt://localhost]
     #[arg(long, value_name = "URL")]
     pub broker: Option<String>,
     /// The site, which names the topics isobar/<site>/... [default: the scenario's, or
@@ -128,9 +129,17 @@ impl Settings {
                 let known = [keys, &SHARED_KEYS].concat().join(", ");
                 bail!("{origin} is an unknown key (the keys: {known})");
             }
-            let value = value
-                .into_string()
-                .map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
+            let value = match value.clone().into_array() {
+                Ok(list) if key == "broker" => {
+                    let addresses = list.into_iter().map(config::Value::into_string);
+                    addresses
+                        .collect::<Result<Vec<_>, _>>()
+                        .map(|list| list.join(","))
+                }
+                _ => value.into_string(),
+            };
+            let value =
+                value.map_err(|_| anyhow!("{origin} must be one value, not a list or a table"))?;
             self.set(&key, value, origin, folder);
         }
         Ok(())
@@ -150,8 +159,8 @@ impl Settings {
         let Some(Setting { value, origin, .. }) = self.0.get(key) else {
             return Ok(None);
         };
-        // An address may wrongly hold a password.
-        let shown = if value.contains('@') {
+        // An address may wrongly hold a password, or have a token in its query.
+        let shown = if value.contains(['@', '?']) {
             String::new()
         } else {
             format!(" {value:?}")
@@ -198,30 +207,50 @@ impl Settings {
         self.connect_timeout()
     }
 
-    /// The broker and our credentials.
+    /// The broker and our credentials, as the released type holds them: the first address alone.
     pub fn connection(&self) -> Result<Connection> {
-        let broker = self
+        let mut access = self.access()?;
+        let tls = match (access.ca, access.client) {
+            (None, Some(_)) => bail!("mutual TLS needs all of the settings `ca`, `cert` and `key`"),
+            (ca, client) => ca.map(|ca| TlsFiles { ca, client }),
+        };
+        Ok(Connection {
+            broker: BrokerUrl::try_from(access.endpoints.swap_remove(0))?,
+            tls,
+            username: access.username,
+            password: access.password,
+        })
+    }
+
+    /// The broker's addresses, and our credentials.
+    pub fn access(&self) -> Result<Access> {
+        let mut access = Access::default();
+        let Endpoints(endpoints) = self
             .get("broker")?
             .map_or_else(|| "localhost".parse(), Ok)?;
-        let tls = match (self.path("ca"), self.path("cert"), self.path("key")) {
-            (None, None, None) => None,
-            (Some(ca), None, None) => Some(TlsFiles { ca, client: None }),
-            (Some(ca), Some(cert), Some(key)) => Some(TlsFiles {
-                ca,
-                client: Some((cert, key)),
-            }),
-            _ => bail!("mutual TLS needs all of the settings `ca`, `cert` and `key`"),
+        (access.endpoints, access.ca) = (endpoints, self.path("ca"));
+        access.client = match (self.path("cert"), self.path("key")) {
+            (Some(cert), Some(key)) => Some((cert, key)),
+            (None, None) => None,
+            _ => bail!("mutual TLS needs both of the settings `cert` and `key`"),
         };
-        let password = match (self.get("password")?, self.path("password_file")) {
+        access.password = match (self.get("password")?, self.path("password_file")) {
             (Some(_), Some(_)) => bail!("both `password` and `password_file` are set; keep one"),
             (None, Some(path)) => Some(text::read(&path)?.trim_end_matches('\n').to_owned()),
             (password, None) => password,
         };
-        Ok(Connection {
-            broker,
-            tls,
-            username: self.get("username")?,
-            password,
-        })
+        access.username = self.get("username")?;
+        Ok(access)
+    }
+}
+
+/// The value of the setting `broker`.
+struct Endpoints(Vec<Endpoint>);
+
+impl FromStr for Endpoints {
+    type Err = isobar_wire::AddressError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Endpoint::list(text).map(Self)
     }
 }

@@ -155,7 +155,11 @@ pub mod bridge {
             period: Duration,
         ) -> Result<Self> {
             Ok(Self {
-                equipment: isobar_field::Bridge::open(&Arc::clone(scenario).into(), scada, period)?,
+                equipment: isobar_field::Bridge::open(
+                    &Arc::clone(scenario).into(),
+                    scada.map(Into::into).as_ref(),
+                    period,
+                )?,
                 mirror: scenario
                     .network
                     .as_ref()

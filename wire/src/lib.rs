@@ -10,12 +10,12 @@ mod message;
 mod role;
 mod topic;
 
-pub use address::{AddressError, BrokerUrl};
+pub use address::{AddressError, BrokerUrl, Endpoint};
 pub use advice::{Advised, Ask};
 #[cfg(feature = "link")]
 pub use link::{
-    Connection, Event, Link, LinkError, LinkStopped, MAX_BACKOFF, MAX_PACKET, Publisher, Received,
-    Session, TlsFiles, Tuning, Will,
+    Access, BrokerCertificate, Connection, Event, Link, LinkError, LinkStopped, MAX_BACKOFF,
+    MAX_PACKET, NameCache, Publisher, Received, Session, TlsFiles, Tuning, Will,
 };
 pub use message::{
     Action, Cost, DecodeError, Feedback, MAX_ACTIONS, MAX_COST, MAX_MESSAGE, Message, Presence,

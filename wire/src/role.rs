@@ -1,4 +1,4 @@
-//! Who may read and write what. The embedded broker and Mosquitto's ACL are both made from this.
+//! Who may read and write what. Every broker's rights are made from this.
 
 use crate::{Site, escape};
 

@@ -29,6 +29,11 @@ pub trait Points: Send {
     /// Replaces the orders, which go by channel.
     fn order(&mut self, orders: BTreeMap<usize, Order>);
 
+    /// Fails if the points can never be reached again, as an outage does not.
+    fn check(&self) -> anyhow::Result<()> {
+        Ok(())
+    }
+
     /// When a channel's value was measured, if its source says.
     fn stamp(&self, _channel: usize) -> Option<Stamp> {
         None

@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use isobar_control::equipment::Stamp;
+use isobar_host::side_thread::SideThread;
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::wiring::FieldWiring;
-use isobar_wire::{Connection, Site};
-use tokio::runtime::Runtime;
+use isobar_wire::{Access, Site};
+
 use tokio::time::{Instant, timeout_at};
 
 use crate::board::{Board, Order, Points};
@@ -28,7 +29,7 @@ pub fn scada_identity(site: &Site) -> String {
 
 /// The connections to the field, on a thread of their own.
 pub struct Field {
-    runtime: Option<Runtime>,
+    thread: SideThread,
     shared: Arc<Shared>,
     wiring: Arc<FieldWiring>,
     /// For each channel, its protocol.
@@ -40,37 +41,32 @@ impl Field {
     pub(crate) fn connect(
         spec: &ZoneSpec,
         wiring: &Arc<FieldWiring>,
-        broker: Option<&Connection>,
+        broker: Option<&Access>,
         period: Duration,
         identity: &str,
     ) -> Result<Self> {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .thread_name("field")
-            .enable_all()
-            .build()?;
-        let handle = runtime.handle().clone();
-        let mut field = Self {
-            runtime: Some(runtime),
-            shared: Arc::new(Shared::new(Board::new(spec, wiring, period))),
-            wiring: Arc::clone(wiring),
-            drivers: Vec::new(),
-        };
-        field.drivers = protocols::start(&Connections {
+        let thread = SideThread::start("field")?;
+        let shared = Arc::new(Shared::new(Board::new(spec, wiring, period)));
+        let drivers = protocols::start(&Connections {
             wiring,
-            shared: &field.shared,
-            runtime: &handle,
+            shared: &shared,
+            runtime: thread.runtime(),
             broker,
             identity,
         })?;
-        Ok(field)
+        Ok(Self {
+            thread,
+            shared,
+            wiring: Arc::clone(wiring),
+            drivers,
+        })
     }
 
     /// Connects for one reading, under a client id that leaves a running bridge connected.
     pub fn for_probe(
         spec: &ZoneSpec,
         wiring: &Arc<FieldWiring>,
-        broker: Option<&Connection>,
+        broker: Option<&Access>,
     ) -> Result<Self> {
         let bridge = scada_identity(&spec.site);
         let mut broker = broker.cloned();
@@ -97,9 +93,7 @@ impl Field {
             shared.asked.send_replace(());
             let _ = timeout_at(until, answered.wait_for(|()| shared.board().has_reading())).await;
         };
-        if let Some(runtime) = &self.runtime {
-            wait_on(runtime.handle(), reading);
-        }
+        wait_on(self.thread.runtime(), reading);
         // Held throughout, so that all values are of one moment.
         let board = self.shared.board();
         let drivers = self.drivers.iter().enumerate();
@@ -119,6 +113,15 @@ impl Points for Field {
         self.shared.asked.send_replace(());
     }
 
+    fn check(&self) -> Result<()> {
+        match self.shared.ended.get() {
+            Some(task) => {
+                bail!("the connection to {task} has stopped, and only a restart mends that")
+            }
+            None => Ok(()),
+        }
+    }
+
     fn stamp(&self, channel: usize) -> Option<Stamp> {
         self.drivers[channel].stamp(channel)
     }
@@ -131,14 +134,5 @@ impl Points for Field {
         self.shared
             .board()
             .was_silent(&self.wiring.channels[channel].place)
-    }
-}
-
-impl Drop for Field {
-    fn drop(&mut self) {
-        // A plain drop would panic inside another runtime.
-        if let Some(runtime) = self.runtime.take() {
-            runtime.shutdown_background();
-        }
     }
 }

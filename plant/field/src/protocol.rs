@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use isobar_control::equipment::Stamp;
 use isobar_scenario::wiring::{FieldChannel, FieldWiring};
-use isobar_wire::Connection;
+use isobar_wire::Access;
 use tokio::runtime::Handle;
 
 use crate::board::Board;
@@ -62,12 +62,24 @@ pub struct Connections<'a> {
     pub wiring: &'a Arc<FieldWiring>,
     /// The board, where the round leaves its orders.
     pub shared: &'a Arc<Shared>,
-    /// The field's thread. A task that is spawned on it lives as long as the field.
+    /// The field's thread.
     pub runtime: &'a Handle,
     /// The SCADA broker, if one was given.
-    pub broker: Option<&'a Connection>,
+    pub broker: Option<&'a Access>,
     /// Who the plant is on that broker.
     pub identity: &'a str,
+}
+
+impl Connections<'_> {
+    /// Runs a task that serves `what` for as long as the field lives. If it ends or panics, the
+    /// next round fails, so that the plant is restarted and does not live on deaf.
+    pub fn spawn(&self, what: String, task: impl Future<Output = ()> + Send + 'static) {
+        let (task, shared) = (self.runtime.spawn(task), Arc::clone(self.shared));
+        self.runtime.spawn(async move {
+            let _ = task.await;
+            let _ = shared.ended.set(what);
+        });
+    }
 }
 
 /// Runs a future on the field's thread and blocks for it. The caller may be in another runtime.

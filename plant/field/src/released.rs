@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use isobar_scenario::released::{Convert, Scenario, Wiring};
-use isobar_wire::Connection;
+use isobar_wire::{Access, Connection};
 
 use crate::board::{Order, Points};
 use crate::field::{Field, scada_identity};
@@ -19,7 +19,8 @@ impl Field {
         period: Duration,
     ) -> Result<Self> {
         let (wiring, identity) = (Arc::new(wiring.convert()), scada_identity(&scenario.site));
-        Self::connect(&scenario.into(), &wiring, scada, period, &identity)
+        let scada = scada.map(Access::from);
+        Self::connect(&scenario.into(), &wiring, scada.as_ref(), period, &identity)
     }
 
     /// Connects for one reading, under a client id that leaves a running bridge connected.
@@ -28,7 +29,12 @@ impl Field {
         wiring: &Arc<Wiring>,
         scada: Option<&Connection>,
     ) -> Result<Self> {
-        Self::for_probe(&scenario.into(), &Arc::new(wiring.convert()), scada)
+        let scada = scada.map(Access::from);
+        Self::for_probe(
+            &scenario.into(),
+            &Arc::new(wiring.convert()),
+            scada.as_ref(),
+        )
     }
 
     /// Replaces the standing commands: a raw value for each channel that is to be written.

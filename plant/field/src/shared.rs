@@ -1,6 +1,6 @@
 //! The board, as the round's thread and the connections' tasks share it.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::watch;
@@ -15,6 +15,8 @@ pub struct Shared {
     pub asked: watch::Sender<()>,
     /// A device has finished a reading.
     pub answered: watch::Sender<()>,
+    /// What the first task to end was serving. None of them should ever end.
+    pub ended: OnceLock<String>,
 }
 
 impl Shared {
@@ -24,6 +26,7 @@ impl Shared {
             start: Instant::now(),
             asked: watch::Sender::new(()),
             answered: watch::Sender::new(()),
+            ended: OnceLock::new(),
         }
     }
 

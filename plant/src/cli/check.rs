@@ -255,7 +255,7 @@ fn settings(path: &Path, is_agent: bool) -> Result<String> {
         Daemon::new(&settings)?;
     } else {
         RunSettings::read(&settings)?;
-        settings.connection()?.check()?;
+        settings.access()?.check()?;
     }
     if let Some(cert) = settings.path("cert") {
         check_identity(&settings, &Certificate::read(&cert)?)

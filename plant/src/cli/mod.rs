@@ -4,22 +4,21 @@ mod check;
 mod operate;
 mod plan;
 mod probe;
+mod provision;
 mod solve;
 mod study;
 
 use std::io::{ErrorKind, Write};
-use std::net::IpAddr;
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser, Subcommand};
 use isobar_host::logging;
 use isobar_host::settings::{Settings, SharedFlags};
 
 use crate::site::monitor::status::SiteStatus;
-use crate::site::provision::{Order, provision_zone};
-use crate::subject::Input;
 
 const EXAMPLES: &str = "Examples:
   plant --sim --local                     a simulated day of the built-in scenario
@@ -63,8 +62,8 @@ enum Command {
     NewSite(crate::desk::new_site::Flags),
     /// Validate a scenario, site, game, network, settings or state file, without connecting
     Check(check::Flags),
-    /// Write a CA, a Mosquitto configuration, and a folder for each host
-    Provision(ProvisionFlags),
+    /// Write a CA, a broker's configuration, and a folder for each host
+    Provision(provision::Flags),
     /// Show a running site from its monitoring topics; exit 2 on an alarm or a plant that is not
     /// running
     Status {
@@ -74,33 +73,6 @@ enum Command {
         #[command(flatten)]
         shared: SharedFlags,
     },
-}
-
-#[derive(clap::Args)]
-struct ProvisionFlags {
-    /// The scenario or site [default: the built-in two-stations]
-    spec: Option<PathBuf>,
-    /// The folder to write or update
-    #[arg(long, value_name = "DIR")]
-    out: PathBuf,
-    /// The name or address by which clients reach the broker
-    #[arg(long, value_name = "NAME")]
-    host: String,
-    /// The broker's port
-    #[arg(long, value_name = "N", default_value_t = 8883)]
-    port: u16,
-    /// The address that the broker listens on; 0.0.0.0 for all
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1")]
-    listen: IpAddr,
-    /// How long new certificates last
-    #[arg(long, value_name = "N", default_value_t = 1825, value_parser = clap::value_parser!(u32).range(1..=7300))]
-    days: u32,
-    /// Give this folder, or `all`, a new certificate for the same key
-    #[arg(long, value_name = "FOLDER")]
-    renew: Vec<String>,
-    /// Revoke this folder's certificates, and give it a new key
-    #[arg(long, value_name = "FOLDER")]
-    revoke: Vec<String>,
 }
 
 /// Writes a result. A reader that has had enough, such as `head`, is no error.
@@ -115,14 +87,12 @@ fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(serde_json::to_string_pretty(value)? + "\n")
 }
 
-/// Runs a future on this thread, and does not wait for a name lookup that hangs.
+/// Runs a future on this thread.
 fn block_on<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
-    let result = runtime.block_on(future);
-    runtime.shutdown_background();
-    result
+    runtime.block_on(future)
 }
 
 /// Runs the command that the arguments give.
@@ -153,10 +123,10 @@ pub fn main() -> Result<ExitCode> {
         }
         Command::NewSite(flags) => run_new_site(&flags)?,
         Command::Check(flags) => check::run(&flags)?,
-        Command::Provision(flags) => run_provision(flags)?,
+        Command::Provision(flags) => provision::run(flags)?,
         Command::Status { json, .. } => {
-            let status = block_on(SiteStatus::fetch(
-                &settings.connection()?,
+            let status = block_on(SiteStatus::read(
+                &settings.access()?,
                 &settings.site()?,
                 settings.connect_timeout()?,
             ))?;
@@ -186,52 +156,5 @@ fn run_new_site(flags: &crate::desk::new_site::Flags) -> Result<()> {
     print(format_args!(
         "Wrote {}. Go through its lines marked CHECK; its first lines say what comes next.\n",
         path.display()
-    ))
-}
-
-fn run_provision(flags: ProvisionFlags) -> Result<()> {
-    let ProvisionFlags {
-        spec,
-        out,
-        host,
-        port,
-        listen,
-        days,
-        renew,
-        revoke,
-    } = flags;
-    let Input::Water(spec) = Input::read(spec.as_slice())? else {
-        bail!("provision takes a scenario or a site, not a game")
-    };
-    let address = host.parse::<IpAddr>().ok();
-    let url = if address.is_some_and(|ip| ip.is_ipv6()) {
-        format!("mqtts://[{host}]:{port}")
-    } else {
-        format!("mqtts://{host}:{port}")
-    };
-    let Ok(broker) = url.parse() else {
-        bail!("--host {host:?} with --port {port} is not a name or an IP address with a port")
-    };
-    if listen.is_loopback() && host != "localhost" && !address.is_some_and(|ip| ip.is_loopback()) {
-        tracing::warn!(
-            "the broker will listen on {listen} only; add --listen 0.0.0.0 for other \
-             hosts to reach it"
-        );
-    }
-    let lines = provision_zone(
-        &spec,
-        &Order {
-            out: out.clone(),
-            broker,
-            listen,
-            days,
-            renew,
-            revoke,
-        },
-    )?;
-    print(format_args!(
-        "{}\nStart the broker with: mosquitto -c {}\n",
-        lines.join("\n"),
-        crate::site::local::shell_word(&out.join("mosquitto.conf").to_string_lossy())
     ))
 }

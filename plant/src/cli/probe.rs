@@ -8,7 +8,7 @@ use isobar_field::Field;
 use isobar_host::settings::{Settings, SharedFlags};
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::wiring::{FieldWiring, Quantity};
-use isobar_wire::Connection;
+use isobar_wire::Access;
 
 use super::{operate, print};
 use crate::site::provision::PROBE;
@@ -16,22 +16,17 @@ use crate::subject::read_site;
 use crate::table::Table;
 
 /// A broker may take the client id from the certificate, so a probe has a certificate of its own.
-fn connection(
-    path: &Path,
-    spec: &ZoneSpec,
-    broker: Option<&Connection>,
-) -> Result<Option<Connection>> {
+fn connection(path: &Path, spec: &ZoneSpec, broker: Option<&Access>) -> Result<Option<Access>> {
     let named = spec.file.bridge.scada_config.as_ref();
     let config = named.map(|config| path.with_file_name(config));
     let own = config.map(|config| config.with_file_name(PROBE).join(format!("{PROBE}.toml")));
     if let Some(own) = own.filter(|own| own.exists()) {
-        return Settings::from_file(&own, &[])?.connection().map(Some);
+        return Settings::from_file(&own, &[])?.access().map(Some);
     }
     let shared = operate::scada_connection(path, spec, broker)?;
     if shared
         .as_ref()
-        .and_then(|shared| shared.tls.as_ref()?.client.as_ref())
-        .is_some()
+        .is_some_and(|shared| shared.client.is_some())
     {
         tracing::warn!(
             "the probe has the bridge's certificate, and may disconnect a running bridge; \
@@ -52,7 +47,7 @@ pub fn run(path: &Path, broker: Option<String>) -> Result<()> {
     )?;
     let broker = given
         .get::<String>("broker")?
-        .map(|_| given.connection())
+        .map(|_| given.access())
         .transpose()?;
     let scada = connection(path, &spec, broker.as_ref())?;
     let wiring = Arc::new(FieldWiring::of(&spec)?);

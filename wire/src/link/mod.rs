@@ -3,49 +3,41 @@
 //! Everything travels at QoS 0 in a clean session, and nothing is queued while the link is down. A
 //! late cost or command is worse than none, and the plant repeats whatever went unanswered.
 
+mod access;
+mod conversation;
+mod dial;
+mod error;
+mod names;
 mod outbox;
+mod pipe;
+mod rhythm;
 mod task;
 mod tls;
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use rumqttc::{AsyncClient, LastWill, MqttOptions, Publish, QoS, TlsConfiguration, Transport};
+use rumqttc::{Connect, LastWill, Packet, Publish, QoS};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::BrokerUrl;
+use crate::Endpoint;
+pub use access::{Access, Connection, TlsFiles};
+pub use dial::BrokerCertificate;
+use dial::Dialler;
+pub use error::{LinkError, LinkStopped};
+pub use names::NameCache;
 use outbox::Outbox;
 use task::Task;
-pub use tls::TlsFiles;
 
 /// The largest MQTT packet, either way, in bytes. Brokers should be set to the same limit.
 pub const MAX_PACKET: usize = 64 * 1024;
 /// The longest pause between attempts to connect: well under a round.
 pub const MAX_BACKOFF: Duration = Duration::from_secs(1);
-/// The largest packet that MQTT has. One over our own limit is read and thrown away: refusing it
-/// would drop the connection, and a retained one would do so for ever.
-const MAX_MQTT_PACKET: usize = 256 << 20;
-/// A cut link is noticed after at most twice this.
-const KEEP_ALIVE: Duration = Duration::from_secs(5);
-/// rumqttc's own queue carries only a subscription and a goodbye.
-const MOST_REQUESTS: usize = 8;
+
 /// With this many events unread, the link reads no more from the broker.
 const MOST_UNREAD_EVENTS: usize = 256;
-
-/// Where a broker is, and how to prove who we are.
-#[derive(Clone)]
-pub struct Connection {
-    /// The broker.
-    pub broker: BrokerUrl,
-    /// Needed for `mqtts`.
-    pub tls: Option<TlsFiles>,
-    /// The user name, where it is not the session's identity.
-    pub username: Option<String>,
-    /// The password, if the broker wants one.
-    pub password: Option<String>,
-}
 
 /// What the broker publishes, retained, when the link is lost.
 #[derive(Debug, Clone)]
@@ -68,14 +60,17 @@ pub struct Session {
 }
 
 type Handler = dyn Fn(&Received, &Publisher) + Send + Sync;
+type Beacon = dyn Fn(&Publisher) + Send + Sync;
 
 /// How a link behaves when a message comes, and when it has to connect again.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Tuning {
     is_eager: bool,
+    expects_messages: bool,
     will: Option<Arc<dyn Fn() -> Vec<u8> + Send + Sync>>,
     handler: Option<Arc<Handler>>,
+    beacon: Option<(Duration, Arc<Beacon>)>,
 }
 
 impl Tuning {
@@ -87,10 +82,32 @@ impl Tuning {
         }
     }
 
+    /// Messages come at a steady rate. So where there are several addresses, a connection that
+    /// answers pings and has long brought none is left for the next.
+    pub fn expecting_messages(self) -> Self {
+        Self {
+            expects_messages: true,
+            ..self
+        }
+    }
+
     /// The session's last will gets its payload from here before each attempt.
     pub fn with_will(self, payload: impl Fn() -> Vec<u8> + Send + Sync + 'static) -> Self {
         Self {
             will: Some(Arc::new(payload)),
+            ..self
+        }
+    }
+
+    /// This function is called as soon as the link is up, and then once in each interval, however
+    /// busy the owner is. It runs in the link's task, and must not block.
+    pub fn with_beacon(
+        self,
+        interval: Duration,
+        send: impl Fn(&Publisher) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            beacon: Some((interval.max(Duration::from_millis(1)), Arc::new(send))),
             ..self
         }
     }
@@ -108,40 +125,30 @@ impl Tuning {
     }
 }
 
-/// Why the link is down.
-#[derive(Debug, Clone, thiserror::Error, PartialEq, Eq)]
-pub enum LinkError {
-    /// Our own settings cannot work.
-    #[error("{0}")]
-    Settings(String),
-    /// The broker answered, and one side would not accept the other.
-    #[error("connection to the broker at {0} refused: {1}")]
-    Refused(BrokerUrl, String),
-    /// There was no answer, or the connection broke.
-    #[error("cannot reach the broker at {0}: {1}")]
-    Unreachable(BrokerUrl, String),
-}
-
-/// The link's task has died, as it does if a [`Tuning`]'s function panics. It will not come back.
-#[derive(Debug, Clone, thiserror::Error, PartialEq, Eq)]
-#[error("the link to the broker has stopped")]
-#[non_exhaustive]
-pub struct LinkStopped;
-
 /// A message from the broker.
 #[derive(Debug)]
 pub struct Received {
     message: rumqttc::Publish,
     oversize: Option<usize>,
+    place: usize,
 }
 
 impl Received {
-    fn new(mut message: rumqttc::Publish) -> Self {
+    fn new(mut message: rumqttc::Publish, place: usize) -> Self {
         let oversize = Some(message.payload.len()).filter(|&bytes| bytes > MAX_PACKET);
         if oversize.is_some() {
             message.payload = Default::default();
         }
-        Self { message, oversize }
+        Self {
+            message,
+            oversize,
+            place,
+        }
+    }
+
+    /// The place in [`Access::endpoints`] of the address that it came from.
+    pub fn endpoint_place(&self) -> usize {
+        self.place
     }
 
     /// Its size, if that was over [`MAX_PACKET`]. Its payload is then empty.
@@ -179,11 +186,28 @@ pub enum Event {
 /// The sending half of a [`Link`]. It never blocks, and works from any thread.
 #[derive(Clone)]
 pub struct Publisher {
-    client: AsyncClient,
     outbox: Arc<Outbox>,
+    peer: Arc<Mutex<Option<Peer>>>,
 }
 
+/// The far end of the latest connection.
+type Peer = (Endpoint, Option<BrokerCertificate>);
+
 impl Publisher {
+    fn peer(&self) -> MutexGuard<'_, Option<Peer>> {
+        self.peer.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The address of the latest connection.
+    pub fn endpoint(&self) -> Option<Endpoint> {
+        Some(self.peer().as_ref()?.0.clone())
+    }
+
+    /// The broker's certificate on the latest connection, if that had TLS.
+    pub fn broker_certificate(&self) -> Option<BrokerCertificate> {
+        self.peer().as_ref()?.1.clone()
+    }
+
     /// Whether the link is connected now.
     pub fn is_up(&self) -> bool {
         self.outbox.is_open()
@@ -201,11 +225,11 @@ impl Publisher {
     }
 
     fn send(&self, topic: &str, payload: Vec<u8>, retain: bool) -> bool {
-        // rumqttc accepts an oversized message and then drops the connection.
+        // An oversized message would cost the connection.
         let fits = topic.len() + payload.len() + 8 <= MAX_PACKET;
         let mut message = Publish::new(topic, QoS::AtMostOnce, payload);
         message.retain = retain;
-        fits && rumqttc::valid_topic(topic) && self.outbox.push(message)
+        fits && rumqttc::valid_topic(topic) && self.outbox.push(Packet::Publish(message))
     }
 }
 
@@ -216,25 +240,8 @@ pub struct Link {
     task: JoinHandle<()>,
     /// The event that showed the first connection, until it is reported.
     first_event: Option<Event>,
-}
-
-impl Connection {
-    /// Checks the settings and reads the certificates, without connecting.
-    pub fn check(&self) -> Result<(), LinkError> {
-        self.transport().map(drop)
-    }
-
-    fn transport(&self) -> Result<Transport, LinkError> {
-        let refuse = |why: &str| Err(LinkError::Settings(format!("{}: {why}", self.broker)));
-        match (&self.tls, self.broker.tls) {
-            (Some(files), true) => Ok(Transport::Tls(TlsConfiguration::Rustls(files.load()?))),
-            (None, false) => Ok(Transport::Tcp),
-            (None, true) => {
-                refuse("TLS needs the setting `ca`, a PEM file of the CA that signed the broker")
-            }
-            (Some(_), false) => refuse("certificates are set, but the address is not mqtts://"),
-        }
-    }
+    /// The address that is tried first.
+    first_endpoint: Endpoint,
 }
 
 impl Link {
@@ -249,34 +256,33 @@ impl Link {
         session: Session,
         tuning: Tuning,
     ) -> Result<Self, LinkError> {
-        let broker = connection.broker.clone();
-        // The host is also the name that TLS checks, where an IPv6 address has no brackets.
-        let host = broker.host.trim_matches(['[', ']']);
-        let mut options = MqttOptions::new(&session.identity, host, broker.port);
-        options.set_transport(connection.transport()?);
-        options
-            .set_keep_alive(KEEP_ALIVE)
-            .set_max_packet_size(MAX_MQTT_PACKET, MAX_PACKET);
-        if connection.username.is_some() || connection.password.is_some() {
-            let username = connection.username.as_ref().unwrap_or(&session.identity);
-            options.set_credentials(username, connection.password.clone().unwrap_or_default());
+        Self::open_to(&connection.into(), session, tuning)
+    }
+
+    /// The same for any broker: one with several addresses, or behind a WebSocket.
+    pub fn open_to(access: &Access, session: Session, tuning: Tuning) -> Result<Self, LinkError> {
+        let tls = access.tls()?;
+        let mut hello = Connect::new(&session.identity);
+        hello.keep_alive = conversation::KEEP_ALIVE.as_secs() as u16;
+        if access.username.is_some() || access.password.is_some() {
+            let username = access.username.as_ref().unwrap_or(&session.identity);
+            hello.set_login(username, access.password.clone().unwrap_or_default());
         }
         if let Some(Will { topic, payload }) = session.will {
-            options.set_last_will(LastWill::new(topic, payload, QoS::AtMostOnce, true));
+            hello.last_will = Some(LastWill::new(topic, payload, QoS::AtMostOnce, true));
         }
-        let (client, mut event_loop) = AsyncClient::new(options, MOST_REQUESTS);
-        // Nagle's algorithm would add 40 ms or more to every round.
-        event_loop.network_options.set_tcp_nodelay(true);
         let publisher = Publisher {
-            client,
             outbox: Arc::default(),
+            peer: Arc::default(),
         };
         let (sender, events) = mpsc::channel(MOST_UNREAD_EVENTS);
+        let dialler = |endpoint| Dialler::new(endpoint, tls.clone());
         let task = Task {
-            event_loop,
-            publisher: publisher.clone(),
+            diallers: access.endpoints.iter().map(dialler).collect(),
+            hello,
+            rhythm: (tuning.expects_messages && access.endpoints.len() > 1).then(Default::default),
             subscriptions: session.subscriptions,
-            broker,
+            publisher: publisher.clone(),
             events: sender,
             tuning,
         };
@@ -285,6 +291,7 @@ impl Link {
             events,
             task: tokio::spawn(task.keep_up()),
             first_event: None,
+            first_endpoint: access.endpoints[0].clone(),
         })
     }
 
@@ -297,19 +304,22 @@ impl Link {
         session: Session,
         connect_timeout: Option<Duration>,
     ) -> Result<Self, LinkError> {
-        Self::open(connection, session)?
-            .connected(connection, connect_timeout)
-            .await
+        Self::open(connection, session)?.up(connect_timeout).await
+    }
+
+    /// The released name of [`Self::up`].
+    pub async fn connected(
+        self,
+        _: &Connection,
+        connect_timeout: Option<Duration>,
+    ) -> Result<Self, LinkError> {
+        self.up(connect_timeout).await
     }
 
     /// Waits for the first connection of a link that is open, as [`Self::connect`] does.
-    pub async fn connected(
-        mut self,
-        connection: &Connection,
-        connect_timeout: Option<Duration>,
-    ) -> Result<Self, LinkError> {
+    pub async fn up(mut self, connect_timeout: Option<Duration>) -> Result<Self, LinkError> {
         let give_up = connect_timeout.map(|connect_timeout| Instant::now() + connect_timeout);
-        let mut last = LinkError::Unreachable(connection.broker.clone(), "no answer".to_owned());
+        let mut last = LinkError::no_answer(&self.first_endpoint);
         loop {
             let event = match give_up {
                 Some(give_up) => timeout_at(give_up, self.events.recv()).await.ok().flatten(),
@@ -356,7 +366,7 @@ impl Link {
     /// Sends what is queued and disconnects, so that the last will is not published.
     pub async fn close(mut self) {
         self.events.close();
-        if self.publisher.is_up() && self.publisher.client.try_disconnect().is_ok() {
+        if self.publisher.outbox.push(Packet::Disconnect) {
             let _ = timeout(Duration::from_secs(2), &mut self.task).await;
         }
     }

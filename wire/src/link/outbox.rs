@@ -1,14 +1,12 @@
 //! The messages that wait to be sent. They all go in one write.
 //!
-//! rumqttc's own queue makes a system call for each message, and each of those wakes the broker.
+//! A system call for each message would wake the broker each time.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
-use rumqttc::{ConnectionError, EventLoop, Packet, Publish};
+use rumqttc::Packet;
 use tokio::sync::Notify;
-use tokio::time::timeout;
 
 /// Enough for a cost and the monitoring of each of several thousand pumps in one burst.
 const MOST_WAITING: usize = 32 * 1024;
@@ -17,12 +15,12 @@ const MOST_WAITING: usize = 32 * 1024;
 pub(super) struct Outbox {
     /// Whether the link is up. It changes only under the lock, so no message outlives its link.
     is_open: AtomicBool,
-    waiting: Mutex<Vec<Publish>>,
+    waiting: Mutex<Vec<Packet>>,
     filled: Notify,
 }
 
 impl Outbox {
-    fn lock(&self) -> MutexGuard<'_, Vec<Publish>> {
+    fn lock(&self) -> MutexGuard<'_, Vec<Packet>> {
         self.waiting.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -38,7 +36,7 @@ impl Outbox {
     }
 
     /// Queues a message, and says whether it could.
-    pub fn push(&self, message: Publish) -> bool {
+    pub fn push(&self, message: Packet) -> bool {
         let mut waiting = self.lock();
         let fits = self.is_open() && waiting.len() < MOST_WAITING;
         if fits {
@@ -53,20 +51,8 @@ impl Outbox {
         self.filled.notified().await;
     }
 
-    /// Writes what is waiting.
-    pub async fn send(&self, event_loop: &mut EventLoop) -> Result<(), ConnectionError> {
-        let waiting = std::mem::take(&mut *self.lock());
-        let Some(network) = &mut event_loop.network else {
-            return Ok(());
-        };
-        let limit = Duration::from_secs(event_loop.network_options.connection_timeout());
-        let write = async {
-            for message in waiting {
-                network.write(Packet::Publish(message)).await?;
-            }
-            network.flush().await
-        };
-        let written = timeout(limit, write).await;
-        Ok(written.map_err(|_| ConnectionError::FlushTimeout)??)
+    /// Takes what is waiting.
+    pub fn take(&self) -> Vec<Packet> {
+        std::mem::take(&mut *self.lock())
     }
 }

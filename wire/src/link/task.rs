@@ -1,52 +1,77 @@
-//! The task that keeps a link connected.
+//! The task that keeps a link connected, and moves it from one address to the next.
 
 use std::hash::{BuildHasher, RandomState};
 use std::time::Duration;
 
-use rumqttc::{
-    ConnectReturnCode, ConnectionError, EventLoop, Outgoing, Packet, QoS, SubscribeFilter,
-    SubscribeReasonCode,
-};
+use rumqttc::Connect;
 use tokio::sync::mpsc;
-use tokio::time::{Instant, sleep, timeout};
+use tokio::time::{Instant, sleep};
 
-use super::{Event, LinkError, MAX_BACKOFF, Publisher, Received, Tuning, tls};
-use crate::BrokerUrl;
+use super::conversation::{Conversation, KEEP_ALIVE};
+use super::dial::{Dialler, first_success};
+use super::error::Fault;
+use super::rhythm::Rhythm;
+use super::{Event, MAX_BACKOFF, Publisher, Tuning};
 
 const MIN_BACKOFF: Duration = Duration::from_millis(50);
 /// A connection that lasted this long was sound, so back-off starts again from its minimum.
 const SOUND_CONNECTION: Duration = Duration::from_secs(5);
-/// How long the broker gets to close its end after we have said goodbye.
-const GOODBYE_WAIT: Duration = Duration::from_millis(100);
+/// With another address to go to, pings are this far apart, so a frozen node is left within twice
+/// this.
+const QUICK_PINGS: Duration = Duration::from_secs(2);
+/// If so many connections in a row fall silent within [`SOON`], the network is too slow for that.
+const SLOW_NETWORK_AFTER: u32 = 3;
+const SOON: Duration = Duration::from_secs(60);
 
 /// All that the task owns. However it ends, `events` closes, which tells the link.
 pub(super) struct Task {
-    pub event_loop: EventLoop,
-    pub publisher: Publisher,
+    pub diallers: Vec<Dialler>,
+    pub hello: Connect,
+    /// Only where messages are expected, and there is another address to go to.
+    pub rhythm: Option<Rhythm>,
     pub subscriptions: Vec<String>,
-    pub broker: BrokerUrl,
+    pub publisher: Publisher,
     pub events: mpsc::Sender<Event>,
     pub tuning: Tuning,
 }
 
+/// A failure, with the place of its address in the list.
+type Failure = (usize, Fault);
+
 impl Task {
     /// Connects again after each failure, until the link is closed.
     pub async fn keep_up(mut self) {
-        let mut backoff = MIN_BACKOFF;
+        let count = self.diallers.len();
+        let (mut backoff, mut first, mut silences) = (MIN_BACKOFF, 0, 0);
+        let mut refusers = vec![false; count];
         loop {
             let began = Instant::now();
-            let options = &mut self.event_loop.mqtt_options;
-            if let (Some(mut will), Some(payload)) = (options.last_will(), &self.tuning.will) {
-                will.message = payload().into();
-                options.set_last_will(will);
-            }
-            let Err(error) = self.serve().await else {
+            let is_quick = count > 1 && silences < SLOW_NETWORK_AFTER;
+            let pings = if is_quick { QUICK_PINGS } else { KEEP_ALIVE };
+            let Err(mut failures) = self.attempt(first, pings).await else {
                 return;
             };
             let was_up = self.publisher.outbox.set_open(false);
-            self.event_loop.clean();
-            self.event_loop.pending.clear();
-            self.event_loop.state.events.clear();
+            if was_up {
+                refusers.fill(false);
+            }
+            for (place, fault) in &failures {
+                refusers[*place] = matches!(fault, Fault::Refused(_));
+            }
+            // Every attempt of one outage then has the same cause, and is logged once.
+            failures.sort_by_key(|(place, _)| (!refusers[*place], *place));
+            let (place, fault) = failures.swap_remove(0);
+            first = (place + 1) % count;
+            if was_up {
+                let fell_silent_soon = fault == Fault::Silent && began.elapsed() < SOON;
+                silences = if fell_silent_soon { silences + 1 } else { 0 };
+            }
+            // A refusal ends a program that is starting, so it must be the word of every node.
+            let fault = match fault {
+                Fault::Refused(cause) if refusers.contains(&false) => Fault::Unreachable(cause),
+                fault => fault,
+            };
+            let error = fault.at(&self.diallers[place].endpoint);
             if self.events.send(Event::Down(error)).await.is_err() {
                 return;
             }
@@ -60,84 +85,35 @@ impl Task {
         }
     }
 
-    /// Runs one connection, until we disconnect (`Ok`) or it fails.
-    async fn serve(&mut self) -> Result<(), LinkError> {
-        use rumqttc::Event::{Incoming, Outgoing as Sent};
-        let (event_loop, publisher, broker) = (&mut self.event_loop, &self.publisher, &self.broker);
-        let refused = |why: &str| LinkError::Refused(broker.clone(), why.to_owned());
-        loop {
-            // Once connected, `poll` keeps all of its state in the event loop, so it is safe to
-            // cancel. Messages come first, so that they go out before a goodbye.
-            let polled = tokio::select! {
-                biased;
-                () = publisher.outbox.filled(), if publisher.is_up() => {
-                    let sent = publisher.outbox.send(event_loop).await;
-                    sent.map_err(|error| diagnose(broker, &error))?;
-                    continue;
+    /// Connects to any address, beginning with `first`, and stays until we disconnect (`Ok`). There
+    /// is at least one failure otherwise.
+    async fn attempt(&mut self, first: usize, pings: Duration) -> Result<(), Vec<Failure>> {
+        let diallers = &self.diallers;
+        let attempts = (first..diallers.len())
+            .chain(0..first)
+            .map(|place| async move {
+                match diallers[place].dial().await {
+                    Ok(pipe) => Ok((place, pipe)),
+                    Err(fault) => Err((place, fault)),
                 }
-                polled = event_loop.poll() => polled,
-            };
-            let event = match polled {
-                Err(error) => return Err(diagnose(broker, &error)),
-                Ok(Incoming(Packet::Publish(message))) => {
-                    let message = Received::new(message);
-                    if let Some(handler) = &self.tuning.handler {
-                        handler(&message, publisher);
-                        continue;
-                    }
-                    Event::Message(message)
-                }
-                Ok(Incoming(Packet::ConnAck(_))) if !self.subscriptions.is_empty() => {
-                    let filter =
-                        |topic: &String| SubscribeFilter::new(topic.clone(), QoS::AtMostOnce);
-                    let filters = self.subscriptions.iter().map(filter);
-                    let asked = publisher.client.try_subscribe_many(filters);
-                    asked.map_err(|_| refused("a topic filter is invalid"))?;
-                    continue;
-                }
-                Ok(Incoming(Packet::SubAck(ack)))
-                    if ack.return_codes.contains(&SubscribeReasonCode::Failure) =>
-                {
-                    let topics = self.subscriptions.join(", ");
-                    return Err(refused(&format!("this identity may not read {topics}")));
-                }
-                Ok(Incoming(Packet::ConnAck(_) | Packet::SubAck(_))) if !publisher.is_up() => {
-                    publisher.outbox.set_open(true);
-                    Event::Up
-                }
-                Ok(Sent(Outgoing::Disconnect)) => {
-                    // Closing first, with input unread, could reset the connection and lose our
-                    // last words.
-                    let drained = async { while event_loop.poll().await.is_ok() {} };
-                    let _ = timeout(GOODBYE_WAIT, drained).await;
-                    return Ok(());
-                }
-                Ok(_) => continue,
-            };
-            // This fails only once the link is closing, when what is queued must still go out.
-            let _ = self.events.send(event).await;
+            });
+        // Only one of them gets to say who we are: a second would throw the first off the broker.
+        let (place, pipe) = first_success(attempts).await?;
+        if let (Some(will), Some(payload)) = (&mut self.hello.last_will, &self.tuning.will) {
+            will.message = payload().into();
         }
+        let conversation = Conversation {
+            pipe,
+            endpoint: &diallers[place].endpoint,
+            place,
+            rhythm: self.rhythm.as_mut(),
+            last_message: None,
+            subscriptions: &self.subscriptions,
+            publisher: &self.publisher,
+            events: &self.events,
+            tuning: &self.tuning,
+        };
+        let ended = conversation.hold(self.hello.clone(), pings).await;
+        ended.map_err(|fault| vec![(place, fault)])
     }
-}
-
-fn diagnose(broker: &BrokerUrl, error: &ConnectionError) -> LinkError {
-    if let Some(cause) = tls::explain(error) {
-        return LinkError::Refused(broker.clone(), cause);
-    }
-    let cause = match error {
-        ConnectionError::ConnectionRefused(
-            ConnectReturnCode::BadUserNamePassword | ConnectReturnCode::NotAuthorized,
-        ) => {
-            let cause = "not authorised; check the user name, the password or the certificate";
-            return LinkError::Refused(broker.clone(), cause.to_owned());
-        }
-        ConnectionError::Io(error) => error.to_string(),
-        ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => "no answer".to_owned(),
-        ConnectionError::MqttState(rumqttc::StateError::AwaitPingResp) => {
-            "it stopped answering".to_owned()
-        }
-        ConnectionError::MqttState(error) => format!("the connection broke ({error})"),
-        other => other.to_string(),
-    };
-    LinkError::Unreachable(broker.clone(), cause)
 }

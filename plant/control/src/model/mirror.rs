@@ -19,6 +19,9 @@ const MOST_FACTOR: f64 = 20.0;
 /// With nothing to scale it by, demand goes back to the file's over this time.
 const FADING_S: f64 = 600.0;
 
+/// The model is set by the clock again once they differ by this.
+const CLOCK_DRIFT_S: f64 = 30.0;
+
 /// Follows measured speeds, levels and flow. The network file's controls run on all other links.
 pub struct Mirror {
     network: Arc<Network>,
@@ -82,11 +85,7 @@ impl Mirror {
         if self.offset_s.is_some() {
             self.simulation.advance()?;
         }
-        // The file's patterns start at its own time of day, on the day that the plant starts.
-        let offset_s = *self.offset_s.get_or_insert(
-            (clock_s - time_s - self.network.start_clock_s as f64).rem_euclid(Time::DAY_S),
-        );
-        let model_s = (time_s + offset_s) as u64;
+        let model_s = (time_s + self.follow_clock(time_s, clock_s)) as u64;
         self.simulation.jump_to(model_s)?;
         self.simulation.set_measured(&self.links)?;
         let speeds: Vec<Speed> = measured.pumps.iter().map(|duty| duty.speed).collect();
@@ -120,6 +119,20 @@ impl Mirror {
         }
         measured.tanks = self.simulation.solve()?.tanks;
         Ok(self.simulation.conditions()?)
+    }
+
+    /// The model's time less the run's. The file's patterns start at its own time of day, on the day
+    /// that the plant starts, and follow the clock when that is set or summer time begins. The
+    /// model's time never goes back, so an hour back is 23 forward.
+    fn follow_clock(&mut self, time_s: f64, clock_s: f64) -> f64 {
+        let offset_s = self.offset_s.unwrap_or(0.0);
+        let model_clock_s = time_s + offset_s + self.network.start_clock_s as f64;
+        let behind_s = (clock_s - model_clock_s).rem_euclid(Time::DAY_S);
+        let is_off = behind_s.min(Time::DAY_S - behind_s) > CLOCK_DRIFT_S;
+        if is_off || self.offset_s.is_none() {
+            self.offset_s = Some(offset_s + behind_s);
+        }
+        self.offset_s.unwrap_or(0.0)
     }
 
     /// The model's pressure at every node.

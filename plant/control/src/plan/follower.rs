@@ -31,6 +31,8 @@ isobar_host::tuning! {
     /// A command acts a round later, and an agent, which moves with probability 1/2, is one more
     /// late.
     lead_rounds: u64 = 2,
+    /// If the model's time gains this much on the run's, the host's clock was set.
+    clock_step_s: u64 = 20,
 }
 
 /// A round, as a follower sees it.
@@ -57,6 +59,7 @@ struct Premises {
     are_ours: Vec<bool>,
     tariff: u64,
     objective: u32,
+    stepped_s: u64,
 }
 
 /// Keeps a zone supplied with plans.
@@ -71,6 +74,8 @@ pub(crate) struct Follower {
     /// The network file's time, and the run's, when both were last known.
     clock: Option<(u64, f64)>,
     now_s: u64,
+    /// All that the file's time has gained by steps of the clock.
+    stepped_s: u64,
     asked: Option<(u64, Premises)>,
     is_pending: bool,
     first_asked_s: Option<u64>,
@@ -90,6 +95,7 @@ impl Follower {
             starts_s: vec![Default::default(); pumps],
             clock: None,
             now_s: 0,
+            stepped_s: 0,
             asked: None,
             is_pending: false,
             first_asked_s: None,
@@ -103,6 +109,7 @@ impl Follower {
     pub fn update(&mut self, seen: &RoundView<'_>) {
         self.count_starts(seen);
         if let (Some(conditions), Some(network)) = (seen.conditions, &seen.spec.network) {
+            self.follow_clock_step(conditions.time_s, seen.run_s);
             self.forecast.update(network, conditions, &seen.state.tanks);
             self.clock = Some((conditions.time_s, seen.run_s));
         }
@@ -115,6 +122,7 @@ impl Follower {
             are_ours: seen.are_ours.to_vec(),
             tariff: seen.tariff.1,
             objective: seen.targets.objective(),
+            stepped_s: self.stepped_s,
         };
         let is_due = !self.is_pending && self.is_due(seen, &premises);
         if let Some(conditions) = seen.conditions.filter(|_| is_due) {
@@ -133,6 +141,24 @@ impl Follower {
         }
     }
 
+    /// The water knows nothing of a step of the clock, so the plan in force goes on from where it
+    /// was, until one for the new time of day has come.
+    fn follow_clock_step(&mut self, time_s: u64, run_s: f64) {
+        let expected_s = |(known_s, then_s): (u64, f64)| known_s + (run_s - then_s) as u64;
+        let step_s = time_s.saturating_sub(self.clock.map_or(time_s, expected_s));
+        if step_s < TUNING.clock_step_s {
+            return;
+        }
+        self.stepped_s += step_s;
+        self.forecast.forget_last_round();
+        let shifted = |plan| Arc::new(Arc::<Timetable>::unwrap_or_clone(plan).later_by(step_s));
+        self.plan = self.plan.take().map(shifted);
+        let asked_s = self.asked.as_mut().map(|asked| &mut asked.0);
+        for time_s in asked_s.into_iter().chain(&mut self.first_asked_s) {
+            *time_s += step_s;
+        }
+    }
+
     fn count_starts(&mut self, seen: &RoundView<'_>) {
         for ((was_running, starts_s), speed) in self.starts_s.iter_mut().zip(seen.speeds) {
             if was_running.replace(speed.is_running()) == Some(false) && speed.is_running() {
@@ -143,7 +169,7 @@ impl Follower {
     }
 
     fn collect(&mut self) {
-        let Some((asked_s, _)) = self.asked.as_ref().filter(|_| self.is_pending) else {
+        let Some((asked_s, premises)) = self.asked.as_ref().filter(|_| self.is_pending) else {
             return;
         };
         let is_first = self.plan.is_none() && self.failure.is_none();
@@ -153,7 +179,9 @@ impl Follower {
         if let Some(answer) = self.planner.answer(self.waits) {
             self.is_pending = false;
             self.failure = answer.as_ref().err().map(|error| format!("{error:#}"));
-            self.plan = answer.ok().map(Arc::new).or(self.plan.take());
+            let since_s = self.stepped_s - premises.stepped_s;
+            let plan = answer.ok().map(|plan| Arc::new(plan.later_by(since_s)));
+            self.plan = plan.or(self.plan.take());
         }
     }
 

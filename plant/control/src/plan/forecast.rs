@@ -41,8 +41,10 @@ impl Forecast {
             tanks: tanks.to_vec(),
         };
         let Some(before) = self.before.replace(now) else {
-            self.expected_m3 = network.demand_lps(conditions.time_s) * TUNING.prior_s / 1000.0;
-            self.used_m3 = self.expected_m3;
+            if self.expected_m3 == 0.0 {
+                self.expected_m3 = network.demand_lps(conditions.time_s) * TUNING.prior_s / 1000.0;
+                self.used_m3 = self.expected_m3;
+            }
             return;
         };
         let seconds = conditions.time_s.saturating_sub(before.time_s) as f64;
@@ -57,6 +59,11 @@ impl Forecast {
             self.expected_m3 = kept * self.expected_m3 + expected_m3;
             self.extra_m3 += used_m3 - expected_m3;
         }
+    }
+
+    /// The next round is not to be compared with the last.
+    pub fn forget_last_round(&mut self) {
+        self.before = None;
     }
 
     pub fn factor(&self) -> f64 {

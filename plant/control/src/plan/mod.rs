@@ -97,6 +97,22 @@ pub struct Timetable {
 }
 
 impl Timetable {
+    /// The same plan, with every time in it later by this much.
+    fn later_by(mut self, shift_s: u64) -> Self {
+        let changes = self
+            .changes
+            .iter_mut()
+            .flatten()
+            .map(|change| &mut change.0);
+        let levels = self.levels.iter_mut().map(|point| &mut point.0);
+        let breaches = self.breaches.iter_mut().map(|breach| &mut breach.time_s);
+        let times_s = changes.chain(levels).chain(breaches);
+        for time_s in times_s.chain([&mut self.start_s, &mut self.end_s]) {
+            *time_s += shift_s;
+        }
+        self
+    }
+
     /// A pump's speed at a time.
     pub fn speed(&self, pump: usize, time_s: u64) -> Speed {
         let changes = &self.changes[pump];

@@ -20,7 +20,7 @@ use isobar_hydraulics::{Measured, Metres, Solution, Storage};
 use isobar_scenario::ZoneSpec;
 use isobar_scenario::values::Time;
 use isobar_scenario::wiring::{FieldWiring, LinkWiring, PumpWiring};
-use isobar_wire::{Connection, Round};
+use isobar_wire::{Access, Round};
 
 use crate::board::{LEASE_ROUNDS, Points};
 use crate::field::{Field, scada_identity};
@@ -56,7 +56,7 @@ pub struct Bridge {
 
 impl Bridge {
     /// Connects to a site whose rounds come `period` apart.
-    pub fn open(spec: &ZoneSpec, scada: Option<&Connection>, period: Duration) -> Result<Self> {
+    pub fn open(spec: &ZoneSpec, scada: Option<&Access>, period: Duration) -> Result<Self> {
         let wiring = Arc::new(crate::protocols::wiring(spec)?);
         let field = Field::connect(spec, &wiring, scada, period, &scada_identity(&spec.site))?;
         let mut bridge = Self::on(spec, wiring, Box::new(field));
@@ -195,6 +195,7 @@ fn link_state(link: &LinkWiring, values: &Values) -> Option<Measured> {
 
 impl Equipment for Bridge {
     fn read(&mut self, round: Round) -> Result<Reading> {
+        self.points.check()?;
         let mut values = Values(self.points.read());
         let (time_s, clock_s) = self.times(round);
         self.changes.mark_frozen(&self.wiring, &mut values, time_s);

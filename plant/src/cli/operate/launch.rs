@@ -1,5 +1,6 @@
 //! Putting a run together, playing it, and writing it up.
 
+use std::io::IsTerminal;
 use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,9 +11,10 @@ use isobar_control::alarm::{Alarm, Kind};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_field::Bridge;
 use isobar_host::certificate::Expiry;
+use isobar_host::logging;
 use isobar_host::service::Service;
 use isobar_host::settings::Settings;
-use isobar_wire::{Connection, Site};
+use isobar_wire::{Access, Site};
 
 use super::timing::Timing;
 use super::{Flags, RunSettings, scada_connection};
@@ -22,8 +24,8 @@ use crate::game::Match;
 use crate::process::{FeedbackMode, Process};
 use crate::site::local::{Agents, Local};
 use crate::site::monitor::Monitor;
-use crate::site::record::{Heading, Outcome, Recorder, Retention, Shadow, free_folder};
-use crate::site::run::{ModelStore, Needs, Operator, Options, PumpStore, Rounds};
+use crate::site::record::{Heading, Outcome, Recorder, Retention, Shadow, WhenBehind};
+use crate::site::run::{ModelStore, Operator, PumpStore, Rounds, Setup};
 use crate::subject::{Input, Subject};
 
 /// All that is known of a run before it starts.
@@ -43,9 +45,14 @@ impl Launch {
         self.subject
             .check_mediation(is_mediated, self.settings.objective)?;
         let timing = Timing::of(&self.input, &self.flags, &self.settings)?;
+        let keeps_time = !timing.period.is_zero();
+        // On a terminal, a simulation's lines must keep in step with its progress bar.
+        if self.flags.bridge.is_some() || (keeps_time && !std::io::stderr().is_terminal()) {
+            logging::never_wait();
+        }
         self.input.announce(self.feedback());
         let remote = (!self.flags.local)
-            .then(|| self.layers.connection())
+            .then(|| self.layers.access())
             .transpose()?;
         let scada = self.scada(remote.as_ref())?;
         let mut process = self.process(timing.period, scada.as_ref())?;
@@ -59,21 +66,13 @@ impl Launch {
         monitor.watch(Expiry::of(remote.iter().chain(&scada)));
         let started = self.flags.local.then(|| self.start_local(&players));
         let mut local = started.transpose()?;
-        let connection = remote.or_else(|| Some(local.as_ref()?.connection.clone()));
-        let options = self.options(connection.context("there is no broker")?, &timing)?;
-        let Some(mut rounds) = self
-            .connect(options, players, &mut service, &monitor)
-            .await?
-        else {
+        let access = remote.or_else(|| Some(Access::from(&local.as_ref()?.connection)));
+        let setup = self.setup(access.context("there is no broker")?, &timing)?;
+        let Some(mut rounds) = self.connect(setup, players, &mut service, &monitor).await? else {
             return Ok(());
         };
 
-        let folder = self.out().map(|out| free_folder(&out, &[])).transpose()?;
-        let mut recorder = Recorder::new(self.heading(), process.state(), folder.as_deref())?;
-        let (age, bytes) = (self.settings.keep_for, self.settings.keep_bytes);
-        if let Some(retention) = self.out().and_then(|out| Retention::new(&out, age, bytes)) {
-            recorder.bound(retention);
-        }
+        let mut recorder = self.recorder(&*process, keeps_time)?;
         recorder.note("start", "plant", &format!("run {} ({mode})", rounds.run()));
         tracing::info!("run {} of site {} begins ({mode})", rounds.run(), self.site);
         let playing = rounds.play(
@@ -92,7 +91,11 @@ impl Launch {
         rounds.close().await;
         drop(local);
         operator.close(process.state());
+        recorder.flush();
+        let folder = recorder.folder();
         let (outcome, recorded) = recorder.finish(process.state(), matches!(completed, Ok(true)));
+        // A disk that has not taken the record might hang on the report.
+        let folder = folder.filter(|_| recorded.is_ok());
         let reported = self.report(outcome, alarms, folder.as_deref());
         completed.and(recorded).and(reported)
     }
@@ -100,25 +103,20 @@ impl Launch {
     /// `None` if the plant is told to stop first.
     async fn connect(
         &self,
-        options: Options,
+        setup: Setup,
         players: Vec<String>,
         service: &mut Service,
         monitor: &Monitor,
     ) -> Result<Option<Rounds>> {
-        // Real pumps need their fallback whether or not the broker ever comes.
         let is_bridge = self.flags.bridge.is_some();
-        let may_go_on = is_bridge && options.patience.is_none();
         if !is_bridge {
             // A host must finish booting while the network is down.
             service.ready();
         }
-        let waiting = format!(
-            "it has yet to claim its site at {}",
-            options.connection.broker
-        );
+        let waiting = format!("it has yet to claim its site at {}", setup.access);
         monitor.before_rounds(&[Alarm::plant(Kind::BrokerLost, waiting)]);
         let rounds = tokio::select! {
-            rounds = Rounds::begin(options, players, Needs { may_go_on, takes_prices: self.takes_prices() }) => rounds?,
+            rounds = Rounds::begin(setup, players) => rounds?,
             () = service.stopped() => return Ok(None),
         };
         monitor.before_rounds(&[]);
@@ -128,11 +126,28 @@ impl Launch {
         Ok(Some(rounds))
     }
 
+    fn recorder(&self, process: &dyn Process, keeps_time: bool) -> Result<Recorder> {
+        let (age, bytes) = (self.settings.keep_for, self.settings.keep_bytes);
+        let retention = self.out().and_then(|out| Retention::new(&out, age, bytes));
+        let when_behind = if keeps_time {
+            WhenBehind::DropRows
+        } else {
+            WhenBehind::Wait
+        };
+        Recorder::under(
+            self.heading(),
+            process.state(),
+            self.out(),
+            retention,
+            when_behind,
+        )
+    }
+
     fn takes_prices(&self) -> bool {
         matches!(&self.input, Input::Water(spec) if spec.tariff.takes_feed())
     }
 
-    fn scada(&self, broker: Option<&Connection>) -> Result<Option<Connection>> {
+    fn scada(&self, broker: Option<&Access>) -> Result<Option<Access>> {
         match (&self.input, &self.flags.bridge) {
             (Input::Water(spec), Some(path)) => scada_connection(path, spec, broker),
             _ => Ok(None),
@@ -145,12 +160,12 @@ impl Launch {
         };
         let mut operator = Operator::resume(&folder, process)?;
         if self.flags.bridge.is_some() {
-            operator.keep_pumps_in(&folder);
+            operator.keep_pumps_in(&folder)?;
         }
         Ok(operator)
     }
 
-    fn process(&self, period: Duration, scada: Option<&Connection>) -> Result<Box<dyn Process>> {
+    fn process(&self, period: Duration, scada: Option<&Access>) -> Result<Box<dyn Process>> {
         let (seed, feedback) = (self.settings.seed, self.feedback());
         let options = ZoneOptions {
             feedback,
@@ -242,13 +257,17 @@ impl Launch {
         Local::start_with(listen, &self.site, players, &agents, self.takes_prices())
     }
 
-    fn options(&self, connection: Connection, timing: &Timing) -> Result<Options> {
+    fn setup(&self, access: Access, timing: &Timing) -> Result<Setup> {
         // Real equipment runs for ever, and its first round waits for no agent.
         let is_simulated = self.flags.bridge.is_none();
-        Ok(Options {
+        let connect_timeout = self.layers.connect_timeout()?;
+        Ok(Setup {
             site: self.site.clone(),
-            connection,
-            patience: self.layers.connect_timeout()?,
+            access,
+            connect_timeout,
+            // Real pumps need their fallback whether or not the broker ever comes.
+            may_go_on: !is_simulated && connect_timeout.is_none(),
+            takes_prices: self.takes_prices(),
             rounds: self
                 .settings
                 .rounds

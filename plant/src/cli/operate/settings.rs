@@ -16,7 +16,7 @@ use isobar_scenario::file::ModelSource;
 use isobar_scenario::values::Time;
 use isobar_scenario::values::within;
 use isobar_scenario::wiring::FieldWiring;
-use isobar_wire::Connection;
+use isobar_wire::Access;
 
 use crate::game::Disturbances;
 
@@ -136,17 +136,18 @@ impl RunSettings {
 pub fn scada_connection(
     path: &Path,
     spec: &ZoneSpec,
-    plant: Option<&Connection>,
-) -> Result<Option<Connection>> {
+    plant: Option<&Access>,
+) -> Result<Option<Access>> {
     if let Some(config) = &spec.file.bridge.scada_config {
         return Settings::from_file(&path.with_file_name(config), &[])?
-            .connection()
+            .access()
             .map(Some);
     }
     let wiring = FieldWiring::of(spec)?;
     let has_topics = !isobar_field::topics(&wiring, true).is_empty()
         || !isobar_field::topics(&wiring, false).is_empty();
-    let has_identity = plant.is_some_and(|plant| plant.tls.is_some() || plant.password.is_some());
+    let has_identity =
+        plant.is_some_and(|plant| plant.client.is_some() || plant.password.is_some());
     ensure!(
         !(has_topics && has_identity),
         "{}: SCADA topics need an identity of their own; set bridge.scada_config",

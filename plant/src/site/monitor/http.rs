@@ -12,12 +12,13 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
 use isobar_control::decision::Decision;
+use isobar_host::side_thread::SideThread;
 use isobar_wire::Site;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 
-use super::{Snapshot, is_stale, metrics, outlook};
+use super::{Snapshot, connections, is_stale, metrics, outlook};
 use crate::process::State;
 use crate::site::record::trace::SHOWN;
 
@@ -79,7 +80,7 @@ impl Board {
 /// The server, on a thread of its own until this is dropped.
 pub struct Server {
     board: Arc<Board>,
-    _stop: oneshot::Sender<()>,
+    _thread: SideThread,
 }
 
 impl Server {
@@ -116,19 +117,16 @@ impl Server {
             .route("/metrics", get(scrape))
             .route("/healthz", get(health))
             .with_state(Arc::clone(&board));
-        let runtime = tokio::runtime::Builder::new_current_thread()
-            .enable_all()
-            .build()?;
-        let (stop, stopped) = oneshot::channel();
-        std::thread::Builder::new()
-            .name("http".to_owned())
-            .spawn(move || {
-                runtime.spawn(async move {
-                    axum::serve(tokio::net::TcpListener::from_std(listener)?, router).await
-                });
-                let _ = runtime.block_on(stopped);
-            })?;
-        Ok(Self { board, _stop: stop })
+        let thread = SideThread::start("http")?;
+        let listener = {
+            let _inside = thread.runtime().enter();
+            tokio::net::TcpListener::from_std(listener)?
+        };
+        thread.runtime().spawn(connections::serve(listener, router));
+        Ok(Self {
+            board,
+            _thread: thread,
+        })
     }
 
     pub fn show_before_rounds(&self, snapshot: Snapshot) {

@@ -9,7 +9,7 @@ use isobar_control::alarm::Kind;
 
 /// A message's class and field, its metric, the factor between them, and the help text. A name
 /// that ends in `_total` is a counter.
-const METRICS: [(&str, &str, &str, f64, &str); 34] = [
+const METRICS: [(&str, &str, &str, f64, &str); 35] = [
     (
         "plant",
         "price",
@@ -100,6 +100,13 @@ const METRICS: [(&str, &str, &str, f64, &str); 34] = [
         "isobar_ignored_actions_total",
         1.0,
         "Messages from agents that were not used.",
+    ),
+    (
+        "plant",
+        "dropped_rows",
+        "isobar_record_dropped_rows_total",
+        1.0,
+        "Rows of the record that were dropped while its disk was full or stalled.",
     ),
     (
         "plant",

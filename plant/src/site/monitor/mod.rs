@@ -3,11 +3,13 @@
 //! The round loop never waits for a viewer. It publishes without blocking, and hands the web
 //! server's thread a finished snapshot.
 
+mod connections;
 mod http;
 mod metrics;
 mod outlook;
 mod snapshot;
 pub mod status;
+mod survey;
 
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -29,6 +31,8 @@ const INTERVAL: Duration = Duration::from_millis(100);
 const PER_TOPIC: Duration = Duration::from_micros(500);
 /// Monitoring takes at most one part in this many of the round loop's time.
 const DUTY: u32 = 50;
+/// The list of topics never changes. It is repeated this often, for a broker that has lost it.
+const INDEX_INTERVAL: Duration = Duration::from_secs(30);
 
 /// Whether data that is published every `period_s` has stopped coming.
 pub fn is_stale(age_s: f64, period_s: f64) -> bool {
@@ -56,6 +60,8 @@ pub struct Monitor {
     period: Duration,
     interval: Duration,
     published: Option<Instant>,
+    /// When the list of topics was last sent.
+    indexed: Option<Instant>,
     server: Option<http::Server>,
     expiry: Expiry,
     /// The first round whose decisions have yet to be published.
@@ -80,6 +86,7 @@ impl Monitor {
             period,
             interval: INTERVAL,
             published: None,
+            indexed: None,
             expiry: Expiry::default(),
             unsent_round: 0,
             server,
@@ -107,6 +114,7 @@ impl Monitor {
         }
         let began = *self.published.insert(Instant::now());
         let period = self.period.max(self.interval).max(view.round_time);
+        self.expiry.note_broker(publisher);
         let snapshot =
             Snapshot::of(view, self.mode, period.as_secs_f64()).with_expiry(&self.expiry);
         self.expiry.warn();
@@ -116,10 +124,21 @@ impl Monitor {
             publisher.retain(&topic, serde_json::to_vec(fields).unwrap_or_default());
             topics += 1;
         };
+        let mut index = Vec::new();
         for (class, items) in &snapshot.items {
             for item in items {
-                send(&format!("{class}/{}", escape(item.text("id"))), item);
+                let topic = format!("{class}/{}", escape(item.text("id")));
+                send(&topic, item);
+                index.push(topic);
             }
+        }
+        if publisher.is_up()
+            && self
+                .indexed
+                .is_none_or(|then| then.elapsed() > INDEX_INTERVAL)
+        {
+            self.indexed = Some(began);
+            send("index", &snapshot::index_fields(view, &index));
         }
         for decision in view.state.decisions_from(self.unsent_round) {
             send("decision", &snapshot::decision_fields(view.run, decision));

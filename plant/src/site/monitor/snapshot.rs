@@ -78,6 +78,7 @@ impl Snapshot {
             .number("round_time_ms", view.round_time.as_secs_f64() * 1000.0)
             .with("missed_deadlines", counts.missed)
             .with("ignored_actions", counts.ignored())
+            .with("dropped_rows", view.recorder.dropped_rows().unwrap_or(0))
             .with("agents", seats.len())
             .with(
                 "agents_online",
@@ -205,6 +206,11 @@ fn stamp(run: u64, round: u64) -> Fields {
         .with("timestamp_ms", isobar_host::clock::unix_us() / 1000)
         .with("run", run)
         .with("round", round)
+}
+
+/// The message of `monitor/index`.
+pub(super) fn index_fields(view: &View<'_>, topics: &[String]) -> Fields {
+    stamp(view.run, view.round.0).with("topics", topics.join(" "))
 }
 
 /// The message of `monitor/decision`.

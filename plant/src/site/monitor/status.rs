@@ -1,24 +1,15 @@
 //! A site's state, put together again from its monitoring topics.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
-use isobar_wire::{Connection, Event, Link, Role, Session, Site};
+use anyhow::{Context, Result};
+use isobar_wire::{Access, Connection, Site};
 use serde::Serialize;
-use tokio::time::{Instant, timeout_at};
 
-use super::{CLASSES, Fields, Snapshot, is_stale};
+use super::survey::Survey;
+use super::{CLASSES, Snapshot, is_stale};
 use crate::table::{Table, figure};
-
-/// How long to wait for a first message.
-const WAIT: Duration = Duration::from_secs(3);
-/// Retained messages come in one burst. It is over after this long with no new topic.
-const QUIET: Duration = Duration::from_millis(300);
-
-/// A sign of life is awaited for no more than this beyond the first wait.
-const LONGEST_READING_S: f64 = 30.0;
 
 /// What `plant status` shows.
 #[derive(Debug, Serialize)]
@@ -40,30 +31,37 @@ impl SiteStatus {
         site: &Site,
         connect_timeout: Option<Duration>,
     ) -> Result<Self> {
-        let role = Role::Monitor("status".to_owned());
-        let identity = connection
-            .username
-            .clone()
-            .unwrap_or_else(|| role.identity(site));
-        let mut link = Link::connect(
-            connection,
-            Session {
-                identity,
-                subscriptions: role.reads(site),
-                will: None,
-            },
-            connect_timeout,
-        )
-        .await?;
-        let (mut messages, has_spoken) = listen(&mut link, site).await;
-        link.close().await;
-        let Some(status) = messages.remove("status") else {
-            bail!(
-                "no plant has published for site {:?} on {}; check --site",
-                site.name(),
-                connection.broker
-            );
-        };
+        Self::read(&connection.into(), site, connect_timeout).await
+    }
+
+    /// The same, from any broker.
+    pub(crate) async fn read(
+        access: &Access,
+        site: &Site,
+        connect_timeout: Option<Duration>,
+    ) -> Result<Self> {
+        let (mut survey, mut access, mut status) = (Survey::default(), access.clone(), None);
+        for _ in 0..access.endpoints.len().max(1) {
+            survey.visit(&access, site, connect_timeout).await?;
+            status = Self::of(&survey, site);
+            if status
+                .as_ref()
+                .is_some_and(|status| status.state == "online")
+            {
+                break;
+            }
+            access.endpoints.rotate_left(1);
+        }
+        status.with_context(|| {
+            let name = site.name();
+            format!("no plant has published for site {name:?} on {access}; check --site")
+        })
+    }
+
+    /// `None` if no plant has announced itself.
+    fn of(survey: &Survey, site: &Site) -> Option<Self> {
+        let mut messages = survey.messages.clone();
+        let status = messages.remove("status")?;
         // Earlier runs leave retained topics for pumps that may be gone.
         messages.retain(|_, fields| fields.get("run") == status.get("run"));
         let class = |class: &'static str| {
@@ -77,11 +75,17 @@ impl SiteStatus {
         let items = CLASSES.map(class).into();
         let [plant, alarms] =
             ["plant", "alarms"].map(|topic| messages.remove(topic).unwrap_or_default());
+        // A live announcement tells the time on the plant's own clock, which may not be ours.
+        let is_live = survey.has_spoken
+            && status.get("uptime_ms").is_some()
+            && status.text("state") == "online";
+        let now_ms = status.get("timestamp_ms").filter(|_| is_live);
+        let now_ms = now_ms.unwrap_or_else(|| (isobar_host::clock::unix_us() / 1000) as f64);
         let age_s = plant
             .get("timestamp_ms")
-            .map(|then| ((isobar_host::clock::unix_us() / 1000) as f64 - then).max(0.0) / 1000.0);
+            .map(|then_ms| (now_ms - then_ms).max(0.0) / 1000.0);
         let state = match (status.text("state"), age_s) {
-            ("online", _) if repeats_itself(&status) && !has_spoken => "stale",
+            ("online", _) if survey.lacks_life() => "stale",
             ("online", None) => "starting",
             ("online", Some(age_s)) if is_stale(age_s, plant.get("period_s").unwrap_or(0.0)) => {
                 "stale"
@@ -89,7 +93,7 @@ impl SiteStatus {
             (state, _) => state,
         };
         let ok = state == "online" && alarms.get("count") == Some(0.0);
-        Ok(Self {
+        Some(Self {
             site: site.to_string(),
             state: state.to_owned(),
             ok,
@@ -100,50 +104,6 @@ impl SiteStatus {
                 items,
             },
         })
-    }
-}
-
-/// A plant of the first release announces itself only when it connects.
-fn repeats_itself(status: &Fields) -> bool {
-    status.get("connection").is_some()
-}
-
-/// The latest message on each topic, and whether any came live. A retained one may be a dead
-/// plant's.
-async fn listen(link: &mut Link, site: &Site) -> (BTreeMap<String, Fields>, bool) {
-    let (mut messages, mut has_spoken) = (BTreeMap::<String, Fields>::new(), false);
-    let (began, mut last_new) = (Instant::now(), Instant::now());
-    loop {
-        let awaits_life = !has_spoken
-            && messages
-                .get("status")
-                .is_some_and(|status| status.text("state") == "online" && repeats_itself(status));
-        let until = match messages
-            .get("plant")
-            .map(|plant| plant.get("period_s").unwrap_or(0.0))
-        {
-            // A plant says nothing while it reads its equipment, which may take half of a round.
-            Some(period_s) if awaits_life => {
-                began
-                    + WAIT
-                    + Duration::from_secs_f64((period_s / 2.0).clamp(0.0, LONGEST_READING_S))
-            }
-            Some(_) => (last_new + QUIET).min(began + 2 * WAIT),
-            None => began + WAIT,
-        };
-        match timeout_at(until, link.next()).await {
-            Ok(Event::Message(message)) => {
-                has_spoken |= !message.retained();
-                if let Some(rest) = message.topic().strip_prefix(&site.topic("monitor/"))
-                    && let Ok(fields) = serde_json::from_slice(message.payload())
-                    && messages.insert(rest.to_owned(), fields).is_none()
-                {
-                    last_new = Instant::now();
-                }
-            }
-            Ok(_) => {}
-            Err(_) => return (messages, has_spoken),
-        }
     }
 }
 

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail};
 use isobar_host::certificate::Certificate;
 use isobar_host::{files, text};
 use isobar_wire::{Site, escape};
+use rcgen::ExtendedKeyUsagePurpose::{ClientAuth, ServerAuth};
 use rcgen::{
     BasicConstraints, CertificateParams, CertificateRevocationListParams, DistinguishedName,
     DnType, ExtendedKeyUsagePurpose, IsCa, Issuer, KeyIdMethod, KeyPair, KeyUsagePurpose,
@@ -146,18 +147,36 @@ impl Authority {
         hosts: &[String],
         days: u32,
     ) -> Result<()> {
+        let usage = if hosts.is_empty() {
+            ClientAuth
+        } else {
+            ServerAuth
+        };
+        self.sign(folder, identity, hosts, days.into(), &[usage])
+    }
+
+    /// The same for a cluster's nodes, which call each other. Nothing watches this certificate, so
+    /// it lasts as long as a CA.
+    pub fn issue_to_nodes(&mut self, folder: &Path, hosts: &[String]) -> Result<()> {
+        self.sign(folder, "node", hosts, CA_DAYS, &[ServerAuth, ClientAuth])
+    }
+
+    fn sign(
+        &mut self,
+        folder: &Path,
+        identity: &str,
+        hosts: &[String],
+        days: i64,
+        usages: &[ExtendedKeyUsagePurpose],
+    ) -> Result<()> {
         let (mut leaf, serial) = (
-            parameters(identity, hosts, days.into())?,
+            parameters(identity, hosts, days)?,
             rand::random::<u64>() >> 11 | 1 << 52,
         );
         leaf.serial_number = Some(SerialNumber::from(serial));
         leaf.use_authority_key_identifier_extension = true;
         leaf.key_usages = vec![KeyUsagePurpose::DigitalSignature];
-        leaf.extended_key_usages = vec![if hosts.is_empty() {
-            ExtendedKeyUsagePurpose::ClientAuth
-        } else {
-            ExtendedKeyUsagePurpose::ServerAuth
-        }];
+        leaf.extended_key_usages = usages.to_vec();
         let certificate = leaf.signed_by(&key(&folder.join("key.pem"))?, &self.issuer)?;
         // The ledger first: a certificate that it does not list could never be revoked.
         self.ledger.issued.push(Issued {

@@ -6,6 +6,7 @@ mod former;
 mod grafana;
 mod identities;
 mod mosquitto;
+mod nats;
 
 use std::fs::DirBuilder;
 use std::net::IpAddr;
@@ -24,6 +25,7 @@ pub use authority::{Ledger, days_left};
 use former::Holder;
 pub(crate) use identities::PROBE;
 use identities::{Identity, PRICES, identities};
+pub(crate) use nats::Cluster;
 
 /// What to provision.
 pub struct Order {
@@ -43,12 +45,25 @@ pub struct Order {
 
 /// Writes or updates the folder, and returns a line for each identity. No key is ever overwritten.
 pub fn provision(scenario: &Scenario, order: &Order) -> Result<Vec<String>> {
-    provision_zone(&scenario.into(), order)
+    provision_zone(&scenario.into(), order, None)
 }
 
-/// As [`provision`], with the topics of every point in the file.
-pub(crate) fn provision_zone(spec: &ZoneSpec, order: &Order) -> Result<Vec<String>> {
+/// As [`provision`], with the topics of every point in the file. With a cluster, clients are sent
+/// to its nodes and not to the order's broker.
+pub(crate) fn provision_zone(
+    spec: &ZoneSpec,
+    order: &Order,
+    cluster: Option<&Cluster>,
+) -> Result<Vec<String>> {
     let identities = identities(spec)?;
+    match cluster {
+        Some(_) => Cluster::check(&identities)?,
+        None => ensure!(
+            !Cluster::folder(&order.out).exists(),
+            "{} is a cluster's, which would not hear of this change; add --cluster, or delete it",
+            Cluster::folder(&order.out).display()
+        ),
+    }
     let folders = || {
         identities
             .iter()
@@ -75,7 +90,7 @@ pub(crate) fn provision_zone(spec: &ZoneSpec, order: &Order) -> Result<Vec<Strin
         .filter(|name| !is_current(name))
         .map(|name| former::find(&order.out, &spec.site, name).with_context(|| unknown(name)));
     let removed = removed.collect::<Result<Vec<_>>>()?;
-    Provisioner::open(spec, order)
+    Provisioner::open(spec, order, cluster)
         .and_then(|provisioner| provisioner.write(&identities, &removed))
         .with_context(|| format!("cannot provision {}", order.out.display()))
 }
@@ -88,6 +103,9 @@ fn make_private(folder: &Path) -> std::io::Result<()> {
 struct Provisioner<'a> {
     spec: &'a ZoneSpec,
     order: &'a Order,
+    cluster: Option<&'a Cluster>,
+    /// The addresses that this site's clients try, in order.
+    brokers: Vec<BrokerUrl>,
     authority: Authority,
     /// Where this site's folders are.
     home: PathBuf,
@@ -96,16 +114,25 @@ struct Provisioner<'a> {
 }
 
 impl<'a> Provisioner<'a> {
-    fn open(spec: &'a ZoneSpec, order: &'a Order) -> Result<Self> {
+    fn open(spec: &'a ZoneSpec, order: &'a Order, cluster: Option<&'a Cluster>) -> Result<Self> {
         make_private(&order.out)?;
         let mut authority = Authority::open(&order.out, spec.site.name())?;
-        let host = order.broker.host.trim_matches(['[', ']']).to_owned();
-        let is_new_host = !authority.ledger.hosts.contains(&host);
-        authority.ledger.hosts.extend(is_new_host.then_some(host));
+        let lone = || vec![order.broker.clone()];
+        let brokers = cluster.map_or_else(lone, |cluster| cluster.nodes_for(&spec.site));
+        let (hosts, mut is_new_host) = (&mut authority.ledger.hosts, false);
+        for broker in &brokers {
+            let host = broker.host.trim_matches(['[', ']']).to_owned();
+            if !hosts.contains(&host) {
+                hosts.push(host);
+                is_new_host = true;
+            }
+        }
         let home = authority.ledger.home(&order.out, &spec.site);
         Ok(Self {
             spec,
             order,
+            cluster,
+            brokers,
             authority,
             home,
             is_new_host,
@@ -140,6 +167,12 @@ impl<'a> Provisioner<'a> {
         )?;
         if order.renew.iter().any(|name| name == "all") {
             self.renew_other_sites()?;
+        }
+        if let Some(cluster) = self.cluster {
+            let ours = identities.iter().map(|each| self.home.join(&each.folder));
+            let others = former::of_other_sites(root, &self.spec.site)?;
+            let holders = Vec::from_iter(ours.chain(others.into_iter().map(|each| each.folder)));
+            cluster.write(root, order.listen, &hosts, &holders)?;
         }
         compose::write(&root.join("compose.yaml"))?;
         Ok(self.lines)
@@ -185,7 +218,7 @@ impl<'a> Provisioner<'a> {
 
     /// What an identity needs beside its certificate.
     fn write_files(&self, folder: &Path, identity: &Identity) -> Result<()> {
-        let (spec, broker) = (self.spec, &self.order.broker);
+        let (spec, broker) = (self.spec, &self.brokers[0]);
         let last = identity.folder.rsplit('/').next();
         let role = last.filter(|_| identity.pump.is_none());
         match role.unwrap_or("agent") {
@@ -199,7 +232,7 @@ impl<'a> Provisioner<'a> {
                 &folder.join(format!("{role}.toml")),
                 identity,
                 spec,
-                self.order,
+                &self.brokers,
             ),
         }
     }
@@ -216,9 +249,16 @@ impl<'a> Provisioner<'a> {
 }
 
 /// Writes a settings file. One that exists keeps the user's edits, and only follows the broker.
-fn write_settings(path: &Path, identity: &Identity, spec: &ZoneSpec, order: &Order) -> Result<()> {
+fn write_settings(
+    path: &Path,
+    identity: &Identity,
+    spec: &ZoneSpec,
+    brokers: &[BrokerUrl],
+) -> Result<()> {
     let quoted = |text: &str| toml::Value::from(text).to_string();
-    let broker = format!("broker = {}", quoted(&order.broker.to_string()));
+    // One text with commas, and not a list, stays on the one line that is rewritten below.
+    let addresses = Vec::from_iter(brokers.iter().map(BrokerUrl::to_string));
+    let broker = format!("broker = {}", quoted(&addresses.join(", ")));
     if path.exists() {
         let old = isobar_host::text::read(path)?;
         let new: String = old

@@ -2,27 +2,33 @@
 
 mod audit;
 mod figures;
+mod files;
+mod folder;
 mod journal;
 mod retention;
 mod rows;
 mod shadow;
 mod summary;
 pub mod trace;
+mod writer;
 
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
-use isobar_host::files;
+use anyhow::{Result, bail, ensure};
+use isobar_host::disk;
 
 pub(crate) use audit::Audit;
 pub use figures::{Figures, Tally};
-use journal::Journal;
+use files::{Files, Place, Row};
+pub use folder::free_folder;
+use journal::csv_row;
 pub(crate) use retention::Retention;
 pub(crate) use shadow::Shadow;
 pub use summary::{Heading, Outcome, Play, Summary, joint_play};
 use trace::Trace;
+pub(crate) use writer::WhenBehind;
+use writer::Writer;
 
 use crate::process::State;
 use crate::site::round::Counts;
@@ -30,55 +36,6 @@ use isobar_control::alarm::{Alarm, Kind};
 
 /// How often `summary.json` is brought up to date, so that even a killed run leaves one.
 const SUMMARY_INTERVAL: Duration = Duration::from_secs(10);
-
-/// The files of one run.
-const FILES: [&str; 4] = ["rounds.csv", "events.csv", "summary.json", "report.html"];
-
-/// `folder`, or if any of `names` is already there, a new `run-N` inside it. Nothing is
-/// overwritten.
-pub fn free_folder(folder: &Path, names: &[&str]) -> Result<PathBuf> {
-    let attempt = || -> std::io::Result<PathBuf> {
-        fs::create_dir_all(folder)?;
-        if !FILES
-            .iter()
-            .chain(names)
-            .any(|name| folder.join(name).exists())
-        {
-            return Ok(folder.to_owned());
-        }
-        let mut number = 1_u64;
-        loop {
-            number += 1;
-            let next = folder.join(format!("run-{number}"));
-            match fs::create_dir(&next) {
-                Err(error) if error.kind() == std::io::ErrorKind::AlreadyExists => {}
-                made => return made.map(|()| next),
-            }
-        }
-    };
-    attempt().with_context(|| format!("cannot write to {}", folder.display()))
-}
-
-struct Files {
-    folder: PathBuf,
-    rounds: Journal,
-    events: Journal,
-    summarised: Option<Instant>,
-    retention: Option<Retention>,
-}
-
-impl Files {
-    fn keep_bounds(&mut self) {
-        let Some(retention) = &mut self.retention else {
-            return;
-        };
-        if retention.ends_part(self.rounds.bytes() + self.events.bytes()) {
-            self.rounds.close_part();
-            self.events.close_part();
-            retention.prune(&self.folder);
-        }
-    }
-}
 
 impl State<'_> {
     fn audit(self) -> Option<Audit> {
@@ -96,43 +53,65 @@ pub struct Recorder {
     counts: Option<Counts>,
     tally: Tally,
     trace: Trace,
-    files: Option<Files>,
+    writer: Option<Writer>,
+    summarised: Option<Instant>,
+    /// How many of the rows that were dropped `events.csv` has told of.
+    dropped_and_noted: u64,
 }
 
 impl Recorder {
     /// With a folder, which must hold no record, it also writes files.
     pub fn new(heading: Heading, state: State<'_>, folder: Option<&Path>) -> Result<Self> {
-        let open = |folder: &Path| -> Result<Files> {
-            let rounds = Journal::create(&folder.join("rounds.csv"), rows::header(state))?;
-            let events = Journal::create(
-                &folder.join("events.csv"),
-                ["round", "time", "event", "subject", "detail"],
-            )?;
-            Ok(Files {
-                folder: folder.to_owned(),
-                rounds,
-                events,
-                summarised: None,
-                retention: None,
-            })
-        };
-        let files = folder.map(open).transpose()?;
+        let place = folder.map(|folder| Place::Exactly(folder.to_owned()));
+        Self::open(heading, state, place, None, WhenBehind::Wait)
+    }
+
+    /// For a run of a site. With a folder, it writes there, or in a new folder inside it.
+    pub(crate) fn under(
+        heading: Heading,
+        state: State<'_>,
+        root: Option<PathBuf>,
+        retention: Option<Retention>,
+        when_behind: WhenBehind,
+    ) -> Result<Self> {
+        Self::open(
+            heading,
+            state,
+            root.map(Place::Under),
+            retention,
+            when_behind,
+        )
+    }
+
+    fn open(
+        heading: Heading,
+        state: State<'_>,
+        place: Option<Place>,
+        retention: Option<Retention>,
+        when_behind: WhenBehind,
+    ) -> Result<Self> {
+        let files = place.map(|place| Files::new(place, csv_row(rows::header(state)), retention));
+        let writer = files.map(|files| Writer::start(files, when_behind));
         Ok(Self {
             heading,
             rounds: 0,
             counts: None,
             tally: Tally::default(),
             trace: Trace::new(state),
-            files,
+            writer: writer.transpose()?,
+            summarised: None,
+            dropped_and_noted: 0,
         })
     }
 
-    /// Bounds the record from now on.
-    pub(crate) fn bound(&mut self, retention: Retention) {
-        if let Some(files) = &mut self.files {
-            retention.prune(&files.folder);
-            files.retention = Some(retention);
-        }
+    /// The record's folder, once the disk has let it be made.
+    pub(crate) fn folder(&self) -> Option<PathBuf> {
+        self.writer.as_ref()?.folder()
+    }
+
+    /// How many rows were dropped because the disk was behind. `None` with no files.
+    pub(crate) fn dropped_rows(&self) -> Option<u64> {
+        self.writer.as_ref().map(Writer::dropped)
     }
 
     /// The running totals of a network.
@@ -151,44 +130,52 @@ impl Recorder {
             self.tally.add(zone);
         }
         self.trace.add(self.rounds, state, self.tally.kwh());
-        let Some(files) = &mut self.files else { return };
-        files.keep_bounds();
-        files.rounds.row(|line| rows::row(state, line));
-        files.events.flush();
-        if files
-            .summarised
-            .is_none_or(|written| written.elapsed() > SUMMARY_INTERVAL)
-        {
-            files.summarised = Some(Instant::now());
-            // A full disk shows in the alarm for the rows.
-            let _ = self.write_summary(&self.summary(state, false), state.audit().as_ref());
+        let Some(writer) = &self.writer else { return };
+        let mut line = String::new();
+        rows::row(state, &mut line);
+        writer.add(Row::Round(line + "\n"));
+        let is_old = |written: Instant| written.elapsed() > SUMMARY_INTERVAL;
+        if self.summarised.is_none_or(is_old) {
+            self.summarised = Some(Instant::now());
+            self.note_dropped_rows();
+            self.summarise(&self.summary(state, false), state.audit().as_ref());
+        }
+    }
+
+    /// Tells of a gap in the record, once the disk has come back.
+    fn note_dropped_rows(&mut self) {
+        let dropped = self.dropped_rows().unwrap_or(0);
+        if dropped > self.dropped_and_noted && self.alarm().is_none() {
+            let count = dropped - std::mem::replace(&mut self.dropped_and_noted, dropped);
+            let detail = format!("the disk fell behind, and {count} rows were dropped");
+            tracing::warn!("record: {detail}");
+            self.note("dropped", "plant", &detail);
         }
     }
 
     /// Writes out the rows that are waiting.
     pub fn flush(&mut self) {
-        if let Some(files) = &mut self.files {
-            files.rounds.flush();
-            files.events.flush();
+        if let Some(writer) = &self.writer {
+            writer.write_now(disk::LAST_WRITE);
         }
     }
 
     /// Adds a line to `events.csv`. Each cell starts with our own words, so none is read as a
     /// formula.
     pub fn note(&mut self, event: &str, subject: &str, detail: &str) {
-        if let Some(files) = &mut self.files {
-            let now = format!("{:.3}", jiff::Timestamp::now());
-            files
-                .events
-                .text_row([&self.rounds.to_string(), &now, event, subject, detail]);
+        if let Some(writer) = &self.writer {
+            let (round, now) = (
+                self.rounds.to_string(),
+                format!("{:.3}", jiff::Timestamp::now()),
+            );
+            writer.add(Row::Event(csv_row([&round, &now, event, subject, detail])));
         }
     }
 
     /// Why the record cannot be written, if it cannot.
     pub fn alarm(&self) -> Option<Alarm> {
-        let files = self.files.as_ref()?;
-        let failure = files.rounds.failure().or(files.events.failure());
-        failure.map(|cause| Alarm::plant(Kind::Record, cause))
+        let cause = self.writer.as_ref()?.failure()?;
+        Some(Alarm::plant(Kind::Record, cause))
     }
 
     /// Ends the record. The error, if any, is that of writing it; the outcome stands all the same.
@@ -196,11 +183,9 @@ impl Recorder {
         self.trace.sample(self.rounds, state);
         let summary = self.summary(state, complete);
         self.trace.audit = state.audit();
-        self.flush();
-        let written = match self.alarm() {
-            Some(alarm) => Err(anyhow::anyhow!(alarm.message)),
-            None => self.write_summary(&summary, self.trace.audit.as_ref()),
-        };
+        self.note_dropped_rows();
+        self.summarise(&summary, self.trace.audit.as_ref());
+        let written = self.writer.as_ref().map_or(Ok(()), last_write);
         (
             Outcome {
                 summary,
@@ -221,15 +206,20 @@ impl Recorder {
         )
     }
 
-    fn write_summary(&self, summary: &Summary, audit: Option<&Audit>) -> Result<()> {
-        let Some(path) = self
-            .files
-            .as_ref()
-            .map(|files| files.folder.join("summary.json"))
-        else {
-            return Ok(());
-        };
-        files::replace(&path, &serde_json::to_vec_pretty(&summary.json(audit)?)?)
-            .with_context(|| format!("cannot write {}", path.display()))
+    fn summarise(&self, summary: &Summary, audit: Option<&Audit>) {
+        if let Some(writer) = &self.writer
+            && let Ok(json) = summary.json(audit)
+        {
+            writer.summarise(format!("{json:#}").into_bytes());
+        }
     }
+}
+
+fn last_write(writer: &Writer) -> Result<()> {
+    let was_tried = writer.write_now(disk::LAST_WRITE);
+    if let Some(cause) = writer.failure() {
+        bail!(cause);
+    }
+    ensure!(was_tried, "the disk has not taken the end of the record");
+    Ok(())
 }

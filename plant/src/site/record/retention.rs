@@ -49,7 +49,7 @@ impl Retention {
     }
 
     /// Deletes what is too old, and then the oldest until the live run's next part will fit.
-    pub fn prune(&self, live: &Path) {
+    pub fn prune(&self, live: Option<&Path>) {
         let mut found = self.closed_files(live);
         found.sort_by(|a, b| (a.modified, &a.path).cmp(&(b.modified, &b.path)));
         let mut total: u64 = found.iter().map(|file| file.bytes).sum();
@@ -75,7 +75,7 @@ impl Retention {
     }
 
     /// The files that records have left, but for those that the live run still writes.
-    fn closed_files(&self, live: &Path) -> Vec<Found> {
+    fn closed_files(&self, live: Option<&Path>) -> Vec<Found> {
         let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
         let is_run = |entry: &fs::DirEntry| {
             entry.file_type().is_ok_and(|kind| kind.is_dir())
@@ -95,7 +95,7 @@ impl Retention {
                 .iter()
                 .any(|stem| is_numbered(&name, stem, ".csv"));
             let is_closed =
-                is_part || (super::FILES.contains(&name.as_str()) && path.parent() != Some(live));
+                is_part || (super::folder::FILES.contains(&name.as_str()) && path.parent() != live);
             (is_closed && about.is_file()).then_some(Found {
                 modified: about.modified().ok()?,
                 path,

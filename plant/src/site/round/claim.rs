@@ -4,6 +4,9 @@
 //! each other live, only through a retained announcement or last will. Such a message may be a dead
 //! plant's, replayed from the broker's disk. So each says which of its plant's connections it is
 //! from, and only a count that has risen is proof of life. No clock decides who stays.
+//!
+//! A cluster's nodes may each keep a different message of one dead plant, so a count is compared
+//! only with one from the same node.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -18,8 +21,8 @@ const PROBATION: Duration = MAX_BACKOFF.saturating_mul(2);
 const ALARM: Duration = Duration::from_secs(15);
 /// Uptimes that differ by less than this may differ only by the age of a message.
 const CLEARLY_OLDER: Duration = Duration::from_secs(10);
-/// So many other runs are remembered.
-const REMEMBERED: usize = 16;
+/// So many sightings are remembered.
+const REMEMBERED: usize = 64;
 
 /// Whether this plant may command.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -34,10 +37,11 @@ pub enum Standing {
     Outranked(u64),
 }
 
-/// Another run that has been heard of.
+/// Another run that has been heard of at one node.
 #[derive(Debug, Clone, Copy)]
 struct Sighting {
     run: u64,
+    node: usize,
     /// The highest that it has given.
     connection: u64,
     /// We have announced ourselves since.
@@ -71,6 +75,17 @@ impl Claim {
 
     /// Takes a message from the status topic.
     pub fn handle(&mut self, payload: &[u8], retained: bool, now: Duration) {
+        self.handle_from(0, payload, retained, now);
+    }
+
+    /// The same, from one node of a cluster.
+    pub(crate) fn handle_from(
+        &mut self,
+        node: usize,
+        payload: &[u8],
+        retained: bool,
+        now: Duration,
+    ) {
         let Some(other) = Announcement::decode(payload) else {
             return;
         };
@@ -79,6 +94,7 @@ impl Claim {
             self.heard = true;
             self.sightings
                 .iter_mut()
+                .filter(|sighting| sighting.node == node)
                 .for_each(|sighting| sighting.is_overwritten = true);
             return;
         }
@@ -87,7 +103,7 @@ impl Claim {
         }
         let commands = self.standing(now) == Standing::Commanding;
         let is_live = !retained && other.status.state == PlantState::Online;
-        let earlier = self.note(&other);
+        let earlier = self.note(node, &other);
         let is_alive = is_live
             || earlier.is_some_and(|earlier| match other.seniority {
                 Some(seniority) => seniority.connection > earlier.connection,
@@ -107,18 +123,27 @@ impl Claim {
         }
     }
 
+    /// Listens for a while before it commands, though it has found no other plant's message. A
+    /// cluster's nodes may each keep their own retained messages.
+    pub(crate) fn listen_first(&mut self, now: Duration) {
+        if self.standing(now) != Standing::Commanding {
+            self.probation_until = now + PROBATION;
+        }
+    }
+
     /// Remembers a message, and returns what was known of its run before.
-    fn note(&mut self, other: &Announcement) -> Option<Sighting> {
+    fn note(&mut self, node: usize, other: &Announcement) -> Option<Sighting> {
         let run = other.status.run;
         let place = self
             .sightings
             .iter()
-            .position(|sighting| sighting.run == run);
+            .position(|sighting| (sighting.run, sighting.node) == (run, node));
         let earlier = place.and_then(|place| self.sightings.remove(place));
         let given = other.seniority.map_or(0, |seniority| seniority.connection);
         let connection = earlier.map_or(given, |earlier| earlier.connection.max(given));
         self.sightings.push_front(Sighting {
             run,
+            node,
             connection,
             is_overwritten: false,
         });
@@ -160,5 +185,37 @@ impl Claim {
         self.rival
             .filter(|&(_, seen)| now < seen + ALARM)
             .map(|(run, _)| run)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::Status;
+    use super::*;
+
+    /// A plant that commands, and has run for a day.
+    fn announcement(run: u64, connection: u64) -> Vec<u8> {
+        let seniority = Seniority {
+            connection,
+            commanding: 1,
+            uptime_ms: 86_400_000,
+        };
+        let (status, seniority) = (Status::new(run, PlantState::Online, 0), Some(seniority));
+        Announcement { status, seniority }.encode()
+    }
+
+    #[test]
+    fn what_a_dead_plant_left_on_each_node_of_a_cluster_is_no_sign_of_life() {
+        let mut claim = Claim::new(2);
+        for node in 0..3 {
+            let now = Duration::from_secs(60 * node as u64);
+            claim.handle_from(node, &announcement(1, 5 + node as u64), true, now);
+            claim.handle_from(node, &announcement(2, node as u64), false, now);
+            assert_eq!(claim.standing(now + PROBATION), Standing::Commanding);
+            assert_eq!(claim.rival(now), None);
+        }
+        let later = Duration::from_secs(600);
+        claim.handle_from(0, &announcement(1, 8), true, later);
+        assert_eq!(claim.standing(later), Standing::Outranked(1));
     }
 }

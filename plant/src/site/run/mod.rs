@@ -2,18 +2,20 @@
 
 mod announcer;
 mod event_log;
-mod kept_file;
+
 mod model_store;
 mod operator;
 mod port;
 mod price_store;
 mod pump_store;
+mod setup;
+mod state_file;
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
 use anyhow::Result;
-use isobar_wire::{Connection, Cost, Round, Site};
+use isobar_host::clock::StepWatch;
+use isobar_wire::{Cost, Round};
 
 use event_log::{EventLog, LogRateLimit};
 pub use isobar_host::clock::unix_us;
@@ -22,6 +24,8 @@ pub use operator::{Operator, SavedSetPoints};
 use port::Port;
 pub(crate) use price_store::PriceStore;
 pub(crate) use pump_store::PumpStore;
+pub use setup::Options;
+pub(crate) use setup::Setup;
 
 use crate::process::Process;
 use crate::progress::Progress;
@@ -30,39 +34,11 @@ use crate::site::record::Recorder;
 use crate::site::round::Counts;
 use isobar_control::alarm::{Alarm, Kind};
 
-/// How a run is timed, and where it runs.
-#[derive(Clone)]
-pub struct Options {
-    /// The site.
-    pub site: Site,
-    /// The broker.
-    pub connection: Connection,
-    /// How long to try for the first connection. `None` is for ever.
-    pub patience: Option<Duration>,
-    /// How many rounds to run. `None` is for ever.
-    pub rounds: Option<u64>,
-    /// The least time from one round to the next.
-    pub period: Duration,
-    /// How long the agents have to answer.
-    pub deadline: Duration,
-    /// How long the first round waits for the other agents once one has answered. With `None`
-    /// it is a round like any other.
-    pub join: Option<Duration>,
-}
-
-/// What a plant asks of its connection, beyond its [`Options`].
-#[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Needs {
-    /// An absent broker is not waited for: the rounds begin as in an outage.
-    pub may_go_on: bool,
-    /// It subscribes to the site's prices.
-    pub takes_prices: bool,
-}
-
 /// A plant that is connected and holds its site.
 pub struct Rounds {
-    options: Options,
+    setup: Setup,
     port: Port,
+    clock: StepWatch,
     alarms: Vec<Alarm>,
     event_log: EventLog,
     /// How often each kind of alarm has been raised.
@@ -72,17 +48,13 @@ pub struct Rounds {
 impl Rounds {
     /// Connects, and makes sure that no other plant has the site.
     pub async fn connect(options: Options, players: Vec<String>) -> Result<Self> {
-        Self::begin(options, players, Needs::default()).await
+        Self::begin(options.into(), players).await
     }
 
     /// The same, for a plant with other needs.
-    pub(crate) async fn begin(
-        options: Options,
-        players: Vec<String>,
-        needs: Needs,
-    ) -> Result<Self> {
+    pub(crate) async fn begin(setup: Setup, players: Vec<String>) -> Result<Self> {
         let logs_all = isobar_host::logging::is_json() || tracing::enabled!(tracing::Level::DEBUG);
-        let limit = match options.join {
+        let limit = match setup.join {
             _ if logs_all => LogRateLimit::UNLIMITED,
             // Only a simulation waits for its agents.
             Some(_) => LogRateLimit::SIMULATION,
@@ -91,8 +63,9 @@ impl Rounds {
         Ok(Self {
             event_log: EventLog::new(limit),
             raised: BTreeMap::new(),
-            port: Port::connect(&options, players, needs).await?,
-            options,
+            port: Port::connect(&setup, players).await?,
+            setup,
+            clock: StepWatch::default(),
             alarms: Vec::new(),
         })
     }
@@ -123,12 +96,12 @@ impl Rounds {
         mut monitor: Option<&mut Monitor>,
     ) -> Result<()> {
         let mut costs = vec![Cost::default(); self.port.players.len()];
-        let progress = Progress::of_rounds(self.options.rounds.unwrap_or(0));
+        let progress = Progress::of_rounds(self.setup.rounds.unwrap_or(0));
         let mut due = self.port.now();
-        for round in (0..self.options.rounds.unwrap_or(u64::MAX)).map(Round) {
+        for round in (0..self.setup.rounds.unwrap_or(u64::MAX)).map(Round) {
             self.port.idle_until(due).await?;
             for (node, request) in self.port.set_points() {
-                let answer = operator.handle(process, &node, &request);
+                let answer = operator.take_set_point(process, &node, &request);
                 recorder.note("set_point", &format!("node {node}"), &answer);
             }
             for message in self.port.prices() {
@@ -145,14 +118,15 @@ impl Rounds {
                 &[]
             };
             self.port.publish(round, &mut costs, advice);
-            if let Some(wait) = self.options.join.filter(|_| round == Round(0)) {
+            if let Some(wait) = self.setup.join.filter(|_| round == Round(0)) {
                 self.port.gather(wait).await?;
             }
             let choices = self.port.collect().await?;
             process.apply(&choices)?;
 
             let round_time = self.port.now() - began;
-            self.raise_alarms(process, recorder);
+            self.note_clock_step(recorder);
+            self.raise_alarms(process, operator, recorder);
             let decisions = process.state().decisions_from(round.0);
             for line in self
                 .event_log
@@ -161,9 +135,7 @@ impl Rounds {
                 progress.aside(|| line.log());
             }
             recorder.round(process.state(), Some(self.counts()));
-            if !self.options.period.is_zero() {
-                recorder.flush();
-            }
+
             if let Some(monitor) = &mut monitor {
                 let (port, state) = (&self.port, process.state());
                 let (players, collector) = (&port.players, &port.collector);
@@ -177,28 +149,43 @@ impl Rounds {
                     alarms: &self.alarms,
                     round_time,
                 };
-                let is_last = Some(round.next().0) == self.options.rounds;
+                let is_last = Some(round.next().0) == self.setup.rounds;
                 monitor.round(&view, port.link.publisher(), is_last);
             }
             operator.keep(process.state());
             progress.add(1);
             // A late round is never made up for: the guard counts its ramp in rounds.
-            due = if round_time > self.options.period {
+            due = if round_time > self.setup.period {
                 self.port.now()
             } else {
-                began + self.options.period
+                began + self.setup.period
             };
         }
         Ok(())
     }
 
-    fn raise_alarms(&mut self, process: &dyn Process, recorder: &mut Recorder) {
+    /// Rounds, limits and sensors' ages go by a clock that only runs. Tariffs and schedules follow
+    /// the wall clock, so whoever reads the record needs to know.
+    fn note_clock_step(&mut self, recorder: &mut Recorder) {
+        if let Some(step_s) = self.clock.look() {
+            let detail = format!("this host's clock stepped by {step_s:+.0} s");
+            tracing::warn!("{detail}");
+            recorder.note("clock", "plant", &detail);
+        }
+    }
+
+    fn raise_alarms(
+        &mut self,
+        process: &dyn Process,
+        operator: &Operator,
+        recorder: &mut Recorder,
+    ) {
         let mut alarms = match process.state() {
             crate::process::State::Water(zone) => zone.reading.alarms.clone(),
             _ => Vec::new(),
         };
         self.port.alarms(&mut alarms);
-        alarms.extend(recorder.alarm());
+        alarms.extend(recorder.alarm().or_else(|| operator.alarm()));
         alarms.sort_by_key(|alarm| alarm.kind);
         for alarm in Alarm::missing(&alarms, &self.alarms) {
             *self.raised.entry(alarm.kind).or_default() += 1;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use isobar_control::model::Memory;
 use isobar_control::zone::Zone;
 
-use super::kept_file::KeptFile;
+use super::state_file::StateFile;
 
 const NAME: &str = "model.json";
 /// It is written this often by the plant's time, which is how much a crash can lose.
@@ -16,21 +16,21 @@ const INTERVAL_S: f64 = 600.0;
 const LEAST_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) struct ModelStore {
-    file: KeptFile,
+    pub(super) file: StateFile,
     saved: (f64, Instant),
 }
 
 impl ModelStore {
-    pub fn new(folder: &Path) -> Self {
-        Self {
-            file: KeptFile::new(folder.join(NAME), "the learned model"),
+    pub fn new(folder: &Path) -> Result<Self> {
+        Ok(Self {
+            file: StateFile::new(folder.join(NAME), "the learned model")?,
             saved: (0.0, Instant::now()),
-        }
+        })
     }
 
     /// Reads and checks a file.
     pub fn read(path: &Path) -> Result<Memory> {
-        let memory: Memory = KeptFile::read(path, Memory::VERSION)?;
+        let memory: Memory = StateFile::read(path, Memory::VERSION)?;
         memory.check().with_context(|| path.display().to_string())?;
         Ok(memory)
     }
@@ -40,7 +40,7 @@ impl ModelStore {
         if zone.estimator().memory().is_none() {
             return Ok(());
         }
-        let recalled = KeptFile::recall(&folder.join(NAME), |path| {
+        let recalled = StateFile::recall(&folder.join(NAME), |path| {
             let memory = Self::read(path)?;
             zone.recall(&memory)
                 .with_context(|| path.display().to_string())?;
@@ -52,25 +52,20 @@ impl ModelStore {
         Ok(())
     }
 
-    /// Starts a write if one is due, and the disk is done with the last.
+    /// Starts a write if one is due.
     pub fn keep(&mut self, zone: &Zone) {
         let is_due = zone.reading.time_s - self.saved.0 >= INTERVAL_S
             && self.saved.1.elapsed() >= LEAST_INTERVAL;
-        if is_due && self.file.is_idle() {
+        if is_due {
             self.save(zone);
         }
     }
 
-    /// Writes the final state, and waits for it.
-    pub fn close(&mut self, zone: &Zone) {
-        self.save(zone);
-        self.file.wait();
-    }
-
-    fn save(&mut self, zone: &Zone) {
+    /// Starts a write.
+    pub fn save(&mut self, zone: &Zone) {
         self.saved = (zone.reading.time_s, Instant::now());
         if let Some(memory) = zone.estimator().memory() {
-            self.file.write(memory);
+            self.file.write(&memory);
         }
     }
 }

@@ -1,16 +1,17 @@
 //! Set points that an operator changes at run time, kept across restarts.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use isobar_host::files;
+use isobar_control::alarm::{Alarm, Kind};
+use isobar_host::disk::{self, Lock};
 use isobar_hydraulics::Metres;
 use isobar_wire::escape;
 use serde::{Deserialize, Serialize};
 
-use super::kept_file::KeptFile;
+use super::state_file::StateFile;
 use super::{ModelStore, PriceStore, PumpStore};
 use crate::process::{Process, State};
 
@@ -25,7 +26,7 @@ pub struct SavedSetPoints {
 impl SavedSetPoints {
     /// Reads the file.
     pub fn read(path: &Path) -> Result<BTreeMap<String, f64>> {
-        KeptFile::read::<Self>(path, 1).map(|saved| saved.setpoints_m)
+        StateFile::read::<Self>(path, 1).map(|saved| saved.setpoints_m)
     }
 }
 
@@ -33,29 +34,31 @@ impl SavedSetPoints {
 #[derive(Default)]
 pub struct Operator {
     set_points: BTreeMap<String, f64>,
-    /// The file, and the lock that keeps a second plant on this host out of its folder.
-    store: Option<(PathBuf, File)>,
+    /// The file `setpoints.json`.
+    file: Option<StateFile>,
     /// The learned model's file, in the same folder.
     model: Option<ModelStore>,
     /// The file of real pumps' starts.
     pumps: Option<PumpStore>,
     /// The file of a feed's prices.
     prices: Option<PriceStore>,
+    /// It keeps a second plant on this host out of the folder. It is dropped after the files.
+    _lock: Option<File>,
 }
 
 impl Operator {
     /// Locks a state folder, and puts the set points saved there in force.
     pub fn resume(folder: &Path, process: &mut dyn Process) -> Result<Self> {
-        let lock = fs::create_dir_all(folder).and_then(|()| File::create(folder.join("lock")));
+        let lock = disk::lock(&folder.join("lock"));
         let lock = lock.with_context(|| format!("state folder {}", folder.display()))?;
-        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+        let Lock::Ours(lock) = lock else {
             bail!(
                 "another plant is using the state folder {}; stop it first",
                 folder.display()
             );
-        }
+        };
         let path = folder.join("setpoints.json");
-        let set_points = KeptFile::recall(&path, SavedSetPoints::read)?.unwrap_or_default();
+        let set_points = StateFile::recall(&path, SavedSetPoints::read)?.unwrap_or_default();
         let takes_prices =
             matches!(process.state(), State::Water(zone) if zone.tariff().takes_feed());
         for (node, &value) in &set_points {
@@ -70,8 +73,9 @@ impl Operator {
         }
         Ok(Self {
             set_points,
-            store: Some((path, lock)),
-            model: Some(ModelStore::new(folder)),
+            file: Some(StateFile::new(path, "the set points")?),
+            _lock: lock,
+            model: Some(ModelStore::new(folder)?),
             pumps: None,
             prices: takes_prices
                 .then(|| PriceStore::resume(folder, process))
@@ -80,8 +84,21 @@ impl Operator {
     }
 
     /// From now on, also keeps the pumps' starts in this folder.
-    pub(crate) fn keep_pumps_in(&mut self, folder: &Path) {
-        self.pumps = Some(PumpStore::new(folder));
+    pub(crate) fn keep_pumps_in(&mut self, folder: &Path) -> Result<()> {
+        self.pumps = Some(PumpStore::new(folder)?);
+        Ok(())
+    }
+
+    /// Why a file in the state folder is out of date, if one is.
+    pub(crate) fn alarm(&self) -> Option<Alarm> {
+        let files = [
+            self.file.as_ref(),
+            self.pumps.as_ref().map(|store| &store.file),
+            self.model.as_ref().map(|store| &store.file),
+            self.prices.as_ref().map(|store| &store.file),
+        ];
+        let failure = files.into_iter().flatten().find_map(StateFile::failure)?;
+        Some(Alarm::plant(Kind::Record, failure))
     }
 
     /// Keeps what a zone has learned and done in the state folder, now and then.
@@ -92,11 +109,10 @@ impl Operator {
         }
     }
 
-    /// Keeps it at the end of a run.
+    /// Starts the last writes of a run. Dropping the operator waits for them.
     pub(crate) fn close(&mut self, state: State<'_>) {
-        self.prices.iter_mut().for_each(PriceStore::close);
         if let State::Water(zone) = state {
-            self.model.iter_mut().for_each(|model| model.close(zone));
+            self.model.iter_mut().for_each(|model| model.save(zone));
             self.pumps.iter_mut().for_each(|pumps| pumps.close(zone));
         }
     }
@@ -120,6 +136,18 @@ impl Operator {
 
     /// Acts on a request for the node with this topic level, and says what came of it.
     pub fn handle(&mut self, process: &mut dyn Process, level: &str, request: &str) -> String {
+        let outcome = self.take_set_point(process, level, request);
+        self.file.iter().for_each(StateFile::wait);
+        outcome
+    }
+
+    /// As [`Self::handle`], but it does not wait for the disk.
+    pub(crate) fn take_set_point(
+        &mut self,
+        process: &mut dyn Process,
+        level: &str,
+        request: &str,
+    ) -> String {
         let outcome = match self.change(process, level, request.trim()) {
             Ok(Some(value)) => format!("the operator set {value}"),
             Ok(None) => "the operator went back to the schedule".to_owned(),
@@ -157,17 +185,11 @@ impl Operator {
             Some(value) => self.set_points.insert(node, value),
             None => self.set_points.remove(&node),
         };
-        if let Some((path, _)) = &self.store {
-            let saved = serde_json::to_vec_pretty(&SavedSetPoints {
+        if let Some(file) = &self.file {
+            file.write(&SavedSetPoints {
                 version: 1,
                 setpoints_m: self.set_points.clone(),
-            })?;
-            if let Err(error) = files::replace(path, &saved) {
-                tracing::error!(
-                    "the set point is in force, but will not survive a restart: {}: {error}",
-                    path.display()
-                );
-            }
+            });
         }
         Ok(value.map(Metres))
     }

@@ -4,20 +4,21 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 use isobar_scenario::values::{MAX_ITEMS, some_of};
 use isobar_wire::{
-    Advised, BrokerUrl, Cost, Event, Link, LinkError, Message, Received, Rights, Role, Round,
-    Session, Site, Tuning, Will,
+    Advised, Cost, Event, Link, LinkError, Message, Received, Rights, Role, Round, Session, Site,
+    Tuning, Will,
 };
 use tokio::time::timeout_at;
 
 use super::announcer::Announcer;
-use super::{Needs, Options};
+use super::setup::Setup;
 use crate::process::Choice;
 use crate::site::round::{Claim, Collector, PlantState, Seat, Standing, Step};
 use isobar_control::alarm::{Alarm, Kind};
 use isobar_host::clock::unix_us;
+use isobar_host::side_thread::SideThread;
 
 /// How often the first cost is repeated for agents that have yet to start.
 const GATHER_RESEND: Duration = Duration::from_millis(250);
@@ -25,6 +26,9 @@ const GATHER_RESEND: Duration = Duration::from_millis(250);
 const ECHO_WAIT: Duration = Duration::from_secs(10);
 /// How long a plant that may go on without its broker waits for it at start-up.
 const FIRST_CONTACT: Duration = Duration::from_secs(2);
+/// On a cluster, a plant listens afresh on so many connections to each node. A live rival shows
+/// in two.
+const LISTENS_PER_NODE: usize = 3;
 /// A set point is a number, so anything longer is not read.
 const MAX_SET_POINT_BYTES: usize = 64;
 /// Of more messages of prices than this in one round, only the last are read.
@@ -45,12 +49,15 @@ pub struct Port {
     site: Site,
     claim: Claim,
     announcer: Arc<Announcer>,
-    /// When the plant last announced itself.
-    announced: Duration,
+    /// How many more connections each begin a time of listening for another plant.
+    listens_left: usize,
+    /// Its rounds have begun, and go on whatever the broker does.
+    goes_on: bool,
     up_since: Option<Duration>,
     /// Whether a round is waiting for answers.
     is_open: bool,
-    broker: BrokerUrl,
+    /// The broker's addresses, for messages.
+    broker: String,
     routes: HashMap<String, Route>,
     /// Each player's cost topic, and its message in this round.
     outbox: Vec<(String, Vec<u8>)>,
@@ -59,34 +66,47 @@ pub struct Port {
     /// The messages of prices that have yet to be read. `None` stands for one that was too long.
     prices: Vec<Option<Vec<u8>>>,
     outage: Option<LinkError>,
+    _link_thread: Option<SideThread>,
+}
+
+/// A plant that keeps time gives its link a thread, which answers the broker and announces the
+/// plant while the field is read. One that runs flat out would only be slowed by it.
+fn open_link(setup: &Setup, announcer: &Arc<Announcer>) -> Result<(Link, Option<SideThread>)> {
+    let rights = Rights::of(&Role::Plant, &setup.site, setup.takes_prices);
+    let session = Session {
+        identity: rights.identity,
+        subscriptions: rights.reads,
+        will: Some(Will {
+            topic: setup.site.status(),
+            payload: Vec::new(),
+        }),
+    };
+    let [for_will, for_beacon] = [announcer; 2].map(Arc::clone);
+    let tuning = Tuning::eager()
+        .expecting_messages()
+        .with_will(move || for_will.next_will())
+        .with_beacon(Announcer::INTERVAL, move |publisher| {
+            for_beacon.announce(PlantState::Online, publisher);
+        });
+    let keeps_time = !setup.period.is_zero();
+    let thread = keeps_time.then(|| SideThread::start("link")).transpose()?;
+    let link = {
+        let _inside = thread.as_ref().map(|thread| thread.runtime().enter());
+        Link::open_to(&setup.access, session, tuning)?
+    };
+    Ok((link, thread))
 }
 
 impl Port {
     /// Connects and claims the site.
-    pub async fn connect(options: &Options, players: Vec<String>, needs: Needs) -> Result<Self> {
-        let Needs {
-            may_go_on,
-            takes_prices,
-        } = needs;
-        let (site, run) = (options.site.clone(), unix_us());
-        let announcer = Arc::new(Announcer::new(run));
-        let rights = Rights::of(&Role::Plant, &site, takes_prices);
-        let session = Session {
-            identity: rights.identity,
-            subscriptions: rights.reads,
-            will: Some(Will {
-                topic: site.status(),
-                payload: Vec::new(),
-            }),
-        };
-        let author = Arc::clone(&announcer);
-        let tuning = Tuning::eager().with_will(move || author.next_will());
-        let mut link = Link::open_tuned(&options.connection, session, tuning)?;
+    pub async fn connect(setup: &Setup, players: Vec<String>) -> Result<Self> {
+        let (site, run, may_go_on) = (setup.site.clone(), unix_us(), setup.may_go_on);
+        let announcer = Arc::new(Announcer::new(&site, run));
+        let (mut link, link_thread) = open_link(setup, &announcer)?;
         if !may_go_on {
-            link = link
-                .connected(&options.connection, options.patience)
-                .await?;
+            link = link.up(setup.connect_timeout).await?;
         }
+        let nodes = setup.access.endpoints.len();
         let mut routes = HashMap::from([
             (site.status(), Route::Status),
             (site.prices(), Route::Prices),
@@ -100,13 +120,18 @@ impl Port {
         let mut port = Self {
             run,
             link,
-            collector: Collector::new(run, players.len(), options.deadline),
+            collector: Collector::new(run, players.len(), setup.deadline),
             claim: Claim::new(run),
             announcer,
             is_open: false,
-            announced: Duration::ZERO,
+            listens_left: if nodes > 1 {
+                LISTENS_PER_NODE * nodes
+            } else {
+                0
+            },
+            goes_on: false,
             up_since: None,
-            broker: options.connection.broker.clone(),
+            broker: setup.access.to_string(),
             routes,
             outbox: players
                 .iter()
@@ -114,10 +139,8 @@ impl Port {
                 .collect(),
             set_points: BTreeMap::new(),
             prices: Vec::new(),
-            outage: Some(LinkError::Unreachable(
-                options.connection.broker.clone(),
-                "no answer".to_owned(),
-            )),
+            outage: setup.access.endpoints.first().map(LinkError::no_answer),
+            _link_thread: link_thread,
             players,
             site,
         };
@@ -126,11 +149,15 @@ impl Port {
         {
             port.receive(port.now() + GATHER_RESEND).await?;
             port.check_echo()?;
-            if let Some(refusal @ LinkError::Refused(..)) = &port.outage {
+            // A host that starts with a wrong date must not leave the pumps alone.
+            if let Some(refusal @ LinkError::Refused(..)) = &port.outage
+                && !(may_go_on && refusal.is_about_dates())
+            {
                 return Err(refusal.clone().into());
             }
         }
         port.idle_until(Duration::ZERO).await?;
+        port.goes_on = may_go_on;
         Ok(port)
     }
 
@@ -142,21 +169,29 @@ impl Port {
         self.claim.standing(self.now())
     }
 
-    fn check_echo(&self) -> Result<()> {
-        let is_overdue = self
-            .up_since
-            .is_some_and(|since| self.now() > since + ECHO_WAIT);
-        ensure!(
-            !is_overdue || self.standing() != Standing::Unheard,
-            "the broker at {} does not pass on {}; does its ACL make this identity the \
-             plant of this site?",
-            self.broker,
-            self.site.status()
-        );
-        Ok(())
+    /// What is wrong, if the broker has had the time to echo the plant's announcement and has not.
+    fn missing_echo(&self) -> Option<String> {
+        let is_overdue =
+            self.standing() == Standing::Unheard && self.now() > self.up_since? + ECHO_WAIT;
+        is_overdue.then(|| {
+            format!(
+                "the broker at {} does not pass on {}; does its ACL make this identity the plant \
+                 of this site?",
+                self.broker,
+                self.site.status()
+            )
+        })
     }
 
-    /// Handles messages until `due`, and for as long after that as the site may be another plant's.
+    fn check_echo(&self) -> Result<()> {
+        match self.missing_echo() {
+            Some(cause) if !self.goes_on => bail!(cause),
+            _ => Ok(()),
+        }
+    }
+
+    /// Handles messages until `due`. A plant that can wait also does so for as long as the site may
+    /// be another's.
     pub async fn idle_until(&mut self, due: Duration) -> Result<()> {
         loop {
             let now = self.now();
@@ -167,7 +202,7 @@ impl Port {
                         self.site.name()
                     )
                 }
-                Standing::Probation(until) => self.receive(until).await?,
+                Standing::Probation(until) if !self.goes_on => self.receive(until).await?,
                 _ if now < due => self.receive(due).await?,
                 _ => return self.check_echo(),
             }
@@ -236,7 +271,8 @@ impl Port {
         }
         self.is_open = false;
         self.idle_until(Duration::ZERO).await?;
-        Ok(self.collector.close(self.outage.is_some()))
+        let is_cut_off = self.outage.is_some() || self.standing() != Standing::Commanding;
+        Ok(self.collector.close(is_cut_off))
     }
 
     /// Takes the operator's requests: a node's topic level, and the text sent.
@@ -250,8 +286,9 @@ impl Port {
     }
 
     pub fn alarms(&self, alarms: &mut Vec<Alarm>) {
-        match &self.outage {
-            Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause.to_string())),
+        let outage = self.outage.as_ref().map(LinkError::to_string);
+        match outage.or_else(|| self.missing_echo()) {
+            Some(cause) => alarms.push(Alarm::plant(Kind::BrokerLost, cause)),
             None => self.collector.alarms(&self.players, alarms),
         }
         if let Some(run) = self.claim.rival(self.now()) {
@@ -264,15 +301,10 @@ impl Port {
 
     pub async fn close(self) {
         if !matches!(self.standing(), Standing::Outranked(_)) {
-            self.announce(PlantState::Stopped);
+            self.announcer
+                .announce(PlantState::Stopped, self.link.publisher());
         }
         self.link.close().await;
-    }
-
-    fn announce(&self, state: PlantState) {
-        self.link
-            .publisher()
-            .retain(&self.site.status(), self.announcer.announcement(state));
     }
 
     fn send(&self, player: usize) {
@@ -288,22 +320,21 @@ impl Port {
             .for_each(|player| self.send(player));
     }
 
-    /// Handles one event, if one comes before `until`, and keeps up the announcements. Fails if
-    /// the link has stopped: unlike an outage, only a restart mends that.
+    /// Handles one event, if one comes before `until`. Fails if the link has stopped: unlike an
+    /// outage, only a restart mends that.
     async fn receive(&mut self, until: Duration) -> Result<()> {
         self.announcer
             .set_commanding(self.standing() == Standing::Commanding);
-        if self.now() >= self.announced + Announcer::INTERVAL {
-            self.announced = self.now();
-            self.announce(PlantState::Online);
-        }
-        let until = self.announcer.start + until.min(self.announced + Announcer::INTERVAL);
+        let until = self.announcer.start + until;
         let event = timeout_at(until, self.link.next_or_stopped()).await;
         match event.ok().transpose()? {
             Some(Event::Message(message)) => self.route(&message),
             Some(Event::Up) => {
                 (self.outage, self.up_since) = (None, Some(self.now()));
-                self.announce(PlantState::Online);
+                if self.listens_left > 0 {
+                    self.listens_left -= 1;
+                    self.claim.listen_first(self.now());
+                }
                 // Costs or answers may have been lost with the old connection.
                 if self.is_open {
                     self.send_unanswered();
@@ -328,7 +359,11 @@ impl Port {
                     self.send(player);
                 }
             }
-            Some(Route::Status) => self.claim.handle(payload, message.retained(), self.now()),
+            Some(Route::Status) => {
+                let (node, now) = (message.endpoint_place(), self.now());
+                self.claim
+                    .handle_from(node, payload, message.retained(), now);
+            }
             // An empty message only clears a retained one.
             Some(Route::Prices) if payload.is_empty() && message.oversize().is_none() => {}
             Some(Route::Prices) => {

@@ -7,7 +7,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::kept_file::KeptFile;
+use super::state_file::StateFile;
 use crate::process::Process;
 
 const NAME: &str = "prices.json";
@@ -25,27 +25,27 @@ pub(crate) struct SavedPrices {
 }
 
 pub(crate) struct PriceStore {
-    file: KeptFile,
+    pub(super) file: StateFile,
     messages: Vec<Value>,
 }
 
 impl PriceStore {
     pub fn read(path: &Path) -> Result<SavedPrices> {
-        KeptFile::read(path, VERSION)
+        StateFile::read(path, VERSION)
     }
 
     /// Gives a process the prices that were kept in a folder. A damaged file is set aside.
     pub fn resume(folder: &Path, process: &mut dyn Process) -> Result<Self> {
         let path = folder.join(NAME);
         let messages =
-            KeptFile::recall(&path, Self::read)?.map_or(Vec::new(), |saved| saved.messages);
+            StateFile::recall(&path, Self::read)?.map_or(Vec::new(), |saved| saved.messages);
         for message in &messages {
             if let Err(cause) = process.take_prices(Some(message.to_string().as_bytes())) {
                 tracing::warn!("{}: some prices are not used: {cause:#}", path.display());
             }
         }
         Ok(Self {
-            file: KeptFile::new(path, "the prices"),
+            file: StateFile::new(path, "the prices")?,
             messages,
         })
     }
@@ -60,14 +60,10 @@ impl PriceStore {
             self.messages.push(message);
             self.messages
                 .drain(..self.messages.len().saturating_sub(KEPT));
-            self.file.write(SavedPrices {
+            self.file.write(&SavedPrices {
                 version: VERSION,
                 messages: self.messages.clone(),
             });
         }
-    }
-
-    pub fn close(&mut self) {
-        self.file.wait();
     }
 }

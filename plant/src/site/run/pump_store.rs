@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use isobar_control::zone::{PumpHistory, Zone};
-use isobar_host::clock::unix_us;
+use isobar_host::clock::{self, unix_us};
 use serde::{Deserialize, Serialize};
 
-use super::kept_file::KeptFile;
+use super::state_file::StateFile;
 
 const NAME: &str = "pumps.json";
 const VERSION: u32 = 1;
@@ -22,28 +22,44 @@ const INTERVAL: Duration = Duration::from_secs(60);
 pub(crate) struct SavedPumps {
     version: u32,
     saved_ms: u64,
+    /// The host's boot, and the seconds since it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    uptime: Option<(String, f64)>,
     pub pumps: BTreeMap<String, PumpHistory>,
+}
+
+impl SavedPumps {
+    /// The seconds since it was written. Too few are safe, since every start is then remembered.
+    fn age_s(&self, now_ms: u64, uptime: Option<(String, f64)>) -> f64 {
+        let by_the_clock_s = now_ms.saturating_sub(self.saved_ms) as f64 / 1000.0;
+        match (&self.uptime, uptime) {
+            (Some((boot, then_s)), Some((same, now_s))) if *boot == same => {
+                (now_s - then_s).max(0.0)
+            }
+            _ => by_the_clock_s,
+        }
+    }
 }
 
 type State = ([bool; 3], usize);
 
 pub(crate) struct PumpStore {
-    file: KeptFile,
+    pub(super) file: StateFile,
     /// When it was written, and for each pump whether it ran or was held, and its count of resets.
     saved: Option<(Instant, Vec<State>)>,
 }
 
 impl PumpStore {
-    pub fn new(folder: &Path) -> Self {
-        Self {
-            file: KeptFile::new(folder.join(NAME), "the count of starts"),
+    pub fn new(folder: &Path) -> Result<Self> {
+        Ok(Self {
+            file: StateFile::new(folder.join(NAME), "the count of starts")?,
             saved: None,
-        }
+        })
     }
 
     /// Reads and checks a file.
     pub fn read(path: &Path) -> Result<SavedPumps> {
-        let saved: SavedPumps = KeptFile::read(path, VERSION)?;
+        let saved: SavedPumps = StateFile::read(path, VERSION)?;
         for (id, pump) in &saved.pumps {
             pump.check()
                 .with_context(|| format!("{}: pump {id:?}", path.display()))?;
@@ -53,15 +69,13 @@ impl PumpStore {
 
     /// Gives a zone its pumps' past. A damaged file is set aside.
     pub fn recall(folder: &Path, zone: &mut Zone) -> Result<()> {
-        if let Some(saved) = KeptFile::recall(&folder.join(NAME), Self::read)? {
-            // A clock that went back counts as no time at all, which keeps every start.
-            let absence_ms = (unix_us() / 1000).saturating_sub(saved.saved_ms);
-            zone.resume(&saved.pumps, absence_ms as f64 / 1000.0);
+        if let Some(saved) = StateFile::recall(&folder.join(NAME), Self::read)? {
+            zone.resume(&saved.pumps, saved.age_s(unix_us() / 1000, clock::uptime()));
         }
         Ok(())
     }
 
-    /// Starts a write if one is due, and the disk is done with the last.
+    /// Starts a write if one is due.
     pub fn keep(&mut self, zone: &Zone) {
         let pumps = zone.history();
         let state = |pump: &PumpHistory| {
@@ -75,22 +89,21 @@ impl PumpStore {
             .saved
             .as_ref()
             .is_none_or(|(then, saved)| then.elapsed() >= INTERVAL || *saved != states);
-        if is_due && self.file.is_idle() {
+        if is_due {
             self.saved = Some((Instant::now(), states));
-            self.file.write(SavedPumps {
+            self.file.write(&SavedPumps {
                 version: VERSION,
                 saved_ms: unix_us() / 1000,
+                uptime: clock::uptime(),
                 pumps,
             });
         }
     }
 
-    /// Writes the final state of a run that has had a round, and waits for it.
+    /// Starts to write the final state of a run that has had a round.
     pub fn close(&mut self, zone: &Zone) {
-        self.file.wait();
         if self.saved.take().is_some() {
             self.keep(zone);
-            self.file.wait();
         }
     }
 }

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use isobar_scenario::file::{DeviceKeys, Parity, Table};
+use isobar_wire::NameCache;
+use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_modbus::client::{Client, Context, rtu, tcp};
 use tokio_modbus::slave::SlaveContext;
@@ -13,6 +15,10 @@ use crate::Failure;
 
 pub struct Line {
     device: DeviceKeys,
+    /// For a device on TCP. A look-up may take longer than a request is given.
+    names: NameCache,
+    /// Counts the failures to connect, so that each address of a name gets its turn.
+    failures: usize,
     context: Option<Context>,
     /// The earliest time for the next frame.
     quiet_until: Instant,
@@ -24,6 +30,8 @@ impl Line {
     pub fn new(device: DeviceKeys) -> Self {
         let now = Instant::now();
         Self {
+            names: NameCache::new(device.tcp.as_deref().unwrap_or_default()),
+            failures: 0,
             device,
             context: None,
             quiet_until: now,
@@ -103,7 +111,7 @@ impl Line {
             let attempt = async {
                 let mut context = match kept {
                     Some(context) => context,
-                    None => connect(&self.device, is_rtu).await?,
+                    None => self.connect(is_rtu).await?,
                 };
                 context.set_slave(Slave(unit_id));
                 let reply = context.call(frame.clone()).await?;
@@ -133,20 +141,30 @@ impl Line {
             }
         }
     }
-}
 
-async fn connect(device: &DeviceKeys, is_rtu: bool) -> std::io::Result<Context> {
-    use tokio_serial::{ClearBuffer, SerialPort, SerialStream, StopBits};
-    let Some(path) = &device.rtu else {
-        let stream =
-            tokio::net::TcpStream::connect(device.tcp.as_deref().unwrap_or_default()).await?;
+    async fn connect(&mut self, is_rtu: bool) -> std::io::Result<Context> {
+        if let Some(path) = &self.device.rtu {
+            return open_serial(&self.device, path);
+        }
+        let mut addresses = self.names.addresses().await?;
+        let first = self.failures % addresses.len().max(1);
+        addresses.rotate_left(first);
+        // An attempt that runs out of time ends here, and the next begins with another address.
+        self.failures += 1;
+        let stream = TcpStream::connect(&addresses[..]).await?;
+        self.failures -= 1;
         stream.set_nodelay(true)?;
-        return Ok(if is_rtu {
+        Ok(if is_rtu {
             rtu::attach(stream)
         } else {
             tcp::attach(stream)
-        });
-    };
+        })
+    }
+}
+
+/// A port is opened afresh after any failure, so an adapter may come late, or be unplugged.
+fn open_serial(device: &DeviceKeys, path: &str) -> std::io::Result<Context> {
+    use tokio_serial::{ClearBuffer, SerialPort, SerialStream, StopBits};
     let parity = match device.parity {
         Parity::None => tokio_serial::Parity::None,
         Parity::Even => tokio_serial::Parity::Even,

@@ -32,8 +32,8 @@ impl Protocol for Modbus {
     fn start(site: &Connections<'_>, _: &[usize]) -> Result<Self> {
         for (place, device) in site.wiring.devices.iter().enumerate() {
             let (poller, line) = (Poller::new(site.wiring, place), Line::new(device.clone()));
-            site.runtime
-                .spawn(serve(poller, line, Arc::clone(site.shared)));
+            let task = serve(poller, line, Arc::clone(site.shared));
+            site.spawn(format!("device {}", device.id), task);
         }
         Ok(Self(Arc::clone(site.wiring)))
     }

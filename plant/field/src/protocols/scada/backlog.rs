@@ -26,10 +26,16 @@ impl Backlog {
         }
     }
 
-    /// Takes a channel's values but its latest, each with its age.
-    pub fn take(&self, channel: usize, latest_s: Option<f64>, now_s: f64) -> Vec<(f64, f64)> {
+    /// Drops a channel's values.
+    pub fn forget(&self, channel: usize) {
+        self.lock().remove(&channel);
+    }
+
+    /// Takes a channel's values but its latest, each with its age. Both times are on the source's
+    /// clock.
+    pub fn take(&self, channel: usize, latest_s: f64, now_s: f64) -> Vec<(f64, f64)> {
         let mut values = self.lock().remove(&channel).unwrap_or_default();
-        values.remove(&latest_s.map_or(0, milliseconds));
+        values.remove(&milliseconds(latest_s));
         let with_age = |(stamp_ms, value): (i64, f64)| (now_s - stamp_ms as f64 / 1000.0, value);
         values.into_iter().map(with_age).collect()
     }
@@ -50,11 +56,11 @@ mod tests {
             backlog.add(0, measured_s, value);
         }
         assert_eq!(
-            backlog.take(0, Some(1800.0), 2000.0),
+            backlog.take(0, 1800.0, 2000.0),
             [(2000.0, 1.0), (1100.0, 2.0)]
         );
-        assert_eq!(backlog.take(0, Some(1800.0), 2010.0), []);
+        assert_eq!(backlog.take(0, 1800.0, 2010.0), []);
         (0..5000).for_each(|second| backlog.add(0, f64::from(second), 1.0));
-        assert_eq!(backlog.take(0, None, 5000.0).len(), MOST_KEPT);
+        assert_eq!(backlog.take(0, 5000.0, 5000.0).len(), MOST_KEPT);
     }
 }

@@ -1,21 +1,24 @@
 //! Points on MQTT topics.
 
 mod backlog;
+mod heard;
 mod message;
+mod source_clock;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use isobar_control::equipment::Stamp;
-use isobar_host::clock;
+use isobar_host::certificate::Expiry;
 use isobar_scenario::wiring::{FieldChannel, FieldWiring, Place};
-use isobar_wire::{Event, Link, MAX_PACKET, Received, Session, Tuning};
+use isobar_wire::{Event, Link, LinkStopped, Session, Tuning};
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout_at};
 
 use backlog::Backlog;
+use heard::{Heard, Listener};
 pub use message::extract;
 
 use crate::board::Board;
@@ -25,8 +28,6 @@ use crate::shared::Shared;
 
 /// The least and the longest wait at start-up for each topic's first message.
 const FIRST_MESSAGE: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(15)];
-/// A source's clock may be this far ahead of ours.
-const CLOCK_SLACK_S: f64 = 60.0;
 
 /// Points that are bare numbers or JSON on topics, over one connection to the SCADA broker.
 pub(crate) struct Scada {
@@ -59,17 +60,18 @@ impl Protocol for Scada {
             will: None,
         };
         let _inside = site.runtime.enter();
-        let link = Link::open_tuned(broker, session, Tuning::eager())?;
+        let link = Link::open_to(broker, session, Tuning::eager())?;
         let (hearing, heard) = watch::channel(Heard::new());
         let wiring = Arc::clone(site.wiring);
         let backlog = Arc::<Backlog>::default();
-        let ears = (hearing, Arc::clone(&backlog));
-        tokio::spawn(serve(
+        let listener = Listener::new(Arc::clone(&wiring), Arc::clone(&backlog));
+        let task = serve(
             link,
             Arc::clone(&wiring),
-            ears,
+            (listener, hearing),
             Arc::clone(site.shared),
-        ));
+        );
+        site.spawn("the SCADA broker".to_owned(), task);
 
         // Each topic gets the time to speak, so that a run does not begin with a needless alarm.
         let ages_s = read.iter().filter_map(|channel| channel.point.max_age_s);
@@ -114,88 +116,11 @@ impl Protocol for Scada {
     }
 
     fn take_backlog(&self, channel: usize) -> Vec<(f64, f64)> {
-        let latest_s = self.stamp(channel).map(|stamp| stamp.measured_s);
-        self.backlog
-            .take(channel, latest_s, clock::unix_us() as f64 / 1e6)
-    }
-}
-
-/// The latest message for one channel.
-#[derive(Debug, Clone)]
-struct Latest {
-    came: Instant,
-    /// How old its value was when it came.
-    late_s: f64,
-    /// Its timestamp, in seconds since 1970.
-    measured_s: Option<f64>,
-    /// Its raw value, or what was wrong with it.
-    raw: Result<f64, String>,
-}
-
-impl Latest {
-    /// The age of its value: by its timestamp, or else since it came.
-    fn age_s(&self) -> f64 {
-        self.late_s + self.came.elapsed().as_secs_f64()
-    }
-
-    fn of(payload: &[u8], wiring: &FieldWiring, channel: usize) -> Self {
-        let mut latest = Self {
-            came: Instant::now(),
-            late_s: 0.0,
-            measured_s: None,
-            raw: extract(payload, wiring.channels[channel].point.json_path.as_deref()),
+        let take = |latest: Stamp| {
+            let now_s = latest.measured_s + latest.age_s;
+            self.backlog.take(channel, latest.measured_s, now_s)
         };
-        let stamping = &wiring.channels[channel].point.stamping;
-        let now_s = clock::unix_us() as f64 / 1e6;
-        match message::measured_s(payload, stamping) {
-            Ok(Some(measured_s)) if measured_s > now_s + CLOCK_SLACK_S => {
-                let ahead_s = measured_s - now_s;
-                latest.raw = Err(format!(
-                    "its timestamp is {ahead_s:.0} s ahead of our clock"
-                ));
-            }
-            Ok(measured_s) => {
-                latest.measured_s = measured_s;
-                latest.late_s = measured_s.map_or(0.0, |measured_s| (now_s - measured_s).max(0.0));
-            }
-            Err(cause) => latest.raw = latest.raw.and(Err(cause)),
-        }
-        latest.raw = message::check_quality(payload, stamping).and(latest.raw);
-        latest
-    }
-}
-
-/// By channel.
-type Heard = BTreeMap<usize, Latest>;
-
-fn hear(heard: &mut Heard, backlog: &Backlog, wiring: &FieldWiring, message: &Received) {
-    for (index, channel) in wiring.channels.iter().enumerate() {
-        if !matches!(&channel.place, Place::Topic(topic) if topic == message.topic()) {
-            continue;
-        }
-        let mut latest = Latest::of(message.payload(), wiring, index);
-        if let Some(bytes) = message.oversize() {
-            latest.raw = Err(format!(
-                "its message on {} has {bytes} bytes; the limit is {MAX_PACKET}",
-                message.topic()
-            ));
-        }
-        if let (Some(measured_s), Ok(&raw)) = (latest.measured_s, latest.raw.as_ref())
-            && let Ok(value) = channel.measure(raw)
-        {
-            backlog.add(index, measured_s, value);
-        }
-        let is_older = |stamp_s| {
-            heard
-                .get(&index)
-                .is_some_and(|last| Some(stamp_s) < last.measured_s)
-        };
-        // With no timestamp a retained value may be of any age. A logger may upload out of order.
-        let is_ignored = latest.measured_s.map_or(message.retained(), is_older);
-        let explains_silence = message.oversize().is_some() && !heard.contains_key(&index);
-        if !is_ignored || explains_silence {
-            heard.insert(index, latest);
-        }
+        self.stamp(channel).map(take).unwrap_or_default()
     }
 }
 
@@ -222,31 +147,37 @@ fn command(link: &Link, wiring: &FieldWiring, shared: &Shared) -> Duration {
     next
 }
 
-/// Listens and commands for as long as the field's runtime lives.
+/// Listens and commands for as long as the link lives.
 async fn serve(
     mut link: Link,
     wiring: Arc<FieldWiring>,
-    (heard, backlog): (watch::Sender<Heard>, Arc<Backlog>),
+    (mut listener, heard): (Listener, watch::Sender<Heard>),
     shared: Arc<Shared>,
 ) {
     let (mut asked, mut outage) = (shared.asked.subscribe(), None);
+    let mut expiry = Expiry::default();
     loop {
+        expiry.warn();
         asked.mark_unchanged();
         let next = shared.start + command(&link, &wiring, &shared);
         let event = tokio::select! {
             _ = asked.changed() => continue,
-            event = timeout_at(next, link.next()) => event,
+            event = timeout_at(next, link.next_or_stopped()) => event,
         };
         match event {
-            Ok(Event::Message(message)) => {
-                heard.send_modify(|heard| hear(heard, &backlog, &wiring, &message))
+            Ok(Ok(Event::Message(message))) => {
+                heard.send_modify(|heard| listener.hear(heard, &message));
             }
-            Ok(Event::Down(cause)) if outage.as_ref() != Some(&cause) => {
+            Ok(Ok(Event::Down(cause))) if outage.as_ref() != Some(&cause) => {
                 tracing::warn!("SCADA: {cause}; trying again");
                 outage = Some(cause);
             }
-            Ok(Event::Up) => outage = None,
-            Ok(Event::Down(_)) | Err(_) => {}
+            Ok(Ok(Event::Up)) => {
+                outage = None;
+                expiry.note_broker(link.publisher());
+            }
+            Ok(Err(LinkStopped { .. })) => return,
+            Ok(Ok(Event::Down(_))) | Err(_) => {}
         }
     }
 }
