@@ -10,6 +10,7 @@ import control
 import mediation
 import networks
 import outages
+import rivals
 import shadow
 import sites
 import speed
@@ -17,7 +18,7 @@ import tariffs
 from harness import ROOT, TARGET, Lab
 
 TABLES = [control.controllers, control.seeds, sites.late_sensors, sites.staging, sites.schedules]
-TARIFFS = [tariffs.plans, tariffs.weeks, tariffs.upsets, tariffs.planner]
+TARIFFS = [rivals.rivals, tariffs.plans, tariffs.weeks, tariffs.upsets, tariffs.planner]
 TABLES += [networks.networks, networks.damage, *TARIFFS, control.games]
 TABLES += [mediation.mediated, mediation.dishonesty, mediation.learners]
 TABLES += [speed.broker, speed.day, speed.what_ifs, speed.screen, speed.struggle, speed.learned]

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import hosts
 from cluster import NODES, Cluster, Zone, falls_back, lacks_an_agent
-from harness import Lab, Process, resident_kb
+from harness import Lab, Process, resident_kb, wait_for
 from speed import Rows
 
 ZONES, PUMPS, TURNS = 10, 20, 5
@@ -38,6 +38,10 @@ def rounds_until_back(reasons: list[set[str]]) -> int:
     return lacking[-1] - lacking[0] + 1 if lacking else 0
 
 
+def has_all_agents(zone: Zone) -> bool:
+    return not any(map(lacks_an_agent, zone.reasons()[-2:]))
+
+
 def nodes(lab: Lab) -> Rows:
     """10 zones of 20 agents with 1 s rounds and mutual TLS, on three NATS nodes. Each node fails five times."""
     cluster = Cluster(lab)
@@ -45,8 +49,7 @@ def nodes(lab: Lab) -> Rows:
     cluster.start(*range(NODES))
     agents = [agent for zone in zones for agent in zone.start_agents()]
     plants = [zone.start_plant() for zone in zones]
-    for zone in zones:
-        zone.wait_for_agents(20)
+    zones[-1].wait_for_agents(20)
     brokers = [pid for node in cluster.nodes.values() for pid in family(node)]
     groups = {"cluster": brokers, "plants": [each.pid for each in plants], "agents": [each.pid for each in agents]}
     before = {name: processor_s(pids) for name, pids in groups.items()}
@@ -71,7 +74,7 @@ def nodes(lab: Lab) -> Rows:
             fail(node)
             time.sleep(WATCH_S)
             for zone in zones:
-                zone.wait_for_agents()
+                wait_for(partial(has_all_agents, zone), zone.reasons)
             moved.append(connections() - connected)
             if fail is freeze:
                 cluster.kill(node)

@@ -3,9 +3,10 @@
 import json
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from harness import Lab
-from networks import LONGEST_S, scenario_of
+from networks import LONGEST_S, chosen, scenario_of
 from sites import LEARNED, LOGGER, example, sensors
 from speed import NETWORKS, Rows
 
@@ -35,6 +36,8 @@ def shadow(lab: Lab) -> Rows:
     """Three days in the shadow of each file's own controls, against a study of those days. Savings are in percent."""
     yield ["Network", "Model", "Expected", "Likely range", "Agents save", "In range"]
     for network, model, text in cases(lab):
+        if not chosen([Path(network)]):
+            continue
         path = lab.write("zone.toml", re.sub(r"duration_h = \d+", "duration_h = 72", text))
         runs = [["--sim", path, "--shadow"], ["study", path, "--controller", "tracking"]]
         started = [lab.start("plant", *flags, "--json") for flags in runs]

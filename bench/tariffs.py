@@ -21,9 +21,12 @@ class Benchmark:
     # How many of the file's units of price make a pound or a dollar.
     unit: int = 1
     floors_m: tuple[tuple[str, int], ...] = ()
+    # In percent of each tank's depth. With none, it is `init`'s.
+    reserve: int | None = None
 
     def scenario(self, lab: Lab, *flags: object) -> str:
-        text = scenario_of(lab, self.network, *flags)
+        # Published schedules keep no reserve, so the file's own would be no fair match.
+        text = scenario_of(lab, self.network, *flags, *(["--reserve", self.reserve] if self.reserve else []))
         for node, floor_m in self.floors_m:
             text = re.sub(rf'\[\[node\]\].*\nid = "{node}"\n(\w.*\n)+', "", text)
             weight = re.findall(r"typical pump here draws ([\d.]+)", text)[0]
@@ -32,7 +35,7 @@ class Benchmark:
 
 
 BENCHMARKS = [
-    Benchmark(NETWORKS / "tariff/van_zyl.inp", 4),
+    Benchmark(NETWORKS / "tariff/van_zyl.inp", 4, reserve=10),
     Benchmark(NETWORKS / "tariff/anytown_modified.inp", 3, 100, (("55", 42), ("90", 51), ("170", 30))),
     Benchmark(NETWORKS / "Richmond_skeleton.inp", 6, 100),
     Benchmark(NETWORKS / "tariff/C-Town-tariff.inp", 6),

@@ -34,7 +34,7 @@ class Totals:
     pumped_m3: float = 0.0
     delivered_m3: float = 0.0
     lowest_m: dict[str, float] = field(default_factory=dict)
-    # For each tank: its first, lowest and last level over its floor, and the water that it gained.
+    # For each tank: its first, lowest and last level over its floor, its depth, and the water that it gained.
     tanks: dict[str, dict[str, float]] = field(default_factory=dict)
     reservoirs_m3: dict[str, float] = field(default_factory=dict)
     starts_s: dict[str, list[int]] = field(default_factory=dict)
@@ -137,8 +137,17 @@ def rule_step_s(network: Path) -> int:
     return int(step_s)
 
 
-def replay(network: Path, duration_s: int, step_s: int | None, script: Script | None = None) -> Totals:
-    """Runs a file for a time. With no step it keeps its own, and with no script all its controls."""
+def replay(
+    network: Path,
+    duration_s: int,
+    step_s: int | None,
+    script: Script | None = None,
+    prices: Callable[[int], float] | None = None,
+) -> Totals:
+    """Runs a file for a time. With no step it keeps its own, and with no script all its controls.
+
+    `prices` go by the seconds since its first midnight, and take the place of its own.
+    """
     project = Project(network)
     handle, changes = project.handle, {time_s: (factor, speeds) for time_s, factor, speeds in script or []}
     project.release({project.pumps[name] for name in script[0][2]} if script else set())
@@ -146,6 +155,9 @@ def replay(network: Path, duration_s: int, step_s: int | None, script: Script | 
     if step_s:
         en.settimeparam(handle, en.REPORTSTEP, step_s)
     tariffs = {name: project.tariff(pump) for name, pump in project.pumps.items()}
+    if prices:
+        start_s = en.gettimeparam(handle, en.STARTTIME)
+        tariffs = dict.fromkeys(tariffs, lambda time_s: prices(start_s + time_s))
     consumers, tanks, reservoirs = project.consumers(), project.kinds == en.TANK, project.kinds == en.RESERVOIR
     elevation, floors = project.values(en.ELEVATION), project.values(en.MINLEVEL)
     multiplier, trials = en.getoption(handle, en.DEMANDMULT), en.getoption(handle, en.TRIALS)
@@ -199,6 +211,7 @@ def replay(network: Path, duration_s: int, step_s: int | None, script: Script | 
         levels = {"first_m": first[0][tank], "lowest_m": lowest[tank], "last_m": pressures[tank]}
         totals.tanks[name] = {key: float(level - floors[tank] * project.metres) for key, level in levels.items()}
         totals.tanks[name]["gained_m3"] = float((volumes[tank] - first[1][tank]) * project.metres**3)
+        totals.tanks[name]["depth_m"] = float((project.values(en.MAXLEVEL)[tank] - floors[tank]) * project.metres)
     en.closeH(handle)
     en.deleteproject(handle)
     return totals

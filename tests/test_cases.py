@@ -166,3 +166,35 @@ def test_a_file_that_runs_a_pump_at_an_impossible_speed_is_no_rival(lab, cases):
 def test_the_table_counts_a_pump_that_stays_with_the_file(lab, shared):
     scenario = lab.write("s.toml", lab.run("plant", "init", shared / "networks/Net3.inp"))
     assert "all pumps' kWh" in lab.run("plant", "study", scenario, "--controller", "file")
+
+
+def plan(lab, scenario):
+    """What `plant plan` says, and what EPANET makes of its file."""
+    found = lab.start("plant", "plan", scenario, "--out", "plan", "--json").json()
+    return found, replay(lab.folder / "plan/planned.inp", 86_400, None)
+
+
+@pytest.mark.parametrize("case", ["demand-charge-in-epanet", "replan-planned-inp", "pump-into-full-tank"])
+def test_epanet_bills_a_planned_file_as_the_plan_does(lab, cases, case):
+    found, replayed = plan(lab, cases / "plans" / case / "s.toml")
+    assert replayed.bill == pytest.approx(found["bill"], rel=0.002)
+    if case == "pump-into-full-tank":
+        assert found["verdict"]["finding"] == "no_rival" and found["plan"]["unsolved_h"] == 0
+        assert found["plan"]["tanks"][0]["highest_m"] < 5.95
+
+
+def test_stored_water_is_no_loss_under_negative_prices(lab, cases):
+    verdict = lab.start("plant", "plan", cases / "plans/negative-price-verdict/s.toml", "--json").json()["verdict"]
+    assert verdict["file"] < 0 and verdict["extra_stored_m3"] > 100 and verdict["stored_worth"] == 0
+    assert verdict["saving"] == verdict["file"] - verdict["ours"]
+
+
+def test_timers_for_one_day_are_surveyed_for_that_day_and_a_longer_study_is_doubted(lab, cases):
+    scenario = lab.run("plant", "init", cases / "plans/one-day-timers/net.inp")
+    assert 'the file draws 1256 m³ a day\nid = "Lake"' in scenario
+    path = lab.write("s.toml", scenario.replace("horizon_h", "effort = 0.1\nhorizon_h"))
+    found, _ = plan(lab, path)
+    assert found["keeps_limits"] and "timers" not in found["verdict"]["text"]
+    assert "timers are written for its own 24 h" in lab.run(
+        "plant", "study", path, "--controller", "fixed", "--rounds", 576
+    )

@@ -1,5 +1,7 @@
 """`plant plan`, the rolling plan and tariffs, on the example with tanks."""
 
+import csv
+import re
 import shutil
 
 import pytest
@@ -20,8 +22,8 @@ def with_tariff(text, tariff):
     return text[: text.index("[tariff]")] + tariff + text[text.index("[demand]") :]
 
 
-def billed(lab, scenario, rounds):
-    return lab.start("plant", "study", scenario, "--controller", "fixed", "--rounds", rounds, "--json").json()[
+def billed(lab, scenario, rounds, controller="fixed"):
+    return lab.start("plant", "study", scenario, "--controller", controller, "--rounds", rounds, "--json").json()[
         "results"
     ][0]
 
@@ -97,3 +99,88 @@ def test_cost_only_feedback_says_that_it_follows_no_plan(lab, hilltop):
     plant = lab.start("plant", "study", lab.write("s.toml", hilltop), "--feedback", "cost-only", "--rounds", 3)
     plant.finish()
     assert "[plan] needs full feedback" in plant.log
+
+
+@pytest.mark.parametrize("tariff, flags", [("weekly", []), ("daily", ["--stepped"]), ("feet", [])])
+def test_epanet_runs_the_trigger_levels_as_they_were_tuned(lab, hilltop, request, tariff, flags):
+    scenario = with_tariff(hilltop, "") if tariff == "daily" else hilltop
+    if tariff == "feet":
+        network = request.getfixturevalue("shared") / "networks/Net1.inp"
+        bands = hilltop[hilltop.index("[tariff]") : hilltop.index("[demand]")].replace('days = "Mon-Fri", ', "")
+        scenario = lab.run("plant", "init", network) + bands
+    scenario = lab.write("s.toml", scenario.replace("\nstarts_per_day", "\neffort = 0.15\nstarts_per_day"))
+    found = lab.start("plant", "plan", scenario, "--triggers", *flags, "--out", "plan", "--json").json()
+    ruled = replay(lab.folder / "plan/triggers.inp", 7 * DAY_S, None)
+    assert ruled.bill == pytest.approx(found["bill"], rel=0.005) and ruled.bill < 0.97 * found["file"]["bill"]
+    assert sum(map(len, ruled.starts_s.values())) == found["plan"]["starts"] and ruled.most_starts_in_a_day() <= 6
+    assert all(tank["lowest_m"] > 0.09 * tank["depth_m"] for tank in ruled.tanks.values())
+
+    table = list(csv.DictReader((lab.folder / "plan/triggers.csv").open()))
+    assert [row["stop_last_m"] for row in table] == [str(row["stop_last_m"]) for row in found["triggers"]]
+    assert all(float(row["start_first_m"]) < float(row["stop_first_m"]) for row in table)
+    for row in table:
+        lowest_start_m = min(float(row["start_first_m"]), float(row["start_last_m"]))
+        assert lowest_start_m > 0.09 * ruled.tanks[row["tank"]]["depth_m"], "a fire would empty the tank first"
+    assert all(row["stop_first_m"] == row["stop_last_m"] for row in table) == bool(flags)
+    assert tariff != "weekly" or table[0]["when"] == "Mon Tue Wed Thu 23:00 to 07:00; Fri 23:00 to Mon 07:00"
+
+
+def test_trigger_levels_need_a_tank(lab, built_in):
+    for command in [["plan", "--triggers"], ["study", "--controller", "triggers"]]:
+        refused = lab.start("plant", *command, lab.write("s.toml", built_in))
+        assert refused.wait(60) == 1 and "trigger levels need a tank" in refused.log
+
+
+def test_a_full_tower_is_not_refilled_at_dear_hours_unless_end_m_says_so(lab, hilltop):
+    """Midnight comes an hour after the dear hours, so a tower that is full then was filled in them."""
+    network = lab.folder / "hilltop.inp"
+    network.write_text(re.sub(r"(?m)^(Tower +\S+) +\S+", r"\1 5.6", network.read_text(), count=1))
+    savings, midnights_m = [], []
+    for keys in ["", "end_m = 5.2\n"]:
+        scenario = lab.write("s.toml", hilltop.replace('id = "Tower"\n', f'id = "Tower"\n{keys}'))
+        found = lab.start("plant", "study", scenario, "--out", f"out{len(keys)}", "--json").json()
+        savings.append(found["verdict"]["saving_pct"])
+        midnights_m.append(float(rows(lab.folder / f"out{len(keys)}/tracking")[2 * 288]["level_m.Tower"]))
+    assert savings[0] > savings[1] + 3 and midnights_m[0] < 3 < midnights_m[1]
+
+
+def test_a_study_shows_triggers_and_each_tanks_reserve_beside_the_file(lab, hilltop):
+    scenario = lab.run("plant", "init", "hilltop.inp", "--reserve", 40, "--noise", 0.05)
+    scenario = lab.write("s.toml", scenario.replace("\nstarts_per_day", "\neffort = 0.15\nstarts_per_day"))
+    found = lab.start("plant", "study", scenario, "--controller", "tracking,triggers", "--out", "out", "--json").json()
+    verdict, (rival,) = found["verdict"], found["other_verdicts"]
+    assert verdict["triggers_saving_pct"] == rival["saving_pct"] and "Tuned trigger levels" in verdict["text"]
+    for side in [verdict, rival]:
+        run = replay(
+            lab.folder / "hilltop.inp", DAY_S, 300, read_script(lab.folder / "out" / side["controller"] / "rounds.csv")
+        )
+        for reserve in side["reserves"]:
+            tank = run.tanks[reserve["tank"]]
+            assert (
+                reserve["lowest_m"] == pytest.approx(tank["lowest_m"], abs=0.01)
+                and tank["lowest_m"] > 0.39 * tank["depth_m"]
+            )
+            assert reserve["supply_h"] / reserve["file_supply_h"] == pytest.approx(
+                reserve["lowest_m"] / reserve["file_lowest_m"]
+            )
+    assert "hours of supply" in (lab.folder / "out/report.html").read_text()
+
+
+def test_leaks_are_counted_apart_from_what_consumers_get(lab, hilltop):
+    network = lab.folder / "hilltop.inp"
+    dry, pipe = network.read_text(), re.search(r"\[PIPES\]\n(?:;.*\n)*(\S+)", network.read_text())[1]
+    scenario = lab.write("s.toml", hilltop)
+
+    def account(leaks):
+        network.write_text(dry.replace("[CURVES]", f"{leaks}\n[CURVES]"))
+        return billed(lab, scenario, 48, "file")["account"]
+
+    tight = account("")
+    assert "leaked_m3" not in tight
+    for leaks in ["[EMITTERS]\nSchool 0.5", f"[LEAKAGE]\n{pipe} 20 0"]:
+        leaky = account(leaks)
+        given_m3 = -sum(each["change_m3"] for each in leaky["reservoirs"]) - leaky["stored_change_m3"]
+        assert leaky["delivered_m3"] == pytest.approx(tight["delivered_m3"])
+        assert (
+            leaky["leaked_m3"] == pytest.approx(given_m3 - leaky["delivered_m3"], rel=0.01) and leaky["leaked_m3"] > 10
+        )

@@ -104,7 +104,9 @@ def test_the_same_seed_gives_the_same_record(lab, stored, release, entry):
     folder, summary = play(lab, entry["flags"])
     found = released_columns(folder, entry["header"])
     # 35f0915 held its speeds when a sensor failed, which was wrong. `sound-sensors.toml` pins the rest of that file.
-    assert found == entry["sha256"] or f"{SECOND_FOLDER}/sensors.toml" in entry["flags"]
+    # Its rolling plans went back to the first levels at any price, which was wrong too.
+    corrected = {f"{SECOND_FOLDER}/{name}.toml" for name in ["sensors", "plan", "feed"]}
+    assert found == entry["sha256"] or corrected & set(entry["flags"])
     assert kinds(summary).items() >= entry["summary"].items()
 
 

@@ -45,9 +45,13 @@ def root(lab):
     bootstrap = ["debootstrap", "--variant=minbase", f"--include={packages}", "bookworm"]
     debian = cached("debian", lambda folder: lab.start(*bootstrap, folder).finish(3000))
     lab.run("cp", "-a", debian, "root")
+    lab.write("root/etc/hosts", "127.0.0.1 localhost\n")
     lab.run(ROOT / "deploy/package", "root/root/new", lab.binaries)
     yield lab.folder / "root"
-    lab.__exit__()
+    for machine in lab.processes:
+        if machine.args[0] in ("systemd-nspawn", "qemu-system-x86_64"):
+            machine.terminate()
+            machine.wait(180)
     shutil.rmtree(lab.folder / "root")
 
 
@@ -142,7 +146,7 @@ class Container:
 
     def restarts_after(self, signal):
         before = {unit: self.show(unit, "MainPID") for unit in UNITS}
-        self.run(f"systemctl kill --signal={signal} {' '.join(UNITS)}")
+        self.run(f"systemctl kill --kill-whom=main --signal={signal} {' '.join(UNITS)}")
         for unit, pid in before.items():
             wait_for(lambda unit=unit, pid=pid: self.show(unit, "MainPID") not in (pid, "0"), unit, 240)
         self.until()

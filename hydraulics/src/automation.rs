@@ -69,6 +69,48 @@ impl Network {
         Ok(found)
     }
 
+    /// For each tank, the highest level under which the file switches a link that is not one of these
+    /// pumps. A tank that such a valve fills has to fall that far, whatever the pumps do.
+    pub fn valve_levels(&self, pumps: &[usize]) -> Result<Vec<Option<Metres>>> {
+        let mut others = self.automations()?;
+        others.retain(|automation| !pumps.contains(&automation.link));
+        let of_tank = |tank: &crate::Tank| {
+            let triggers = others.iter().flat_map(|automation| &automation.triggers);
+            let levels_m = triggers.filter_map(|trigger| match *trigger {
+                Trigger::Below(node, level) if node == tank.node => Some(level.0),
+                _ => None,
+            });
+            levels_m.reduce(f64::max).map(Metres)
+        };
+        Ok(self.tanks.iter().map(of_tank).collect())
+    }
+
+    pub(crate) fn read_timed_until_s(&self, engine: &Engine) -> Result<Option<u64>> {
+        let is_pump = |link: usize| self.links[link].is_pump;
+        let mut times_s = Vec::new();
+        for control in engine.controls()? {
+            if control.is_enabled
+                && control.kind == sys::EN_ControlType_EN_TIMER
+                && is_pump(control.link)
+            {
+                times_s.push(control.threshold);
+            }
+        }
+        for rule in engine.rules()? {
+            if rule.is_enabled && rule.actions.iter().any(|action| is_pump(action.link)) {
+                let timed = rule
+                    .premises
+                    .iter()
+                    .filter(|premise| premise.variable == sys::EN_RuleVariable_EN_R_TIME);
+                times_s.extend(timed.map(|premise| premise.value));
+            }
+        }
+        // A control at time 0 only says how a pump begins.
+        let last_s = times_s.into_iter().fold(0.0, f64::max) as u64;
+        let duration_s = engine.time(sys::EN_TimeParameter_EN_DURATION)?;
+        Ok((last_s > 0).then(|| last_s.max(duration_s)))
+    }
+
     fn of_control(&self, control: Control, line: usize) -> Automation {
         let unit = if self.nodes[control.node].is_junction {
             self.pressure_unit_m

@@ -6,6 +6,7 @@
 mod automation;
 #[allow(unsafe_code)]
 mod engine;
+mod level_rules;
 mod measured;
 mod model;
 mod network;
@@ -21,6 +22,7 @@ mod what_if;
 
 pub use automation::{Automation, Trigger};
 pub use engine::{Error, report_crashes};
+pub use level_rules::LevelRule;
 pub use measured::{LinkKind, Measured};
 pub use model::{Demand, Draw, Duty, LEAK_REFERENCE, Plan, Solution, Storage};
 pub use network::{Link, Network, Node, Pattern, PumpModel, Tank};

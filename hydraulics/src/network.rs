@@ -126,6 +126,8 @@ pub struct Network {
     reservoirs: Vec<usize>,
     pub(crate) pump_models: BTreeMap<usize, PumpModel>,
     demand_charge: f64,
+    pub(crate) timed_until_s: Option<u64>,
+    has_leaks: bool,
     required_pressure: Option<Metres>,
     pub(crate) inflows: Vec<Inflow>,
     pub(crate) units: Units,
@@ -170,6 +172,8 @@ impl Network {
             demand_charge: engine.option(sys::EN_Option_EN_DEMANDCHARGE)?,
             required_pressure: required.map(|pressure| Metres(pressure * pressure_unit_m)),
             inflows: Vec::new(),
+            timed_until_s: None,
+            has_leaks: false,
             units: Units::of(engine.flow_units()?),
             pressure_unit_m,
             source,
@@ -179,7 +183,22 @@ impl Network {
         }
         network.read_demands(engine)?;
         network.read_links(engine)?;
+        network.timed_until_s = network.read_timed_until_s(engine)?;
+        network.has_leaks = network.read_has_leaks(engine)?;
         Ok(network)
+    }
+
+    fn read_has_leaks(&self, engine: &Engine) -> Result<bool> {
+        let emitters =
+            (0..self.nodes.len()).map(|node| engine.node(node, sys::EN_NodeProperty_EN_EMITTER));
+        let cracks = [
+            sys::EN_LinkProperty_EN_LEAK_AREA,
+            sys::EN_LinkProperty_EN_LEAK_EXPAN,
+        ];
+        let cracks = (0..self.links.len())
+            .flat_map(|link| cracks.map(|property| engine.link(link, property)));
+        let sizes: Vec<f64> = emitters.chain(cracks).collect::<Result<_>>()?;
+        Ok(sizes.iter().any(|size| *size > 0.0))
     }
 
     fn read_node(&mut self, engine: &Engine, node: usize) -> Result<()> {
@@ -301,6 +320,17 @@ impl Network {
     /// What was skipped in the file, or read as an older EPANET would.
     pub fn notices(&self) -> &[String] {
         &self.source.notices
+    }
+
+    /// If the file switches a pump at a time into its run: the end of that run, or its last such
+    /// time if that is later. Its controls say nothing of what follows.
+    pub fn timed_until_s(&self) -> Option<u64> {
+        self.timed_until_s
+    }
+
+    /// Whether it has emitters, or pipes that leak.
+    pub fn has_leaks(&self) -> bool {
+        self.has_leaks
     }
 
     /// The places of the reservoirs among the nodes.

@@ -22,6 +22,8 @@ pub struct Snapshot {
     pub pressures_m: Vec<f64>,
     /// What all consumers receive.
     pub delivered_lps: f64,
+    /// What leaves through emitters and leaking pipes, in a network whose file has any.
+    pub leaked_lps: f64,
     /// Room for one value of each node.
     scratch: Vec<f64>,
 }
@@ -42,6 +44,22 @@ impl Snapshot {
         let drawn = self.scratch.iter().zip(&network.nodes);
         let drawn = drawn.filter(|(flow, node)| node.is_junction && **flow > 0.0);
         self.delivered_lps = drawn.map(|(flow, _)| flow).sum::<f64>() * network.units.lps;
+        self.leaked_lps = 0.0;
+        if network.has_leaks() {
+            for leak in [
+                sys::EN_NodeProperty_EN_EMITTERFLOW,
+                sys::EN_NodeProperty_EN_LEAKAGEFLOW,
+            ] {
+                engine.nodes(leak, &mut self.scratch)?;
+                let junctions = self
+                    .scratch
+                    .iter()
+                    .zip(&network.nodes)
+                    .filter(|(_, node)| node.is_junction);
+                self.leaked_lps +=
+                    junctions.map(|(flow, _)| flow.max(0.0)).sum::<f64>() * network.units.lps;
+            }
+        }
         self.pumps.clear();
         for &pump in network.pump_models.keys() {
             self.pumps.push(model.duty(pump)?);

@@ -14,6 +14,8 @@ const REMOVED: &str = ";[planned] ";
 /// EPANET cuts a control's time down to whole seconds, after turning it into hours and back.
 const ROUNDING_S: &str = ".1";
 
+/// How the file ends.
+pub(crate) const END: &str = "\n[END]\n";
 const PRICE_PATTERN: &str = "isobar-price";
 
 /// A change of one pump's speed.
@@ -71,7 +73,7 @@ fn common_divisor(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { common_divisor(b, a % b) }
 }
 
-fn clock(time_s: u64) -> String {
+pub(crate) fn clock(time_s: u64) -> String {
     format!(
         "{}:{:02}:{:02}",
         time_s / 3600,
@@ -117,7 +119,11 @@ impl Network {
                 Section::Rules => rule.push(line),
                 Section::Pumps => write_pump(&mut text, line, self.source.words(line), &ids),
                 Section::Patterns => {
-                    write_pattern(&mut text, line, &self.source.words(line), parts)
+                    let words = self.source.words(line);
+                    // New prices take the place of an earlier plan's, and do not follow them.
+                    if words.first() != Some(&PRICE_PATTERN) || prices.by_minute.is_empty() {
+                        write_pattern(&mut text, line, &words, parts);
+                    }
                 }
                 _ if removed.contains(&number) => text.extend([REMOVED, line, "\n"]),
                 _ => text.extend([line, "\n"]),
@@ -144,7 +150,7 @@ impl Network {
             let _ = writeln!(text, "Pattern Timestep {}", clock(pattern_s / parts));
         }
         self.write_prices(&mut text, prices, pattern_s / parts, start_s);
-        Ok(text + "\n[END]\n")
+        Ok(text + END)
     }
 
     fn write_prices(&self, text: &mut String, prices: &Prices, step_s: u64, start_s: u64) {

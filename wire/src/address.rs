@@ -88,9 +88,7 @@ impl FromStr for Endpoint {
             "ws" => (false, true, 80),
             "wss" => (true, true, 443),
             _ => {
-                return Err(AddressError(
-                    "the scheme is none of mqtt, mqtts, ws and wss",
-                ));
+                return Err(AddressError("the scheme is unknown"));
             }
         };
         if rest.contains('@') {

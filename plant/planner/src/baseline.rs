@@ -39,8 +39,8 @@ pub struct ReferenceRuns {
 }
 
 impl Run {
-    /// The week. `visit` is shown the start of each step of 10 minutes, with every pump in its
-    /// plan.
+    /// The week or, if the file's timers end sooner, the days that they are written for. `visit` is
+    /// shown the start of each step of 10 minutes, with every pump in its plan.
     pub fn of_file(
         network: &Arc<Network>,
         visit: impl FnMut(&Conditions, &Snapshot),
@@ -52,7 +52,9 @@ impl Run {
         Self::of(
             network,
             Simulation::new(network, &plan, TUNING.step_s, false)?,
-            TUNING.days,
+            network
+                .timed_until_s()
+                .map_or(TUNING.days, |end_s| end_s.div_ceil(DAY_S).min(TUNING.days)),
             visit,
         )
     }

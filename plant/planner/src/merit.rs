@@ -9,7 +9,7 @@ use isobar_control::plan::Breach;
 use isobar_scenario::spec::Watched;
 use isobar_scenario::values::Time;
 
-use crate::problem::{Problem, VolumeTarget};
+use crate::problem::{Problem, VolumeTarget, Worth};
 use crate::schedule::{Schedule, stretches};
 use crate::starts::StartRules;
 use crate::window::{Closest, Window};
@@ -35,7 +35,8 @@ isobar_host::tuning! {
 pub struct Merit {
     /// Energy and the demand charge.
     pub bill: f64,
-    /// What is better avoided, and breaks no limit.
+    /// What is better avoided, and breaks no limit: starts, strain, and water that is not in store
+    /// at the end.
     pub wear: f64,
     /// For limits on water and pressure.
     pub service: f64,
@@ -60,6 +61,9 @@ impl Merit {
         }
         for due in &problem.dues {
             merit.service += due_price(problem, due) * lacking_m3(due, windows).max(0.0);
+        }
+        for worth in &problem.worths {
+            merit.wear += worth.price * unstored_m3(worth, windows).max(0.0);
         }
         merit.bill += problem.demand_charge * (peak_kw(windows) - problem.paid_peak_kw).max(0.0);
         for (pump, rungs) in schedule.0.iter().enumerate() {
@@ -92,16 +96,11 @@ impl Merit {
 
 /// From some window on, the first in which water or pressure is past a limit, or within its margin.
 pub fn first_trouble(problem: &Problem<'_>, windows: &[Arc<Window>], from: usize) -> Option<usize> {
-    let is_past = |window: &Arc<Window>| {
-        let of_tanks = window.reserves.iter().chain(&window.interlocks);
-        let mut all = of_tanks.chain([&window.pressure]);
-        all.any(|closest| closest.room_m < 0.0)
-    };
     let unmet = problem
         .dues
         .iter()
         .filter(|due| lacking_m3(due, windows) > 0.0);
-    let past = (from..windows.len()).find(|&window| is_past(&windows[window]));
+    let past = (from..windows.len()).find(|&window| windows[window].is_past_a_limit());
     let windows = unmet.map(|due| due.window);
     windows.filter(|window| *window >= from).chain(past).min()
 }
@@ -115,6 +114,10 @@ pub fn peak_kw(windows: &[Arc<Window>]) -> f64 {
 
 pub fn lacking_m3(due: &VolumeTarget, windows: &[Arc<Window>]) -> f64 {
     due.volume_m3 - windows[due.window].volumes_m3[due.store]
+}
+
+pub fn unstored_m3(worth: &Worth, windows: &[Arc<Window>]) -> f64 {
+    worth.up_to_m3 - windows[windows.len() - 1].volumes_m3[worth.tank]
 }
 
 pub fn softened_m(past_m: f64) -> f64 {

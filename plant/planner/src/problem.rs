@@ -35,6 +35,15 @@ pub struct VolumeTarget {
     pub weight: f64,
 }
 
+/// Each m³ that a tank holds at a plan's end, up to some volume, is worth a price. That is no limit:
+/// a plan may as well go without the water, and pay.
+#[derive(Debug, Clone, Copy)]
+pub struct Worth {
+    pub tank: usize,
+    pub up_to_m3: f64,
+    pub price: f64,
+}
+
 /// A plan's task. Time goes in ticks from its start.
 #[derive(Clone)]
 pub struct Problem<'a> {
@@ -71,6 +80,7 @@ pub struct Problem<'a> {
     pub interlock_margins_m: Vec<f64>,
     pub pressure_margin_m: f64,
     pub dues: Vec<VolumeTarget>,
+    pub worths: Vec<Worth>,
     /// Multiplies every penalty for water and pressure.
     pub severity: f64,
 }
@@ -113,6 +123,7 @@ impl<'a> Problem<'a> {
             interlock_margins_m: vec![0.0; rules.interlocks.len()],
             pressure_margin_m: 0.0,
             dues: Vec::new(),
+            worths: Vec::new(),
             severity: 1.0,
             spare_starts: 0,
             start_wear: START_WEAR,

@@ -10,7 +10,9 @@ use highs::{Col, HighsModelStatus, RowProblem, Sense};
 use isobar_scenario::spec::Watched;
 
 use crate::engines::EnginePool;
-use crate::merit::{due_price, interlock_price, lacking_m3, level_price, pressure_price};
+use crate::merit::{
+    due_price, interlock_price, lacking_m3, level_price, pressure_price, unstored_m3,
+};
 use crate::problem::Problem;
 use crate::rehearsal::Rehearsal;
 use crate::sensitivity::{Alternative, Change, Freedom, Linear, NEAR_M, Slope};
@@ -345,6 +347,14 @@ impl<'a> Programme<'a> {
                 lacking_m3 + self.rounding_m3(due.store) / 2.0,
                 terms,
                 due_price(self.problem, due),
+            );
+        }
+        for worth in &self.problem.worths {
+            let terms = vec![(self.water[self.linear.len() - 1][worth.tank], 1.0)];
+            self.soft_row(
+                unstored_m3(worth, &self.rehearsal.windows),
+                terms,
+                worth.price,
             );
         }
     }

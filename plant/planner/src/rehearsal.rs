@@ -4,7 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
-use isobar_hydraulics::{Conditions, Metres, Simulation, Snapshot};
+use isobar_control::plan::Script;
+use isobar_hydraulics::{Conditions, Demand, Metres, Simulation, Snapshot, Speed};
 use isobar_scenario::spec::Watched;
 
 use crate::engines::EnginePool;
@@ -62,15 +63,57 @@ impl Rehearsal {
         let mut windows = same.to_vec();
         engines.simulate(|simulation| {
             simulation.restore(start)?;
-            let mut stage = Stage {
-                problem,
-                schedule: &schedule,
-                simulation,
-                now: Snapshot::default(),
-            };
+            let mut stage = Stage::new(problem, simulation);
             for index in same.len()..problem.windows() {
-                let window = stage.window(index, windows.last().map(Arc::as_ref))?;
+                let window = stage.window(index, &schedule, windows.last().map(Arc::as_ref))?;
                 windows.push(Arc::new(window));
+            }
+            Ok(())
+        })?;
+        Ok(Self {
+            merit: Merit::of(problem, &schedule, &windows),
+            schedule,
+            windows,
+        })
+    }
+
+    /// What a script would do under these demands, one for each tick. It cannot be varied.
+    pub fn steered(
+        problem: &Problem<'_>,
+        engines: &EnginePool,
+        script: &dyn Script,
+        demands: &[Demand],
+    ) -> Result<Self> {
+        let rules = problem.rules;
+        let (mut speeds, mut windows) = (rules.spec.initial_speeds(), Vec::<Arc<Window>>::new());
+        let mut schedule = Schedule(vec![Vec::with_capacity(problem.ticks); speeds.len()]);
+        let watches_links = rules
+            .interlocks
+            .iter()
+            .any(|lock| matches!(lock.watched, Watched::Link(_)));
+        engines.simulate(|simulation| {
+            simulation.restore(&problem.start)?;
+            let (mut stage, mut start) = (Stage::new(problem, simulation), problem.start.clone());
+            for index in 0..problem.windows() {
+                let mut window = stage.open_window(windows.last().map(Arc::as_ref));
+                for tick in problem.window(index) {
+                    stage.simulation.set_demand(&demands[tick])?;
+                    script.steer(
+                        problem.time_s(tick),
+                        &stage.simulation.levels()?,
+                        &mut speeds,
+                    );
+                    for ((rungs, pump), &speed) in
+                        schedule.0.iter_mut().zip(&rules.pumps).zip(&speeds)
+                    {
+                        rungs.push(pump.rung(speed));
+                    }
+                    if watches_links {
+                        start = stage.simulation.conditions()?;
+                    }
+                    stage.run_until(tick + 1, &speeds, &start, &mut window)?;
+                }
+                windows.push(Arc::new(stage.close_window(window)));
             }
             Ok(())
         })?;
@@ -169,16 +212,45 @@ pub fn interlock_room_m(
 
 struct Stage<'a> {
     problem: &'a Problem<'a>,
-    schedule: &'a Schedule,
     simulation: &'a mut Simulation,
     now: Snapshot,
+    /// The steps of the open window that ended early, and the solver's iterations before it.
+    extra_steps: usize,
+    iterations: u64,
 }
 
-impl Stage<'_> {
-    fn window(&mut self, index: usize, before: Option<&Window>) -> Result<Window> {
-        let (problem, rules) = (self.problem, self.problem.rules);
+impl<'a> Stage<'a> {
+    fn new(problem: &'a Problem<'a>, simulation: &'a mut Simulation) -> Self {
+        Self {
+            problem,
+            simulation,
+            now: Snapshot::default(),
+            extra_steps: 0,
+            iterations: 0,
+        }
+    }
+
+    fn window(
+        &mut self,
+        index: usize,
+        schedule: &Schedule,
+        before: Option<&Window>,
+    ) -> Result<Window> {
+        let mut window = self.open_window(before);
+        for ticks in schedule.pieces(self.problem.window(index)) {
+            let start = self.simulation.conditions()?;
+            let speeds = schedule.speeds(self.problem.rules, ticks.start);
+            self.run_until(ticks.end, &speeds, &start, &mut window)?;
+            window.pieces.push(Piece { ticks, start });
+        }
+        Ok(self.close_window(window))
+    }
+
+    fn open_window(&mut self, before: Option<&Window>) -> Window {
+        (self.extra_steps, self.iterations) = (0, self.simulation.iterations());
+        let rules = self.problem.rules;
         let tanks = rules.tanks.len();
-        let mut window = Window {
+        Window {
             pieces: Vec::new(),
             iterations: 0,
             cost: 0.0,
@@ -196,34 +268,44 @@ impl Stage<'_> {
             full_h: vec![0.0; tanks],
             most_inflow_m3_h: vec![0.0; tanks],
             most_outflow_m3_h: vec![0.0; tanks],
-        };
-        let (mut extra_steps, iterations) = (0, self.simulation.iterations());
-        for ticks in self.schedule.pieces(problem.window(index)) {
-            let (end_s, start) = (problem.time_s(ticks.end), self.simulation.conditions()?);
-            self.simulation
-                .set_speeds(&self.schedule.speeds(rules, ticks.start))?;
-            while self.simulation.time_s() < end_s {
-                let from_s = self.simulation.time_s();
-                let until_s = ((from_s / problem.step_s + 1) * problem.step_s).min(end_s);
-                self.simulation.solve_into(&mut self.now)?;
-                let to_s = self.step(until_s, &mut extra_steps)?;
-                window.levels = self.simulation.levels()?;
-                self.add_step(&mut window, index, &start, from_s..to_s);
-            }
-            window.pieces.push(Piece { ticks, start });
         }
-        for (tank, &level) in window.levels.iter().enumerate() {
-            window.volumes_m3[tank] = rules.network.volume_m3(tank, level);
-        }
-        window.iterations = self.simulation.iterations() - iterations;
-        Ok(window)
     }
 
-    fn step(&mut self, until_s: u64, extra_steps: &mut usize) -> Result<u64> {
+    /// Runs at these speeds up to a tick, which is no later than the window's end.
+    fn run_until(
+        &mut self,
+        tick: usize,
+        speeds: &[Speed],
+        start: &Conditions,
+        window: &mut Window,
+    ) -> Result<()> {
+        let (problem, end_s) = (self.problem, self.problem.time_s(tick));
+        let index = (tick - 1) / problem.window_ticks;
+        self.simulation.set_speeds(speeds)?;
+        while self.simulation.time_s() < end_s {
+            let from_s = self.simulation.time_s();
+            let until_s = ((from_s / problem.step_s + 1) * problem.step_s).min(end_s);
+            self.simulation.solve_into(&mut self.now)?;
+            let to_s = self.step(until_s)?;
+            window.levels = self.simulation.levels()?;
+            self.add_step(window, index, start, from_s..to_s);
+        }
+        Ok(())
+    }
+
+    fn close_window(&self, mut window: Window) -> Window {
+        for (tank, &level) in window.levels.iter().enumerate() {
+            window.volumes_m3[tank] = self.problem.rules.network.volume_m3(tank, level);
+        }
+        window.iterations = self.simulation.iterations() - self.iterations;
+        window
+    }
+
+    fn step(&mut self, until_s: u64) -> Result<u64> {
         let mut reached_s = self.simulation.step_towards(until_s)?;
-        *extra_steps += usize::from(reached_s < until_s);
+        self.extra_steps += usize::from(reached_s < until_s);
         let rules = self.problem.rules;
-        if *extra_steps > MOST_EXTRA_STEPS + 4 * rules.tanks.len() {
+        if self.extra_steps > MOST_EXTRA_STEPS + 4 * rules.tanks.len() {
             let least_s = until_s.min(reached_s + self.problem.step_s / 8);
             while reached_s < least_s {
                 reached_s = self.simulation.step_towards(least_s)?;

@@ -18,6 +18,7 @@ use crate::search::{budget, the_files_way};
 use crate::starts::mend;
 use crate::task::seeds;
 use crate::window::Window;
+use crate::worth;
 
 isobar_host::tuning! {
     /// Starts a day that a plan leaves unused, for the corrections that later plans make.
@@ -48,12 +49,12 @@ isobar_host::tuning! {
     /// Limits count for less than in a plan that is made once, as each has margins and further
     /// plans.
     severity: f64 = 0.4,
-    /// Tanks should also end each day as they began it, or they would always be about to refill.
+    /// A tank with an `end_m` should also end each day there, or it would always be about to refill.
     /// That counts for less than the plan's end: it is not worth pumping at the dearest hours for.
     day_end_weight: f64 = 0.15,
 }
 
-/// A plan that repeats. Later plans end where it would be, so that none puts its pumping off.
+/// A plan that repeats. It gives each store's usual water at each time of day.
 struct Cycle {
     start_s: u64,
     period_s: u64,
@@ -281,6 +282,10 @@ impl PlanMemory {
             .ticks_in(outlook.delay_s as f64)
             .min(problem.ticks - 1);
         problem.dues = self.dues(&problem, cycle, outlook);
+        let end_s = problem.time_s(problem.ticks);
+        problem.worths = worth::at_the_end(&problem, &outlook.tariff, |tank| {
+            cycle.volume_m3(tank, end_s)
+        });
 
         let (problem, engines) = (&problem, &self.engines);
         let rehearse =
@@ -300,8 +305,8 @@ impl PlanMemory {
         Ok((timetable(problem, &best), best))
     }
 
-    /// Each store is where the cycle has it at the plan's end, and at the end of each day of the
-    /// run.
+    /// Each reservoir, and each tank with an `end_m`, is where the cycle has it at the plan's end and
+    /// at the end of each day of the run. Other tanks end where it pays to.
     fn dues(&self, problem: &Problem<'_>, cycle: &Cycle, outlook: &Outlook) -> Vec<VolumeTarget> {
         let (rules, last) = (&self.rules, problem.windows() - 1);
         let end_s = |window: usize| problem.time_s(problem.window(window).end);
@@ -321,7 +326,8 @@ impl PlanMemory {
                 volume_m3: cycle.volume_m3(store, end_s(window)),
                 weight,
             };
-            dues.extend((0..rules.tanks.len()).map(due));
+            let is_bound = |&tank: &usize| rules.tanks[tank].end_m.is_some();
+            dues.extend((0..rules.tanks.len()).filter(is_bound).map(due));
             for (index, &(_, owed_m3)) in rules.reservoirs.iter().enumerate() {
                 let (store, time_s) = (rules.tanks.len() + index, end_s(window));
                 let period_m3 = owed_m3 * cycle.period_s as f64 / DAY_S as f64;

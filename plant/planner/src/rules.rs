@@ -14,6 +14,8 @@ use crate::baseline::{ReferenceRuns, Run};
 const DEFAULT_RESERVE: f64 = 0.05;
 /// A tank that a spring feeds keeps this share of its depth free.
 const FREEBOARD: f64 = 0.1;
+/// One that a pump feeds with no pipe between keeps this share.
+const PUMPED_FREEBOARD: f64 = 0.01;
 /// To lift a cubic metre by 30 m. It stands in where the file's pumps lift nothing.
 const LEAST_KWH_PER_M3: f64 = 0.1;
 
@@ -36,7 +38,7 @@ pub struct Pump {
 }
 
 impl Pump {
-    fn is_variable(&self) -> bool {
+    pub fn is_variable(&self) -> bool {
         self.ladder.len() > 2
     }
 
@@ -61,7 +63,8 @@ pub struct Bounds {
 pub struct Tank {
     /// It stays over this.
     pub reserve_m: f64,
-    /// The lowest that the file's own controls let it fall without emptying it.
+    /// If one of the file's valves may hold it down: the lowest that the file's own controls let it
+    /// fall without emptying it.
     pub files_lowest_m: Option<f64>,
     /// The least level at the end, if that is not the level at the start.
     pub end_m: Option<f64>,
@@ -81,7 +84,7 @@ pub struct Rules {
     pub reservoirs: Vec<(usize, f64)>,
     /// Of the consumers. A `[[node]]`'s own come on top, and may change during a run.
     pub floors: Vec<Bounds>,
-    /// The file's own, and one for each tank's hard maximum and each tank that a spring feeds.
+    /// The file's own, and one for each tank's hard maximum and each tank that must not be full.
     pub interlocks: Vec<Interlock>,
     /// What the file's own controls use in a day, and for each m³ that they lift. Penalties are
     /// scaled by these.
@@ -126,6 +129,7 @@ impl Rules {
             low_m: baseline.floor_m(lowest.node, wanted_m).unwrap_or(wanted_m),
             high_m: f64::INFINITY,
         });
+        let valve_levels = network.valve_levels(&plan.pumps)?;
         let tanks = network.tanks.iter().enumerate().map(|(place, tank)| {
             let usual_m = tank.min_level.0 + DEFAULT_RESERVE * (tank.max_level - tank.min_level).0;
             let usual_m = usual_m.min(water.tanks[place].lowest.0);
@@ -133,7 +137,7 @@ impl Rules {
             Tank {
                 reserve_m: keys.and_then(|keys| keys.hard_min_m).unwrap_or(usual_m),
                 files_lowest_m: Some(water.tanks[place])
-                    .filter(|run| run.emptied_s.is_none())
+                    .filter(|run| run.emptied_s.is_none() && valve_levels[place].is_some())
                     .map(|run| run.lowest.0),
                 end_m: keys.and_then(|keys| keys.end_m),
             }
@@ -142,8 +146,16 @@ impl Rules {
         let mut interlocks = spec.interlocks.clone();
         interlocks.extend(spec.tank_maxima());
         for (place, tank) in network.tanks.iter().enumerate() {
-            if network.is_spring_fed(place) {
-                let limit_m = tank.max_level.0 - FREEBOARD * (tank.max_level - tank.min_level).0;
+            // EPANET 2.3.5 halts on a pump that runs straight into a full tank.
+            let is_pumped_into = network
+                .pumps()
+                .any(|link| network.links[link].ends.1 == tank.node);
+            let freeboard = match network.is_spring_fed(place) {
+                true => Some(FREEBOARD),
+                false => is_pumped_into.then_some(PUMPED_FREEBOARD),
+            };
+            if let Some(share) = freeboard {
+                let limit_m = tank.max_level.0 - share * (tank.max_level - tank.min_level).0;
                 let (id, first_m) = (&network.nodes[tank.node].id, start.levels()[place].0);
                 // One that starts higher must be able to end there too.
                 let limit_m = limit_m.max(first_m.midpoint(tank.max_level.0));

@@ -61,3 +61,13 @@ pub struct Window {
     pub most_inflow_m3_h: Vec<f64>,
     pub most_outflow_m3_h: Vec<f64>,
 }
+
+impl Window {
+    /// Whether water or pressure is past a limit, or within its margin.
+    pub fn is_past_a_limit(&self) -> bool {
+        let of_tanks = self.reserves.iter().chain(&self.interlocks);
+        of_tanks
+            .chain([&self.pressure])
+            .any(|closest| closest.room_m < 0.0)
+    }
+}

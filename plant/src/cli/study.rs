@@ -23,8 +23,8 @@ pub struct Flags {
     /// two-stations]
     #[arg(value_name = "SCENARIO|GAME")]
     files: Vec<PathBuf>,
-    /// tracking, robust, mediated, optimistic, pcrm, pcrm-printed, fixed, pi, flow-pi, minimax,
-    /// optimum or file; repeat for more. On a network, file is always added
+    /// tracking, robust, mediated, optimistic, pcrm, pcrm-printed, fixed, pi, flow-pi, triggers,
+    /// minimax, optimum or file; repeat for more. On a network, file is always added
     #[arg(long = "controller", value_name = "NAME", value_delimiter = ',')]
     controllers: Vec<Entrant>,
     /// What the learners are told [default: the scenario's, or full]

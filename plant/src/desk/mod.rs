@@ -3,7 +3,9 @@
 pub(crate) mod as_game;
 pub mod init;
 pub(crate) mod new_site;
+pub(crate) mod replay;
 pub mod report;
 pub(crate) mod schedule;
 pub mod study;
+pub(crate) mod triggers;
 pub(crate) mod weak_points;

@@ -30,10 +30,17 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, LinkError> 
 /// The authorities in a file or, with none, the system's.
 fn roots(ca: Option<&Path>) -> Result<RootCertStore, LinkError> {
     let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(match ca {
-        Some(path) => certificates(path)?,
-        None => rustls_native_certs::load_native_certs().certs,
-    });
+    match ca {
+        Some(path) => {
+            roots.add_parsable_certificates(certificates(path)?);
+        }
+        // One at a time, from the bundle alone: all of them at once would take an agent past 5 MB.
+        None => {
+            let bundle = openssl_probe::probe().cert_file;
+            let each = bundle.and_then(|path| CertificateDer::pem_file_iter(path).ok());
+            roots.add_parsable_certificates(each.into_iter().flatten().map_while(Result::ok));
+        }
+    }
     match ca {
         _ if !roots.is_empty() => Ok(roots),
         Some(path) => Err(unusable(path, "holds no usable CA certificate")),

@@ -4,6 +4,9 @@ use std::sync::Arc;
 
 use isobar_hydraulics::{Metres, Network, Snapshot};
 
+/// A tank that gives less than this is standing still.
+const LEAST_DRAW_LPS: f64 = 0.01;
+
 /// A tank this near its lowest level is empty.
 pub const EMPTY: Metres = Metres(0.01);
 
@@ -45,6 +48,16 @@ pub struct TankAccount {
     pub emptied_s: Option<u64>,
     /// What ran over its top.
     pub spilled_m3: f64,
+    /// What it has given while it fell, and for how long.
+    pub drawn_m3: f64,
+    drawn_s: u64,
+}
+
+impl TankAccount {
+    /// Its mean outflow while it fell, in m³ an hour, if it ever did.
+    pub fn draw_m3_h(&self) -> Option<f64> {
+        (self.drawn_s > 0).then(|| self.drawn_m3 * 3600.0 / self.drawn_s as f64)
+    }
 }
 
 /// The running totals of a simulation.
@@ -59,6 +72,8 @@ pub struct WaterAccount {
     pub unsolved_s: u64,
     /// What consumers have received.
     pub delivered_m3: f64,
+    /// What has left through emitters and leaking pipes, if the network's file has any.
+    pub leaked_m3: Option<f64>,
     /// One for each consumer.
     pub consumers: Vec<Lowest>,
     /// The lowest pressure of any consumer in the latest round.
@@ -91,6 +106,7 @@ impl WaterAccount {
             seconds: 0,
             unsolved_s: 0,
             delivered_m3: 0.0,
+            leaked_m3: network.has_leaks().then_some(0.0),
             consumers: network.consumers().map(consumer).collect(),
             latest_lowest_m: f64::NAN,
             tanks: levels.iter().map(tank).collect(),
@@ -111,6 +127,7 @@ impl WaterAccount {
         };
         self.seconds += length_s;
         self.delivered_m3 += m3(now.delivered_lps);
+        self.leaked_m3 = self.leaked_m3.map(|so_far| so_far + m3(now.leaked_lps));
         for (total, &lps) in self.reservoirs_m3.iter_mut().zip(&now.reservoirs_lps) {
             *total += m3(lps);
         }
@@ -119,6 +136,10 @@ impl WaterAccount {
         }
         for (tank, storage) in now.tanks.iter().enumerate() {
             self.see_level(tank, storage.level, time_s);
+            if storage.inflow_lps < -LEAST_DRAW_LPS {
+                self.tanks[tank].drawn_m3 += m3(-storage.inflow_lps);
+                self.tanks[tank].drawn_s += length_s;
+            }
             // A full tank that may not overflow shuts its inlet.
             if storage.level.0 >= self.network.tanks[tank].max_level.0 - 1e-6 {
                 self.tanks[tank].spilled_m3 += m3(storage.inflow_lps.max(0.0));

@@ -89,6 +89,8 @@ pub struct Guard {
     /// Why an interlock holds it stopped, if one does.
     interlock: Option<Reason>,
     advice: NoFlowAdvice,
+    /// It has had all of its starts for the day, so only a hard minimum may start it.
+    is_out_of_starts: bool,
     /// If it has not been seen to turn since it could not be read: when it may have stopped.
     may_rest_since_s: Option<f64>,
 }
@@ -111,6 +113,7 @@ impl Guard {
             earlier: None,
             interlock: None,
             advice: NoFlowAdvice::default(),
+            is_out_of_starts: false,
             may_rest_since_s: None,
         }
     }
@@ -161,6 +164,10 @@ impl Guard {
     /// Holds the pump stopped for this reason, or with `None` lets it go.
     pub(crate) fn interlock(&mut self, reason: Option<Reason>) {
         self.interlock = reason.filter(|_| self.limits.switching.is_some());
+    }
+
+    pub(crate) fn set_out_of_starts(&mut self, is_out: bool) {
+        self.is_out_of_starts = is_out;
     }
 
     pub(crate) fn advise(&mut self, advice: NoFlowAdvice) {
@@ -332,7 +339,11 @@ impl Guard {
         self.limits
             .switching
             .is_some_and(|rules| match self.is_off(self.at()) {
-                true => since_s >= rules.min_rest_s && self.starts_s.len() < rules.starts_per_hour,
+                true => {
+                    since_s >= rules.min_rest_s
+                        && self.starts_s.len() < rules.starts_per_hour
+                        && (is_urgent || !self.is_out_of_starts)
+                }
                 false => since_s >= rules.min_run_s && self.at() <= rules.highest,
             })
     }

@@ -49,3 +49,23 @@ fn each_rule_outranks_those_after_it() {
         assert_eq!(guard.decide(request), right, "{met:?}, {request:?}");
     }
 }
+
+#[test]
+fn a_pump_that_has_had_the_days_starts_is_started_only_for_a_hard_minimum() {
+    let cases = [
+        (false, Clear, Reason::Agent),
+        (true, Clear, Reason::Refused),
+        (true, Near, Reason::Refused),
+        (true, Past, Reason::LowPressure),
+    ];
+    for (is_out_of_starts, low, reason) in cases {
+        let mut guard = Guard::new(two_pumps("").limits[0].clone(), false);
+        for now_s in [0.0, 2.0 * HOUR_S] {
+            guard.observe(now_s, &duty(0.0), Mode::Auto, Pressure { low, high: Clear });
+        }
+        guard.set_out_of_starts(is_out_of_starts);
+        let command = guard.decide(Request::Act(1));
+        let runs = command.speed.is_some_and(Speed::is_running);
+        assert_eq!((command.reason, runs), (reason, reason != Reason::Refused));
+    }
+}

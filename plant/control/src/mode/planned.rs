@@ -15,8 +15,9 @@ isobar_host::tuning! {
     off_plan_m: f64 = 0.35,
     /// This many steps of speed cost as much as running when the plan has the pump stopped.
     steps_per_switch: f64 = 8.0,
-    /// After this many rounds, a switch is priced as if the other pumps had made theirs too.
-    /// Otherwise two that are each bad alone would wait for each other for ever.
+    /// After this many rounds, the starts that are due, or else the stops, are priced as if the
+    /// others had been made too. Otherwise two that are each bad alone would wait for each other for
+    /// ever. Whichever does less harm alone goes first.
     patience_rounds: u32 = 4,
     /// The plan counts for this much even where every weight is zero.
     least_charge: f64 = 1e-3,
@@ -80,6 +81,20 @@ impl Pricer for Planned<'_> {
         let service = |key| Some(now.pricing.pressure_error(predicted.get(&key)?));
         let together = |starts, stops| service(TrialKey::Together { starts, stops });
         let promising = self.promising(now, offers);
+        // What the due starts, or stops, would do with none of the others. `None` if none is offered.
+        let first_alone = |starts: bool| {
+            let due = now
+                .free_pumps()
+                .filter_map(|pump| self.due_switch(now, pump, starts));
+            let each = due.filter_map(|due| {
+                service(TrialKey::Alone(
+                    *promising
+                        .iter()
+                        .find(|offer| offer.pump == due.pump && offer.switches(now))?,
+                ))
+            });
+            each.chain(together(starts, !starts)).reduce(f64::max)
+        };
         let cost = |&offer: &Move| {
             let off_plan = self.off_plan(now, offer);
             if off_plan >= self.paid(now, offer.pump) {
@@ -91,7 +106,8 @@ impl Pricer for Planned<'_> {
             if offer.switches(now) && self.due_switch(now, offer.pump, starts).is_some() {
                 // Agents move at the same moment, and each must be safe if all of them do.
                 after = after.max(together(starts, !starts).unwrap_or(after));
-                if self.late_rounds[offer.pump] > TUNING.patience_rounds {
+                let goes_first = first_alone(!starts) >= first_alone(starts);
+                if goes_first && self.late_rounds[offer.pump] > TUNING.patience_rounds {
                     after = after.min(together(true, true).unwrap_or(after));
                 }
             }

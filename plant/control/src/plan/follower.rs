@@ -66,6 +66,7 @@ struct Premises {
 pub(crate) struct Follower {
     planner: Box<dyn Planner>,
     interval_s: u64,
+    starts_per_day: usize,
     /// In a simulation, which must be repeatable, each plan is waited for at a set time.
     waits: bool,
     forecast: Forecast,
@@ -90,6 +91,7 @@ impl Follower {
         Self {
             planner,
             interval_s: (settings.replan_h * 3600.0) as u64,
+            starts_per_day: settings.starts_per_day,
             waits,
             forecast: Forecast::default(),
             starts_s: vec![Default::default(); pumps],
@@ -231,6 +233,11 @@ impl Follower {
             reservoirs_m3: seen.reservoirs_m3.to_vec(),
             extra_demand_m3: self.forecast.extra_m3,
         }
+    }
+
+    /// Whether a pump has started as often in the last 24 hours as it may.
+    pub fn has_spent_starts(&self, pump: usize) -> bool {
+        self.starts_s[pump].1.len() >= self.starts_per_day
     }
 
     /// The latest plan, until it runs out.

@@ -23,6 +23,20 @@ pub trait Planner: Send {
     fn answer(&mut self, wait: bool) -> Option<Result<Timetable>>;
 }
 
+/// Runs a simulation's pumps as timers or a PLC would: with true levels, and past no guard.
+pub trait Script: Send + Sync {
+    /// Changes the speeds in force for the round that begins at this time.
+    fn steer(&self, time_s: u64, levels: &[Metres], speeds: &mut [Speed]);
+}
+
+impl Script for Timetable {
+    fn steer(&self, time_s: u64, _: &[Metres], speeds: &mut [Speed]) {
+        for (pump, speed) in speeds.iter_mut().enumerate() {
+            *speed = self.speed(pump, time_s);
+        }
+    }
+}
+
 /// What a pump has been doing.
 #[derive(Debug, Clone)]
 #[non_exhaustive]

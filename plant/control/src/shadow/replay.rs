@@ -1,7 +1,8 @@
 //! With tanks: one plan after another, played to its end on the twin under the measured demand.
 //!
 //! Each starts from the measured levels. What it leaves in the tanks, beyond what the site's own
-//! control does, is credited at what that control spends on a cubic metre.
+//! control does, is credited at what the plan spends on a cubic metre: a later plan would lift it
+//! at that cost.
 
 use std::sync::Arc;
 
@@ -33,7 +34,7 @@ struct Playing {
     plan: Arc<Timetable>,
     simulation: Simulation,
     began_s: u64,
-    /// What the site's own control has had to lift so far: the demand, and what it has stored.
+    /// What the plan has had to lift so far is this demand, and what it has stored since then.
     demand_m3: f64,
     first_stored_m3: f64,
 }
@@ -120,9 +121,9 @@ impl Playing {
         let spec = seen.now.spec;
         let played_s = (self.simulation.time_s() - self.began_s) as f64;
         let length_s = (self.plan.end_s - self.plan.start_s) as f64;
-        let real_m3 = stored_m3(spec, seen.now.state);
-        let lifted_m3 = self.demand_m3 + real_m3 - self.first_stored_m3;
-        let worth = (stored_m3(spec, state) - real_m3) * spent.baseline / lifted_m3;
+        let planned_m3 = stored_m3(spec, state);
+        let lifted_m3 = self.demand_m3 + planned_m3 - self.first_stored_m3;
+        let worth = (planned_m3 - stored_m3(spec, seen.now.state)) * spent.isobar / lifted_m3;
         (played_s >= TUNING.least_played_share * length_s && lifted_m3 > 0.0).then(|| Entry {
             isobar: -worth,
             doubt: TUNING.store_doubt_share * worth.abs(),

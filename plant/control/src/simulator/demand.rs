@@ -43,6 +43,15 @@ impl Consumers {
     }
 }
 
+/// The demand of each round of a run with this seed.
+pub fn of_run(spec: &ZoneSpec, network: &Network, seed: u64, rounds: usize) -> Vec<Demand> {
+    let mut consumers = Consumers::new(seed);
+    let times_s = (0..rounds as u64).map(|round| round * spec.file.round_s);
+    times_s
+        .map(|time_s| consumers.next(spec, network, time_s))
+        .collect()
+}
+
 /// The part of the demand that is not random: the measured series and the events.
 pub fn planned(spec: &ZoneSpec, network: &Network, time_s: u64) -> Demand {
     let file = &spec.file;

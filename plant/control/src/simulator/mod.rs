@@ -17,7 +17,7 @@ use isobar_wire::Round;
 use crate::account::{PumpStep, WaterAccount};
 use crate::equipment::{Equipment, Fittings, Reading};
 use crate::guard::{Command, Mode};
-use crate::plan::Timetable;
+use crate::plan::Script;
 use demand::Consumers;
 
 pub use instrumented::InstrumentedSimulator;
@@ -30,7 +30,7 @@ pub struct Simulator {
     consumers: Consumers,
     /// `None` leaves the pumps to the network file's own controls.
     speeds: Option<Vec<Speed>>,
-    script: Option<Arc<Timetable>>,
+    script: Option<Arc<dyn Script>>,
     /// The round whose demand is set.
     prepared: Option<Round>,
     /// Every node's pressure at the start of the round last read.
@@ -62,11 +62,11 @@ impl Simulator {
         })
     }
 
-    /// Pumps that keep to a plan to the letter, as timers would run them.
-    pub(crate) fn scripted(spec: &ZoneSpec, script: &Arc<Timetable>) -> Result<Self> {
-        let simulator = Self::of(spec, 0, Some(spec.initial_speeds()))?;
+    /// Pumps that keep to a script to the letter.
+    pub(crate) fn scripted(spec: &ZoneSpec, seed: u64, script: Arc<dyn Script>) -> Result<Self> {
+        let simulator = Self::of(spec, seed, Some(spec.initial_speeds()))?;
         Ok(Self {
-            script: Some(Arc::clone(script)),
+            script: Some(script),
             ..simulator
         })
     }
@@ -84,6 +84,9 @@ impl Simulator {
     /// Puts the speeds and the outages of this round in force, and says who has each pump.
     fn run_pumps(&mut self) -> Result<Vec<Mode>> {
         let (file, time_s) = (&self.spec.file, self.simulation.time_s());
+        if let (Some(speeds), Some(script)) = (&mut self.speeds, &self.script) {
+            script.steer(time_s, &self.simulation.levels()?, speeds);
+        }
         let mut modes = Vec::with_capacity(file.pumps.len());
         for (pump, keys) in file.pumps.iter().enumerate() {
             let is_under_way = |kind| {
@@ -99,11 +102,10 @@ impl Simulator {
             ];
             let stop = stops.into_iter().find(|stop| is_under_way(stop.0));
             let is_out = stop.is_some();
-            match (&mut self.speeds, &self.script) {
-                (Some(speeds), _) if is_out => speeds[pump] = Speed::OFF,
-                (Some(speeds), Some(script)) => speeds[pump] = script.speed(pump, time_s),
-                (Some(_), None) => {}
-                (None, _) => self
+            match &mut self.speeds {
+                Some(speeds) if is_out => speeds[pump] = Speed::OFF,
+                Some(_) => {}
+                None => self
                     .simulation
                     .set_out(self.spec.places.pumps[pump], is_out)?,
             }

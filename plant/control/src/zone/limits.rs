@@ -70,7 +70,10 @@ impl Zone {
             .filter(|_| state.converged);
         let is_guess = |index: usize| self.estimator.nodes()[index].believed.0.is_nan();
         let nodes = nodes.map(|(index, node)| (self.at_node(index), &node.pumps, is_guess(index)));
-        let tanks = tank_rooms_m(spec, state).map(|(tank, [over_m, under_m])| {
+        let tanks = tank_rooms_m(spec, state).zip(spec.listed_tanks());
+        let tanks = tanks.map(|((tank, [over_m, under_m]), (_, place))| {
+            let known = self.estimator.level(place).unwrap_or_default();
+            let under_m = under_m.map(|room_m| room_m - known.hidden_m);
             let (low, high) = (by_room(over_m, 0.0), by_room(under_m, TUNING.tank_margin_m));
             (Pressure { low, high }, &tank.pumps, false)
         });
@@ -92,6 +95,8 @@ impl Zone {
         for (pump, (worst, drive)) in worst.iter_mut().zip(&self.drives).enumerate() {
             if urgent.get(pump) == Some(&true) || self.is_unsupplied(pump) {
                 worst.low = Closeness::Past;
+            } else if self.must_run_on(pump) {
+                worst.low = worst.low.max(Closeness::Near);
             }
             // Until such a pump delivers, a higher command would only end in a surge.
             let is_on_its_way_up = drive.motion == Motion::Switching && drive.told.is_running();

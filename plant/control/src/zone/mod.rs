@@ -25,7 +25,7 @@ mod supervisor;
 mod view;
 mod watch;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
@@ -91,6 +91,8 @@ pub struct Zone {
     interlocks: Interlocks,
     billing: Billing,
     follower: Option<Follower>,
+    /// The tanks, by their place in the network, that the guard is refilling against the plan.
+    refilling: BTreeSet<usize>,
     /// By pump.
     resets: BTreeMap<usize, Resets>,
     duties: Duties,

@@ -25,7 +25,7 @@ use crate::feedback::FeedbackMode;
 use crate::guard::{Command, Guard};
 use crate::mode::Modes;
 use crate::model::{Estimator, ModelState, Trial, TwinInput};
-use crate::plan::Timetable;
+use crate::plan::{Script, Timetable};
 use crate::regret::Regret;
 use crate::shadow::Appraisal;
 use crate::simulator::{InstrumentedSimulator, Simulator};
@@ -70,11 +70,16 @@ impl Zone {
 
     /// A simulated zone whose pumps keep to a plan to the letter, with no agents and no guard.
     pub fn on_script(spec: &ZoneSpec, script: &Arc<Timetable>) -> Result<Self> {
+        Self::under_script(spec, 0, script.clone())
+    }
+
+    /// The same for any script, and any seed.
+    pub fn under_script(spec: &ZoneSpec, seed: u64, script: Arc<dyn Script>) -> Result<Self> {
         let options = ZoneOptions {
             skip_what_ifs: true,
             ..ZoneOptions::default()
         };
-        let simulator = Simulator::scripted(spec, script)?;
+        let simulator = Simulator::scripted(spec, seed, script)?;
         let zone = Self::open(spec, Box::new(simulator), options, TwinInput::Conditions)?;
         Ok(Self {
             narrator: None,
@@ -130,6 +135,7 @@ impl Zone {
                 .collect(),
             interlocks: Interlocks::new(&spec.interlocks),
             follower: None,
+            refilling: Default::default(),
             resets: Resets::all(spec),
             duties: Duties::new(&spec.rotations, pumps),
             watch: Watch::new(spec, !fittings.is_ideal),

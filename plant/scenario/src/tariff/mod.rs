@@ -132,6 +132,12 @@ impl Tariff {
         self.unix_s(time_s).abs_diff(unix_s) <= tolerance_s
     }
 
+    /// The day of the week at a time, such as `Mon`.
+    pub fn weekday(&self, time_s: u64) -> String {
+        let instant = Timestamp::from_second(self.unix_s(time_s)).unwrap_or_default();
+        self.zone.to_datetime(instant).strftime("%a").to_string()
+    }
+
     /// The year and month of a time, by which a demand charge is billed.
     pub fn month(&self, time_s: u64) -> (i16, i8) {
         let instant = Timestamp::from_second(self.unix_s(time_s)).unwrap_or_default();

@@ -71,12 +71,24 @@ pub(crate) struct Choices {
     /// Which pumps have a variable speed
     #[arg(long, value_enum, default_value_t)]
     pub drives: Drives,
+    /// The share of each tank's depth that is always kept, for fire and outages [default: its
+    /// lowest level under the file's own controls]
+    #[arg(long, value_name = "PERCENT", value_parser = reserve_percent)]
+    pub reserve: Option<f64>,
     /// The file's code page, such as windows-1251 [default: detected]
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<CodePage>,
     /// Whether the scenario may have only the keys that a `Scenario` holds.
     #[arg(skip)]
     is_plain: bool,
+}
+
+/// A reserve leaves some of a tank to work with.
+fn reserve_percent(text: &str) -> Result<f64, &'static str> {
+    let percent = text.trim_end_matches('%').trim().parse().ok();
+    percent
+        .filter(|percent| (0.0..=90.0).contains(percent))
+        .ok_or("write a percentage from 0 to 90")
 }
 
 /// The text of a scenario for the network in this file, with variable speeds.
@@ -87,6 +99,7 @@ pub fn propose(path: &Path, overrides: &Overrides) -> Result<String> {
     let choices = Choices {
         overrides: overrides.clone(),
         drives: Drives::Variable,
+        reserve: None,
         encoding: None,
         is_plain: true,
     };

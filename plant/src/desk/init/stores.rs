@@ -67,6 +67,12 @@ pub fn tank_text(draft: &Draft<'_>, place: usize) -> String {
     let usual_m = levels.quantile(TUNING.usual_level_quantile).max(run.last.0);
     let least_m = bottom_m + TUNING.least_target_share * depth_m;
     let target_m = (usual_m + TUNING.sag * depth_m).clamp(least_m, top_m) - TUNING.rounding_m;
+    let chosen_m = reserve_m(draft, place)
+        .filter(|_| draft.style == Style::Planned || draft.choices.reserve.is_some());
+    // A target under the reserve would have agents and guard pull against each other.
+    let target_m = chosen_m.map_or(target_m, |reserve_m| {
+        target_m.max(bottom_m + reserve_m + TUNING.rounding_m)
+    });
     let links = survey.zones.feeders(network, tank.node);
     let mut feeders: Vec<&PumpDraft> = draft.pumps.iter().collect();
     feeders.retain(|pump| links.contains(&pump.link));
@@ -126,10 +132,25 @@ fn levels_from_m(survey: &Survey, place: usize, time_s: u64) -> impl Iterator<It
 fn reserve_m(draft: &Draft<'_>, place: usize) -> Option<f64> {
     let (survey, flat_out) = (draft.survey, draft.baseline.flat_out.water.tanks[place]);
     let (tank, run) = (&survey.network.tanks[place], survey.run.water.tanks[place]);
+    if let Some(percent) = draft.choices.reserve {
+        return Some(percent / 100.0 * depth_m(tank));
+    }
     let (bottom_m, most_m) = (tank.min_level.0, TUNING.planned_reserve * depth_m(tank));
     let under = |lowest_m: f64| (TUNING.reserve_of_lowest * (lowest_m - bottom_m)).min(most_m);
+    let links = Vec::from_iter(draft.pumps.iter().map(|pump| pump.link));
+    let has_valve = survey
+        .network
+        .valve_levels(&links)
+        .map_or(true, |levels| levels[place].is_some());
     match (draft.style, run.emptied_s, flat_out.emptied_s) {
-        (Style::Planned, None, _) => Some(under(run.lowest.0)),
+        // It must be free to fall until its valve opens.
+        (Style::Planned, None, _) if has_valve => Some(under(run.lowest.0)),
+        (Style::Planned, None, _) => {
+            let stop = draft.carried.highest(tank.node);
+            let top_m = stop.map_or(tank.max_level.0, |stop| stop.limit_m.min(tank.max_level.0));
+            let leaves_room_m = (top_m - bottom_m) - TUNING.least_working_share * depth_m(tank);
+            Some((run.lowest.0 - bottom_m).min(leaves_room_m))
+        }
         (Style::Planned, _, None) => Some(((flat_out.lowest.0 - bottom_m) / 4.0).min(most_m)),
         // No pumping keeps it wet at first. The file may well do so once it has caught up.
         (Style::Planned, ..) => {
@@ -151,6 +172,7 @@ fn end_m(draft: &Draft<'_>, place: usize) -> Option<f64> {
     let top_m = stop.map_or(f64::INFINITY, |stop| stop.limit_m);
     let comes_back = levels_from_m(survey, place, DAY_S / 2).any(|level_m| level_m >= first_m)
         || flat_out.last.0.min(top_m) >= first_m;
-    let level_m = levels_from_m(survey, place, DAY_S).next()?;
+    let after_a_day_m = levels_from_m(survey, place, DAY_S).next();
+    let level_m = after_a_day_m.unwrap_or(survey.run.water.tanks[place].last.0);
     (draft.style == Style::Planned && !comes_back).then(|| (level_m - TUNING.rounding_m).max(0.0))
 }

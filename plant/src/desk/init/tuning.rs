@@ -102,7 +102,9 @@ isobar_host::tuning! {
     least_target_share: f64 = 0.4,
     /// The hard minimum is the file's lowest level, kept within these shares of the depth.
     reserve_shares: [f64; 2] = [0.05, 0.15],
-    /// Under a plan, the reserve is this share of the depth at most.
+    /// Under a plan, a tank keeps the file's lowest level, but has this share of its depth to work in.
+    least_working_share: f64 = 0.2,
+    /// One that the file empties, or fills by a valve, keeps this share of its depth at most.
     planned_reserve: f64 = 0.1,
     /// It is also under the file's lowest level by this share, as a valve may open only there.
     reserve_of_lowest: f64 = 0.6,

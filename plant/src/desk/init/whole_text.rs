@@ -40,8 +40,13 @@ fn top(draft: &Draft<'_>) -> String {
         .map(|page| format!("encoding = \"{page}\"\n"));
     let (encoding, noise) = (encoding.unwrap_or_default(), overrides.noise.unwrap_or(0.0));
     let round_s = overrides.round.unwrap_or_else(|| stores::round_s(draft));
+    let surveyed = match draft.survey.run.days().round() as u64 {
+        1 => "a day".to_owned(),
+        7 => "a week".to_owned(),
+        days => format!("{days} days"),
+    };
     let mut text = format!(
-        "# Proposed by `plant init` from a week under the network's own controls.\n\
+        "# Proposed by `plant init` from {surveyed} under the network's own controls.\n\
          # Check the speeds, ramps and starts against your pumps' data sheets.\n\
          version = 1\nsite = {site}\nnetwork = {network}\n{encoding}\
          round_s = {round_s}\nduration_h = 24\n\n\

@@ -81,7 +81,7 @@ pub(crate) fn write_noted(folder: &Path, results: &Results, note: Option<&str>) 
 pub(crate) fn write_plan(
     folder: &Path,
     results: &Results,
-    runs: &Table,
+    tables: &[Table],
     broken: &[String],
 ) -> Result<()> {
     let mut page = Page::new(&results.0[0][0].summary.heading.site)?;
@@ -92,7 +92,7 @@ pub(crate) fn write_plan(
         page.0 += "</div>";
     }
     page.verdicts(&results.verdicts())?;
-    page.table(runs)?;
+    tables.iter().try_for_each(|table| page.table(table))?;
     page.network(results)?;
     page.write(folder)
 }
@@ -198,6 +198,8 @@ impl Page {
             &(map.unwrap_or_default() + &network::pressures(results)?),
         )?;
         self.section("Tanks", &network::tanks(results)?)?;
+        let reserves = results.verdicts().first().and_then(Verdict::reserve_table);
+        reserves.iter().try_for_each(|table| self.table(table))?;
         results
             .stores()
             .iter()

@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow};
 use isobar_control::zone::{Zone, ZoneOptions};
 use isobar_equilibrium::{Game, Objective, security_strategy};
 use isobar_games::Agents;
+use isobar_planner::{TriggerTask, Triggers, tune_triggers};
 use isobar_scenario::ZoneSpec;
 use isobar_wire::Cost;
 use rand::SeedableRng;
@@ -21,6 +22,9 @@ use crate::process::{Choice, FeedbackMode, Process};
 use crate::progress::Progress;
 use crate::site::record::{Heading, Outcome};
 use crate::subject::Input;
+
+/// The steps in which the tuning of trigger levels is counted.
+const TUNING_STEPS: u64 = 1000;
 
 /// A baseline's next joint action in a game.
 type Profile<'a> = dyn FnMut(&Match) -> Vec<usize> + 'a;
@@ -50,6 +54,7 @@ impl Comparison {
         {
             return Err(needs_water(odd));
         }
+        let triggers = self.triggers_for(entrants)?;
         let run = |entrant: Entrant, seed: u64| {
             let mut folder = folder.map(|folder| folder.join(entrant.to_string()));
             if let Some(folder) = &mut folder {
@@ -57,7 +62,7 @@ impl Comparison {
                 std::fs::create_dir_all(&folder)
                     .with_context(|| format!("cannot write to {}", folder.display()))?;
             }
-            let mut outcome = self.run(entrant, seed, folder.as_deref())?;
+            let mut outcome = self.run_with(entrant, triggers.as_ref(), seed, folder.as_deref())?;
             if seed != seeds[0] {
                 // Only the first seed is drawn.
                 outcome.trace.forget_curves();
@@ -71,6 +76,39 @@ impl Comparison {
     }
 
     pub fn run(&self, entrant: Entrant, seed: u64, folder: Option<&Path>) -> Result<Outcome> {
+        self.run_with(
+            entrant,
+            self.triggers_for(&[entrant])?.as_ref(),
+            seed,
+            folder,
+        )
+    }
+
+    /// Trigger levels, if they are among the entrants. They are tuned once, for all seeds.
+    fn triggers_for(&self, entrants: &[Entrant]) -> Result<Option<Arc<Triggers>>> {
+        let spec = match &self.input {
+            Input::Water(spec) if entrants.contains(&Entrant::Triggers) => spec,
+            _ => return Ok(None),
+        };
+        let task = TriggerTask {
+            settings: spec.file.plan.unwrap_or_default(),
+            run_s: self.rounds.saturating_mul(spec.file.round_s),
+            may_slope: true,
+            least_noise: 0.0,
+        };
+        let progress = Progress::new("tuning trigger levels", TUNING_STEPS);
+        let show = |share| progress.set((share * TUNING_STEPS as f64) as u64);
+        let triggers = tune_triggers(spec, task, &show).context(spec.name.clone())?;
+        Ok(Some(Arc::new(triggers)))
+    }
+
+    fn run_with(
+        &self,
+        entrant: Entrant,
+        triggers: Option<&Arc<Triggers>>,
+        seed: u64,
+        folder: Option<&Path>,
+    ) -> Result<Outcome> {
         let heading = Heading {
             site: self.input.subject().site().to_string(),
             controller: entrant.to_string(),
@@ -88,6 +126,11 @@ impl Comparison {
                 self.play(zone, heading, folder, |_, costs, choices| {
                     agents.hear(costs, &[], choices)
                 })
+            }
+            (Input::Water(spec), Entrant::Triggers) => {
+                let triggers = triggers.context("the trigger levels have not been tuned")?;
+                let zone = Zone::under_script(spec, seed, triggers.clone())?;
+                self.play(zone, heading, folder, |_, _, _| Ok(()))
             }
             (Input::Water(spec), _) => self.run_baseline(spec, entrant, heading, folder),
             (Input::Game(game, _), Entrant::Learner(rule)) => {
@@ -148,7 +191,7 @@ impl Comparison {
                 speeds = None;
                 Box::new(baselines::FullSpeed)
             }
-            Entrant::Baseline(Contender::Fixed | Contender::Learner(_)) | Entrant::Learner(_) => {
+            _ => {
                 let limits = spec.limits.iter();
                 speeds = Some(limits.map(|limits| limits.ladder[limits.top()]).collect());
                 Box::new(baselines::FullSpeed)

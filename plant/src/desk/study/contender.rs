@@ -88,6 +88,8 @@ pub(crate) enum Entrant {
     Baseline(Contender),
     /// The flow-compensated loop, which stages pumps in a fixed order.
     FlowPi,
+    /// Start and stop levels for each tariff period, tuned by simulation.
+    Triggers,
 }
 
 impl Entrant {
@@ -95,7 +97,7 @@ impl Entrant {
     pub fn needs_water(self) -> bool {
         matches!(
             self,
-            Self::FlowPi | Self::Baseline(Contender::Pi | Contender::File)
+            Self::FlowPi | Self::Triggers | Self::Baseline(Contender::Pi | Contender::File)
         )
     }
 }
@@ -115,6 +117,7 @@ impl fmt::Display for Entrant {
             Self::Learner(rule) => rule.fmt(f),
             Self::Baseline(contender) => contender.fmt(f),
             Self::FlowPi => f.write_str("flow-pi"),
+            Self::Triggers => f.write_str("triggers"),
         }
     }
 }
@@ -125,7 +128,10 @@ impl FromStr for Entrant {
     fn from_str(name: &str) -> Result<Self, String> {
         let learners = Rule::ALL.iter().copied().map(Self::Learner);
         let baselines = Contender::BASELINES.map(Self::Baseline);
-        let all: Vec<Self> = learners.chain(baselines).chain([Self::FlowPi]).collect();
+        let all: Vec<Self> = learners
+            .chain(baselines)
+            .chain([Self::FlowPi, Self::Triggers])
+            .collect();
         named("controller", name, &all)
     }
 }

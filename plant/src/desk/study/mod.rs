@@ -22,8 +22,8 @@ pub(crate) use comparison::Comparison;
 pub use contender::Contender;
 pub(crate) use contender::Entrant;
 pub(crate) use limit::Limit;
-pub(crate) use results::PLAN;
 pub use results::Results;
+pub(crate) use results::{PLAN, TRIGGERS};
 pub(crate) use verdict::{FILE, HARM_M, LOW_M, Side, Verdict, is_harmed};
 
 use crate::game::Disturbances;

@@ -13,6 +13,8 @@ pub struct Results(pub Vec<Vec<Outcome>>);
 
 /// The name of a run that keeps to a plan to the letter.
 pub(crate) const PLAN: &str = "plan";
+/// The name of a run under tuned trigger levels.
+pub(crate) const TRIGGERS: &str = "triggers";
 
 /// A title, the decimals to show, and how to find the value.
 type Column = (&'static str, usize, fn(&Outcome) -> Option<f64>);
@@ -21,7 +23,7 @@ fn water(run: &Outcome, value: fn(&Figures) -> Option<f64>) -> Option<f64> {
     run.summary.figures.as_ref().and_then(value)
 }
 
-const COLUMNS: [Column; 16] = [
+const COLUMNS: [Column; 17] = [
     ("RMS error m", 2, |run| {
         water(run, |figures| figures.rms_error_m)
     }),
@@ -55,6 +57,7 @@ const COLUMNS: [Column; 16] = [
     ("delivered m³", 0, |run| {
         Some(Side::of(run)?.water.delivered_m3)
     }),
+    ("leaked m³", 0, |run| Side::of(run)?.water.leaked_m3),
     ("lowest m", 1, |run| {
         Some(Side::of(run)?.water.lowest()?.pressure_m)
     }),
@@ -79,6 +82,7 @@ impl Results {
             let name = match &runs[0].summary.heading.controller[..] {
                 FILE => return None,
                 PLAN => "With the plan".to_owned(),
+                TRIGGERS => "Under tuned trigger levels".to_owned(),
                 name if name.parse::<Rule>().is_ok() => format!("Under agents ({name})"),
                 name => format!("Under {name}"),
             };
@@ -86,7 +90,17 @@ impl Results {
                 .iter()
                 .zip(self.of_file()?)
                 .map(|(ours, file)| Side::of(ours).zip(Side::of(file)));
-            Verdict::of(&name, &pairs.collect::<Option<Vec<_>>>()?)
+            let rival = self
+                .0
+                .iter()
+                .map(|runs| &runs[0])
+                .find(|run| run.summary.heading.controller == TRIGGERS);
+            let rival = rival.filter(|_| runs[0].summary.heading.controller != TRIGGERS);
+            Verdict::of(
+                &name,
+                &pairs.collect::<Option<Vec<_>>>()?,
+                rival.and_then(Side::of),
+            )
         };
         self.0.iter().filter_map(verdict).collect()
     }

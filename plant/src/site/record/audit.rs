@@ -75,6 +75,9 @@ impl Audit {
                 });
         let reservoirs = network.reservoirs().iter().zip(&water.reservoirs_m3);
         account["delivered_m3"] = json!(water.delivered_m3);
+        if let Some(leaked_m3) = water.leaked_m3 {
+            account["leaked_m3"] = json!(leaked_m3);
+        }
         account["lowest_pressure_m"] = json!(lowest.map(|lowest| lowest.pressure_m));
         account["lowest_pressure_node"] =
             json!(lowest.map(|lowest| &network.nodes[lowest.node].id));

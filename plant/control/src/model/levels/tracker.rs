@@ -12,8 +12,8 @@ isobar_host::tuning! {
     jump_m: f64 = 0.1,
     /// After this long with still readings, a sudden change is a sensor that has caught up.
     catching_up_s: f64 = 10_800.0,
-/// A false reading that has been still for this long is called frozen.
- frozen_s: f64 = 1800.0,
+    /// A false reading that has been still for this long is called frozen.
+    frozen_s: f64 = 1800.0,
     /// A still reading is steered by until the balance is this far from it, and in part beyond.
     still_trust_m: f64 = 0.15,
     /// A gauge draws the estimate towards its own level over this time.
@@ -28,6 +28,8 @@ isobar_host::tuning! {
     blaming_share: f64 = 0.55,
     /// It is cleared again under this share.
     clearing_share: f64 = 0.2,
+    /// Over this share it is suspected, which is enough to leave room at the tank's top.
+    suspecting_share: f64 = 0.35,
     /// When a sensor comes back, the estimate goes over to it in about this time.
     easing_s: f64 = 600.0,
 }
@@ -56,6 +58,8 @@ pub struct LevelEstimate {
     pub level_m: f64,
     /// Its standard deviation, while the sensor has failed. Otherwise 0.
     pub doubt_m: f64,
+    /// How much higher a gauge and the balance both say that it is, before that is proven.
+    pub hidden_m: f64,
     /// What is wrong with its sensor.
     pub fault: Option<LevelFault>,
     /// For how long.
@@ -269,6 +273,17 @@ impl Tracker {
         }
     }
 
+    /// A young gauge may take hours to prove a drift, and a tank that is being filled cannot wait.
+    fn hidden_m(&self) -> f64 {
+        let is_suspect = self.gap_m > TUNING.disagreeing_m
+            && -self.unexplained_m > TUNING.suspecting_share * self.gap_m;
+        match is_suspect {
+            // The gap is a mean, so it lags.
+            true => (self.gap_m + TUNING.agreeing_m).min(self.depth_m() / 2.0),
+            false => 0.0,
+        }
+    }
+
     fn condemn(&mut self, fault: LevelFault) {
         self.verdict = Some(fault);
         // A sensor that has never worked has said nothing of where the level is.
@@ -299,11 +314,13 @@ impl Tracker {
         self.estimate = match fault {
             None => LevelEstimate {
                 level_m: believed_m + self.easing_m,
+                hidden_m: self.hidden_m(),
                 ..LevelEstimate::default()
             },
             Some(_) => LevelEstimate {
                 level_m: self.reckoned_m,
                 doubt_m: self.doubt_m,
+                hidden_m: 0.0,
                 fault,
                 failed_s: before.failed_s + step.length_s,
             },

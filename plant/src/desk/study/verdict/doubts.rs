@@ -10,6 +10,8 @@ use super::{Side, Verdict, amount};
 const FASTEST_SPEED: f64 = 2.0;
 /// More of a run than this with no solution spoils its totals.
 const UNSOLVED: f64 = 0.005;
+/// More of the file's run than this leaves nothing to compare with.
+const MOSTLY_UNSOLVED: f64 = 0.25;
 
 /// A sentence for each.
 pub fn doubts(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String> {
@@ -65,6 +67,9 @@ pub fn unfitness(file: Side<'_>) -> Option<&'static str> {
     {
         return Some("cut consumers off from all water");
     }
+    if file.water.unsolved_s as f64 > MOSTLY_UNSOLVED * file.water.seconds as f64 {
+        return Some("leave EPANET with no solution for much of the run");
+    }
     let mut speeds = file.water.fastest.iter();
     let is_too_fast = speeds.any(|speed| *speed > FASTEST_SPEED);
     is_too_fast.then_some("run a pump faster than any can turn")
@@ -73,6 +78,16 @@ pub fn unfitness(file: Side<'_>) -> Option<&'static str> {
 /// Signs that the file is not a true picture of its network.
 fn of_the_file(file: Side<'_>) -> Vec<String> {
     let (water, network, mut doubts) = (file.water, &file.water.network, Vec::new());
+    if let Some(end_s) = network
+        .timed_until_s()
+        .filter(|&end_s| end_s < water.seconds)
+    {
+        doubts.push(format!(
+            "The file's timers are written for its own {:.0} h. After that, they no longer switch \
+             its pumps.",
+            end_s as f64 / 3600.0
+        ));
+    }
     let speeds = network.pumps().zip(&water.fastest);
     for (link, fastest) in speeds.filter(|(_, fastest)| **fastest > FASTEST_SPEED) {
         let id = &network.links[link].id;
@@ -145,6 +160,7 @@ fn of_a_saving(verdict: &Verdict, ours: Side<'_>, file: Side<'_>) -> Vec<String>
                 .to_owned(),
         );
     }
+    doubts.extend(super::reserves::spent(&verdict.reserves));
     let most_starts = [ours, file].map(|side| side.audit.bill.most_starts_in_a_day());
     if most_starts[0] > most_starts[1].max(6) {
         doubts.push(format!(

@@ -3,6 +3,7 @@
 
 mod doubts;
 mod harms;
+mod reserves;
 
 use std::fmt;
 
@@ -10,7 +11,9 @@ use isobar_control::account::WaterAccount;
 use serde::Serialize;
 
 use crate::site::record::{Audit, Outcome};
+use crate::table::Table;
 pub(crate) use harms::{HARM_M, LOW_M, is_harmed};
+use reserves::Reserve;
 
 /// A difference of less than this, in percent, is none.
 const TIE_PCT: f64 = 0.5;
@@ -58,7 +61,7 @@ pub(crate) enum Finding {
     Worse,
     /// It gives less service, whatever it costs.
     Harms,
-    /// The file's own controls leave consumers with no water, or do what no pump can.
+    /// The file's own controls leave consumers with no water, do what no pump can, or cannot be solved.
     NoRival,
 }
 
@@ -78,6 +81,9 @@ pub(crate) struct Verdict {
     pub stored_worth: f64,
     pub saving: f64,
     pub saving_pct: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub triggers_saving_pct: Option<f64>,
+    pub reserves: Vec<Reserve>,
     pub harmed_consumers: usize,
     pub harms: Vec<String>,
     pub doubts: Vec<String>,
@@ -108,12 +114,21 @@ pub(crate) fn amount(value: f64) -> String {
 
 impl Verdict {
     /// The verdict on the first of these pairs, one for each seed. `name` is how a sentence begins
-    /// with the controller.
-    pub fn of(name: &str, seeds: &[(Side<'_>, Side<'_>)]) -> Option<Self> {
+    /// with the controller. `triggers` is the first seed under tuned trigger levels.
+    pub fn of(
+        name: &str,
+        seeds: &[(Side<'_>, Side<'_>)],
+        triggers: Option<Side<'_>>,
+    ) -> Option<Self> {
         let mut all = seeds
             .iter()
             .map(|&(ours, file)| Self::of_one(name, ours, file));
         let (mut verdict, others): (Self, Vec<Self>) = (all.next()?, all.collect());
+        if let Some(triggers) = triggers {
+            let rival = Self::of_one(name, triggers, seeds[0].1);
+            verdict.triggers_saving_pct = Some(rival.saving_pct);
+            verdict.details.push(rival.as_rival_of(&verdict));
+        }
         if !others.is_empty() {
             let savings = || {
                 others
@@ -160,7 +175,8 @@ impl Verdict {
         };
         let extra_stored_m3 = ours.banked_m3(file) - file.banked_m3(file);
         let stored_worth = if supplied_m3 > 0.0 {
-            extra_stored_m3 * lifting / supplied_m3
+            // Where the file is paid to pump, water in store is still no loss.
+            extra_stored_m3 * lifting.max(0.0) / supplied_m3
         } else {
             0.0
         };
@@ -189,6 +205,8 @@ impl Verdict {
             stored_worth,
             saving,
             saving_pct,
+            triggers_saving_pct: None,
+            reserves: reserves::reserves(ours.water, file.water),
             harmed_consumers: harms::harmed(ours.water, file.water).len(),
             harms,
             doubts: Vec::new(),
@@ -199,6 +217,23 @@ impl Verdict {
         verdict.details = verdict.details(ours, file);
         verdict.doubts = doubts::doubts(&verdict, ours, file);
         verdict
+    }
+
+    /// What the trigger levels' verdict means for another's.
+    fn as_rival_of(&self, ours: &Self) -> String {
+        let lead = ours.saving_pct - self.saving_pct;
+        let outcome = match lead {
+            _ if self.finding == Finding::Harms => {
+                "but they give less service than the file".to_owned()
+            }
+            _ if lead.abs() < TIE_PCT => "which is much the same".to_owned(),
+            _ if lead > 0.0 => format!("which is {lead:.1} points less"),
+            _ => format!("which is {:.1} points more", -lead),
+        };
+        format!(
+            "Tuned trigger levels in a PLC would save {:.1}%, {outcome}.",
+            self.saving_pct
+        )
     }
 
     fn headline(&self, name: &str, file: Side<'_>) -> String {
@@ -280,6 +315,14 @@ impl Verdict {
             delivered(ours),
             delivered(file)
         ));
+        if let Some((m3, file_m3)) = ours.water.leaked_m3.zip(file.water.leaked_m3) {
+            details.push(format!(
+                "Leaks take {} m³ besides, against {}.",
+                amount(m3),
+                amount(file_m3)
+            ));
+        }
+        details.extend(reserves::details(&self.reserves));
         if let Some((lowest, under_file)) = ours.water.lowest().zip(file.water.lowest()) {
             let id = &ours.water.network.nodes[lowest.node].id;
             let [ours_m, file_m] = [lowest, under_file].map(|lowest| match lowest.is_cut_off() {
@@ -296,6 +339,11 @@ impl Verdict {
                 .then(|| format!("Pumps start {} times, against {}.", starts[0], starts[1])),
         );
         details
+    }
+
+    /// Each tank's lowest level and hours of supply on both sides, if there is a tank.
+    pub fn reserve_table(&self) -> Option<Table> {
+        (!self.reserves.is_empty()).then(|| reserves::table(&self.reserves))
     }
 
     /// Each list that is not empty, under its title.
